@@ -1,0 +1,51 @@
+"""Exact CVaR minimisation over linear programs, with millions to billions of scenarios.
+
+The names in `__all__` are the public interface; submodules are internal. Each loads on first
+use, so importing the package costs next to nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from aggcvar.errors import InputError, InputWarning
+from aggcvar.version import __version__
+
+if TYPE_CHECKING:
+    from aggcvar.api import solve
+    from aggcvar.io.models import read_model
+    from aggcvar.model import LinearProgram
+    from aggcvar.result import Progress, Result
+    from aggcvar.risk import cvar, var
+
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "LinearProgram",
+    "Progress",
+    "Result",
+    "__version__",
+    "cvar",
+    "read_model",
+    "solve",
+    "var",
+]
+
+_HOMES = {
+    "LinearProgram": "model",
+    "Progress": "result",
+    "Result": "result",
+    "cvar": "risk",
+    "read_model": "io.models",
+    "solve": "api",
+    "var": "risk",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'aggcvar' has no attribute {name!r}")
+    return getattr(import_module(f"aggcvar.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

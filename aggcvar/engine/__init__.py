@@ -1,0 +1,1 @@
+"""The master LP, the partition, and the methods that refine it."""

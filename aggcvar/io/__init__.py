@@ -1,0 +1,1 @@
+"""Files in and out: models, scenario tables, results and the Netlib collection."""

@@ -1,0 +1,40 @@
+"""Write a file whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from aggcvar.errors import InputError
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Yield a file that replaces `path` once it is complete. On any error, `path` is untouched."""
+    try:
+        if Path(path).exists() and not Path(path).is_file():  # a pipe or a device has no draft
+            with Path(path).open("wb") as stream:
+                yield stream
+        else:
+            with _drafting(Path(path).resolve()) as stream:
+                yield stream
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror or error}.") from None
+
+
+@contextmanager
+def _drafting(target: Path) -> Iterator[BinaryIO]:
+    draft = target.with_name(f".aggcvar-{secrets.token_hex(6)}.part")
+    try:
+        with draft.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        with suppress(FileNotFoundError):
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,98 @@
+"""The options of a solve, declared once for the library and the command line."""
+
+import math
+import os
+import warnings
+from dataclasses import dataclass, field
+from decimal import Decimal, InvalidOperation
+from numbers import Integral, Real
+from typing import Any
+
+from aggcvar.errors import InputError, InputWarning, did_you_mean
+from aggcvar.risk import resolve_tail
+
+METHODS = ("band", "partition", "full")
+MAX_SCENARIOS = 10**13
+MAX_THREADS = 1024
+
+
+def _option(default: Any, meaning: str) -> Any:
+    return field(default=default, metadata={"help": meaning})
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options. Each field is a keyword of `solve` and, with dashes, a flag."""
+
+    level: float | None = _option(None, "Confidence level of CVaR; 0.95 unless a tail is given.")
+    tail: float | None = _option(None, "Mass of the worst outcomes: 1 − level.")
+    distribution: str | None = _option(
+        None,
+        "Multiplier of each cost: uniform (the default), mixture, normal or lognormal, "
+        "with parameters as in 'normal(mean=1, sd=0.2)'.",
+    )
+    seed: int = _option(0, "Key of the random stream.")
+    method: str = _option("band", "band, partition (the paper's algorithm) or full (one LP).")
+    gap: float = _option(1e-6, "Relative gap between objective and bound that counts as optimal.")
+    time_limit: float | None = _option(None, "Seconds after which to return the best so far.")
+    threads: int | None = _option(None, "Threads that scan scenarios; all cores by default.")
+    in_memory: bool = _option(False, "Store the scenarios instead of regenerating them.")
+    drop_missing: bool = _option(False, "Drop the rows of a table that have missing cells.")
+
+    def __post_init__(self) -> None:
+        resolve_tail(self.level, self.tail)
+        if self.method not in METHODS:
+            raise InputError(
+                f"method must be one of {', '.join(METHODS)}, not {self.method!r}."
+                + did_you_mean(str(self.method), METHODS)
+            )
+        _require("seed", self.seed, Integral, 0, 2**64 - 1, "a whole number from 0 to 2⁶⁴ − 1")
+        _require("gap", self.gap, Real, 0, 1, "a number from 0 to 1")
+        if self.time_limit is not None:
+            _require("time_limit", self.time_limit, Real, 0, math.inf, "0 or more seconds")
+        if self.threads is not None:
+            expected = f"a whole number from 1 to {MAX_THREADS}"
+            _require("threads", self.threads, Integral, 1, MAX_THREADS, expected)
+        if self.level is not None and 0 < self.level < 0.5:
+            warnings.warn(
+                f"level {self.level:g} averages the worst {100 * self.tail_mass:g}% of outcomes. "
+                f"For the worst {100 * self.level:g}%, use --tail {self.level:g} "
+                f"(tail={self.level:g} in Python).",
+                InputWarning,
+                stacklevel=4,
+            )
+
+    @property
+    def tail_mass(self) -> float:
+        """The tail, however it was stated."""
+        return resolve_tail(self.level, self.tail)
+
+    @property
+    def thread_count(self) -> int:
+        """`threads`, or the number of cores that this process may use."""
+        if self.threads is not None:
+            return int(self.threads)
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+
+
+def parse_count(count: object) -> int:
+    """Read a number of scenarios: ``1e7``, ``10000000`` and ``10_000_000`` are the same."""
+    try:
+        number = Decimal(str(count))
+    except InvalidOperation:
+        number = Decimal("NaN")
+    if not number.is_finite() or number < 1 or number != number.to_integral_value():
+        raise InputError(
+            f"scenarios must be a whole number of at least 1, such as 1e7, not {str(count)!r}."
+        )
+    if number > MAX_SCENARIOS:
+        raise InputError(f"scenarios is {count}, past the limit of {MAX_SCENARIOS:.0e}.")
+    return int(number)
+
+
+def _require(name: str, value: Any, kind: type, low: float, high: float, expected: str) -> None:
+    usable = isinstance(value, kind) and not isinstance(value, bool)
+    if not (usable and low <= value <= high):
+        raise InputError(f"{name} must be {expected}, not {value!r}.")

@@ -1,0 +1,102 @@
+"""What a solve returns, and what it reports on the way."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from aggcvar.arrays import Floats
+from aggcvar.version import __version__
+
+FORMAT = 1
+"""Version of the stored result. Adding a key keeps it; changing a key's meaning raises it."""
+
+Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "interrupted", "stalled"]
+
+MESSAGES: dict[Status, str] = {
+    "optimal": "The bound proves this decision optimal over all scenarios, within the gap.",
+    "infeasible": "No decision satisfies the model's rows and bounds.",
+    "unbounded": "CVaR improves without limit along a feasible direction; bound the variables.",
+    "time_limit": "The time ran out. This is the best decision so far; allow more to prove it.",
+    "interrupted": "The solve was interrupted. This is the best decision so far.",
+    "stalled": "Rounding stopped progress short of the gap. Rescale the model or widen the gap.",
+}
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One iteration, as a `callback` sees it. Figures are in the model's own sense.
+
+    The band method works up through samples of growing size. Until `sample` reaches
+    `scenarios`, `objective`, `bound` and `gap` describe that sample and prove nothing more.
+    A figure that is not known yet is infinite.
+    """
+
+    iteration: int
+    sample: int
+    scenarios: int
+    objective: float
+    bound: float
+    gap: float
+    blocks: int
+    passes: float
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The outcome of `solve`. Every figure is in the model's own sense, over all scenarios.
+
+    `x` is an array in column order. `objective` is its exact value, and no feasible decision
+    is better than `bound`. An infeasible or unbounded problem has none of these: they are
+    `None`. A run that stopped before it had seen every scenario has an infinite `objective`
+    or `bound`, which is all that it can prove.
+    """
+
+    status: Status
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    cvar: float | None
+    var: float | None
+    mean: float | None
+    x: Floats | None = field(repr=False)
+    names: tuple[str, ...] = field(repr=False)
+    maximize: bool
+    scenarios: int
+    tail: float
+    seed: int
+    method: str
+    iterations: int
+    """Master LPs solved."""
+    blocks: int
+    """Blocks in the last master."""
+    passes: float
+    """Scenarios visited, over the number of scenarios."""
+    seconds: float
+    lp_seconds: float
+    """The part of `seconds` spent in HiGHS."""
+    model: str | None
+    """The model's file, if it came from one."""
+    scenario_file: str | None
+    distribution: str | None
+    """The multiplier with all its parameters, if the model's costs were perturbed."""
+    target_gap: float
+    time_limit: float | None
+    in_memory: bool
+    drop_missing: bool
+
+    @property
+    def message(self) -> str:
+        """The status as a sentence."""
+        return MESSAGES[self.status]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that ``--json`` prints: `x` by name, and `None` for what is not finite."""
+        data: dict[str, Any] = {"format": FORMAT, "version": __version__}
+        for item in fields(self):
+            value = getattr(self, item.name)
+            unknown = isinstance(value, float) and not math.isfinite(value)
+            data[item.name] = None if unknown else value
+        del data["names"], data["x"]
+        data["x"] = None if self.x is None else dict(zip(self.names, self.x.tolist(), strict=True))
+        return data

@@ -1,0 +1,1 @@
+"""Where scenarios come from, and the kernels that scan them."""

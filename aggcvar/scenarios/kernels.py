@@ -1,0 +1,61 @@
+"""Kernels over stored rows. Rows are float32 or float64; sums are always float64.
+
+They stand in for BLAS, which would start threads of its own and sum float32 in float32.
+"""
+
+import numpy as np
+
+from aggcvar.arrays import Floats, Indices, Rows
+from aggcvar.scenarios.jit import kernel, summing_kernel
+
+
+def product(rows: Rows, x: Floats) -> Floats:
+    """Return ``rows @ x``."""
+    if rows.strides[0] < rows.strides[1] and not rows.flags.c_contiguous:
+        return _product_by_columns(_frozen(rows.T), x)
+    return _product_by_rows(_frozen(rows), x)
+
+
+def group_sums(rows: Rows, masses: Floats, members: Indices, groups: Indices, count: int) -> Floats:
+    """Add row ``members[i]``, times its mass, to row ``groups[i]`` of `count` rows of zeros."""
+    if not rows.flags.c_contiguous:
+        rows, masses, members = rows[members], masses[members], np.arange(members.size)
+    return _group_sums(_frozen(rows), _frozen(masses), members, groups, count)
+
+
+def _frozen(values: Rows) -> Rows:
+    """A contiguous read-only view: each other kind of array would be compiled for separately."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
+
+
+@summing_kernel
+def _product_by_rows(rows: Rows, x: Floats) -> Floats:
+    losses = np.empty(rows.shape[0])
+    for i in range(rows.shape[0]):
+        total = 0.0
+        for j in range(rows.shape[1]):
+            total += rows[i, j] * x[j]
+        losses[i] = total
+    return losses
+
+
+@kernel
+def _product_by_columns(columns: Rows, x: Floats) -> Floats:
+    losses = np.zeros(columns.shape[1])
+    for j in range(columns.shape[0]):
+        weight = x[j]
+        for i in range(columns.shape[1]):
+            losses[i] += columns[j, i] * weight
+    return losses
+
+
+@kernel
+def _group_sums(rows: Rows, masses: Rows, members: Indices, groups: Indices, count: int) -> Floats:
+    sums = np.zeros((count, rows.shape[1]))
+    for i in range(members.size):
+        row, mass, total = rows[members[i]], masses[members[i]], sums[groups[i]]
+        for j in range(row.size):
+            total[j] += mass * row[j]
+    return sums

@@ -1,0 +1,120 @@
+"""The source protocol: all that the engine knows of where scenarios come from.
+
+A source is a matrix of `size` scenarios by `width` columns that need not exist anywhere. A new
+kind of source implements `read`; the rest has defaults, which it may replace with faster ones.
+Every method is repeatable and safe to call from several threads, so a pass is a map-reduce over
+`spans`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from aggcvar.arrays import Floats, Rows
+from aggcvar.errors import InputError
+from aggcvar.scenarios import kernels
+
+Span = tuple[int, int]
+
+CONSTANT = -1
+"""In `Binding.columns`, the column that adds to the objective whatever the decision."""
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Scenarios sorted by their loss at one decision: above a window, in it, or below it."""
+
+    above_mass: float
+    above_sum: Floats
+    """The rows above the window, weighted by probability and summed."""
+    rows: Rows
+    """The rows in the window, ends included: the band."""
+    masses: Floats
+    """Their probabilities."""
+
+
+class Source(ABC):
+    """Scenarios, reachable by range."""
+
+    size: int
+    width: int
+    probabilities: Floats | None = None
+    """One per scenario, summing to 1, or `None` if all are equal."""
+    label: str = "scenarios"
+    """What an error message calls this source."""
+    independent: bool = False
+    """Whether scenarios are independent draws, so that a prefix is a fair sample."""
+
+    @abstractmethod
+    def read(self, start: int, stop: int) -> Rows:
+        """Return those scenarios, one per row. The caller does not write to the array."""
+
+    def spans(self) -> Iterator[Span]:
+        """Cut the scenarios into tasks. The cuts never depend on the number of threads."""
+        return cut(self.size, min(max(2**19 // self.width, 16), 2**17))
+
+    def take(self, indices: np.ndarray) -> Rows:
+        """Return the scenarios at these ascending indices, of which there is at least one."""
+        pieces = []
+        for start, stop in self.spans():
+            first, last = np.searchsorted(indices, (start, stop))
+            if last > first:
+                pieces.append(self.read(start, stop)[indices[first:last] - start])
+        return np.concatenate(pieces)
+
+    def masses(self, start: int, stop: int) -> Floats:
+        """Return the probabilities of those scenarios."""
+        if self.probabilities is None:
+            return np.full(stop - start, 1 / self.size)
+        return self.probabilities[start:stop]
+
+    def losses(self, start: int, stop: int, x: Floats) -> Floats:
+        """Return ``read(start, stop) @ x``."""
+        return self._checked_losses(self.read(start, stop), start, x)
+
+    def scan(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
+        """Sum the scenarios whose loss at `x` is over `high`, and keep those from `low` up."""
+        rows, masses = self.read(start, stop), self.masses(start, stop)
+        losses = self._checked_losses(rows, start, x)
+        above = np.flatnonzero(losses > high)
+        band = np.flatnonzero((losses >= low) & (losses <= high) & (masses > 0))
+        sums = kernels.group_sums(rows, masses, above, np.zeros_like(above), 1)
+        return Scan(float(masses[above].sum()), sums[0], rows[band], masses[band])
+
+    def checked(self, start: int, stop: int) -> Rows:
+        """Return `read`'s rows, or name the first value that is not finite."""
+        rows = self.read(start, stop)
+        finite = np.isfinite(rows)
+        if not finite.all():
+            row, column = np.argwhere(~finite)[0]
+            place = self.place(start + int(row), int(column))
+            raise InputError(f"{place} is {rows[row, column]}; every cost must be finite.")
+        return rows
+
+    def place(self, scenario: int, column: int) -> str:
+        """Name one cell, both counted from 0, for an error message."""
+        return f"{self.label}[{scenario}, {column}]"
+
+    def _checked_losses(self, rows: Rows, start: int, x: Floats) -> Floats:
+        # 0 × NaN and 0 × inf are NaN, so the product checks every cell at no cost.
+        losses = kernels.product(rows, x)
+        if not np.isfinite(losses).all():
+            self.checked(start, start + len(rows))
+            raise InputError(f"{self.label}: the costs are so large that a loss overflows.")
+        return losses
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A source tied to a model. A variable that has no column in the source keeps its cost."""
+
+    source: Source
+    columns: np.ndarray
+    """For each column of the source, the variable whose cost it holds, or `CONSTANT`."""
+
+
+def cut(size: int, step: int) -> Iterator[Span]:
+    """Cut ``range(size)`` into spans of `step`."""
+    return ((start, min(start + step, size)) for start in range(0, size, step))
