@@ -18,6 +18,11 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"contract", "reassoc", "nsz"})
 
 
+def inlined(function: Function) -> Function:
+    """Paste `function` into each kernel that calls it, so that the caller's loop vectorises."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def _compile(function: Function, **options: Any) -> Function:
     # Numba caches beside the source or, if that is read-only, in the user's cache folder. It
     # watches only the kernel's own file: after editing one that others call, delete the *.nbi.

@@ -26,6 +26,8 @@ CONSTANT = -1
 class Scan:
     """Scenarios sorted by their loss at one decision: above a window, in it, or below it."""
 
+    total: float
+    """All losses, weighted by probability and summed."""
     above_mass: float
     above_sum: Floats
     """The rows above the window, weighted by probability and summed."""
@@ -81,7 +83,8 @@ class Source(ABC):
         above = np.flatnonzero(losses > high)
         band = np.flatnonzero((losses >= low) & (losses <= high) & (masses > 0))
         sums = kernels.group_sums(rows, masses, above, np.zeros_like(above), 1)
-        return Scan(float(masses[above].sum()), sums[0], rows[band], masses[band])
+        total = float(np.einsum("i,i", losses, masses))
+        return Scan(total, float(masses[above].sum()), sums[0], rows[band], masses[band])
 
     def checked(self, start: int, stop: int) -> Rows:
         """Return `read`'s rows, or name the first value that is not finite."""

@@ -1,0 +1,216 @@
+"""Kernels that draw independent costs and use them while they are still in the cache.
+
+`laws` has one `Law` per row, and row ``k`` draws from column ``k`` of the stream. Work goes by
+tiles of scenarios, one column at a time. Wherever a kernel takes `start`, it divides by 4.
+"""
+
+import math
+
+import numpy as np
+
+from aggcvar.arrays import Floats, Indices
+from aggcvar.scenarios import philox
+from aggcvar.scenarios.jit import inlined, kernel, summing_kernel
+from aggcvar.scenarios.multipliers import EXPONENTIATED, LINEAR
+from aggcvar.scenarios.philox import Key
+from aggcvar.scenarios.quantiles import invert_normal
+
+TILE = 1024
+
+
+@kernel
+def draw(out: Floats, start: int, column: int, laws: Floats, key: Key) -> None:
+    """Write one column's costs from scenario `start` on. ``out.size`` divides by 4."""
+    offset, scale = _linear_part(laws, column)
+    philox.fill(out, start, column, key, offset, scale)
+    if laws[column, 0] != LINEAR:
+        _invert(out, column, laws)
+
+
+@kernel
+def generate(count: int, laws: Floats, key: Key) -> None:
+    """Draw every cost of `count` scenarios and keep none: the least that a pass can cost."""
+    costs = np.empty(TILE)
+    for start in range(0, count, TILE):
+        for column in range(len(laws)):
+            draw(costs[: _padded(min(TILE, count - start))], start, column, laws, key)
+
+
+@kernel
+def read(start: int, count: int, laws: Floats, key: Key) -> Floats:
+    """Return scenarios × columns."""
+    rows, costs = np.empty((count, len(laws))), np.empty(256)
+    for first in range(0, count, costs.size):
+        size = min(costs.size, count - first)
+        for column in range(len(laws)):
+            draw(costs[: _padded(size)], start + first, column, laws, key)
+            for i in range(size):
+                rows[first + i, column] = costs[i]
+    return rows
+
+
+@kernel
+def losses(start: int, count: int, x: Floats, laws: Floats, key: Key) -> Floats:
+    """Return each scenario's loss, drawing only the columns that `x` uses."""
+    totals, costs = np.zeros(_padded(count)), np.empty(TILE)
+    used = _where_used(x, True)
+    for first in range(0, count, TILE):
+        part = totals[first : first + TILE]
+        for column in used:
+            draw(costs[: part.size], start + first, column, laws, key)
+            _add_scaled(part, costs, x[column])
+    return totals[:count]
+
+
+@kernel
+def scan(
+    start: int, count: int, x: Floats, low: float, high: float, laws: Floats, key: Key
+) -> tuple[float, int, Floats, Floats]:
+    """Return the sum of all losses, the number and sum of the rows above `high`, and the band.
+
+    Columns that `x` uses are drawn for every scenario. The others matter only from `low` up,
+    and where few scenarios get there, they are drawn for those alone.
+    """
+    used, unused = _where_used(x, True), _where_used(x, False)
+    tile = min(max(2**15 // max(used.size, 1) // 64 * 64, 256), TILE)
+    costs, spare = np.empty((used.size, tile)), np.empty(tile)
+    loss, is_above = np.empty(tile), np.empty(tile)
+    inside, wanted = np.empty(tile, np.intp), np.zeros(tile + 8, np.intp)
+    total, above, sums = 0.0, 0, np.zeros(len(laws))
+    band, kept = np.empty(64 * len(laws)), 0
+
+    for first in range(start, start + count, tile):
+        size = min(tile, start + count - first)
+        loss[:] = 0.0
+        for k in range(used.size):
+            draw(costs[k, : _padded(size)], first, used[k], laws, key)
+            _add_scaled(loss[:size], costs[k], x[used[k]])
+        total += _sum(loss[:size])
+        n_above, n_inside = _classify(loss[:size], low, high, is_above, inside)
+        above += n_above
+
+        band = _with_room(band, (kept + n_inside) * len(laws))
+        rows = band[kept * len(laws) : (kept + n_inside) * len(laws)].reshape(n_inside, len(laws))
+        kept += n_inside
+        for k in range(used.size):
+            sums[used[k]] += _dot(is_above[:size], costs[k])
+            _gather(rows, used[k], costs[k], inside)
+
+        n_wanted = n_above + n_inside
+        if 4 * n_wanted > size:
+            for column in unused:
+                draw(spare[: _padded(size)], first, column, laws, key)
+                sums[column] += _dot(is_above[:size], spare)
+                _gather(rows, column, spare, inside)
+        elif n_wanted and unused.size:
+            _list_wanted(wanted, first, is_above[:size], inside[:n_inside])
+            for column in unused:
+                _draw_at(spare[: _padded(n_wanted)], wanted, column, laws, key)
+                sums[column] += _sum(spare[:n_above])
+                for i in range(n_inside):
+                    rows[i, column] = spare[n_above + i]
+
+    return total, above, sums, band[: kept * len(laws)].reshape(kept, len(laws))
+
+
+@inlined
+def _draw_at(out: Floats, scenarios: Indices, column: int, laws: Floats, key: Key) -> None:
+    offset, scale = _linear_part(laws, column)
+    philox.pick(out, scenarios, column, key, offset, scale)
+    if laws[column, 0] != LINEAR:
+        _invert(out, column, laws)
+
+
+@inlined
+def _linear_part(laws: Floats, column: int) -> tuple[float, float]:
+    """A linear law is applied as the uniforms are made; the others need them as they are."""
+    return (laws[column, 1], laws[column, 2]) if laws[column, 0] == LINEAR else (0.0, 1.0)
+
+
+@kernel
+def _invert(values: Floats, column: int, laws: Floats) -> None:
+    factor = laws[column, 4]
+    invert_normal(values, laws[column, 1], laws[column, 2], laws[column, 3], factor)
+    if laws[column, 0] == EXPONENTIATED:
+        for i in range(values.size):
+            values[i] = factor * math.exp(values[i])
+
+
+@kernel
+def _classify(
+    loss: Floats, low: float, high: float, is_above: Floats, inside: Indices
+) -> tuple[int, int]:
+    n_above = n_reached = n_inside = 0
+    for i in range(loss.size):
+        is_above[i] = 1.0 if loss[i] > high else 0.0
+        n_above += loss[i] > high
+        n_reached += loss[i] >= low
+    i = 0
+    while n_inside < n_reached - n_above:
+        inside[n_inside] = i
+        n_inside += (loss[i] >= low) & (loss[i] <= high)
+        i += 1
+    return n_above, n_inside
+
+
+@kernel
+def _list_wanted(wanted: Indices, first: int, is_above: Floats, inside: Indices) -> None:
+    """The scenarios above the window, and then those in it."""
+    count = 0
+    for i in range(is_above.size):
+        wanted[count] = first + i
+        count += is_above[i] > 0.0
+    for i in range(inside.size):
+        wanted[count + i] = first + inside[i]
+
+
+@kernel
+def _where_used(x: Floats, used: bool) -> Indices:
+    columns, count = np.empty(x.size, np.intp), 0
+    for column in range(x.size):
+        columns[count] = column
+        count += (x[column] != 0.0) == used
+    return columns[:count]
+
+
+@kernel
+def _with_room(values: Floats, size: int) -> Floats:
+    if size <= values.size:
+        return values
+    larger = np.empty(2 * size)
+    for i in range(values.size):
+        larger[i] = values[i]
+    return larger
+
+
+@inlined
+def _gather(rows: Floats, column: int, costs: Floats, inside: Indices) -> None:
+    for i in range(len(rows)):
+        rows[i, column] = costs[inside[i]]
+
+
+@inlined
+def _add_scaled(totals: Floats, costs: Floats, weight: float) -> None:
+    for i in range(totals.size):
+        totals[i] += weight * costs[i]
+
+
+@inlined
+def _padded(count: int) -> int:
+    return (count + 3) // 4 * 4
+
+
+@summing_kernel
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(left.size):
+        total += left[i] * right[i]
+    return total
+
+
+@summing_kernel
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for i in range(values.size):
+        total += values[i]
+    return total
