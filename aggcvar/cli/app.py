@@ -1,0 +1,46 @@
+"""The list of commands.
+
+Each command imports the solver only when it runs, which keeps ``--help`` quick.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from aggcvar.cli.example import example
+from aggcvar.cli.fetch import fetch
+from aggcvar.cli.messages import plain_messages
+from aggcvar.cli.scenarios import scenarios
+from aggcvar.cli.solve import solve
+from aggcvar.cli.terminal import tolerate_any_encoding
+from aggcvar.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+for command in (solve, scenarios, example, fetch):
+    app.command()(plain_messages()(command))
+
+
+def run(arguments: Sequence[str] | None) -> None:
+    """Run one command, and raise `SystemExit`."""
+    tolerate_any_encoding()
+    app(args=arguments, prog_name="aggcvar")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"aggcvar {__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog="To start, run 'aggcvar example'.")
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Show the version and exit.", callback=_show_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Minimise CVaR over a linear program, exactly, with millions to billions of scenarios."""

@@ -1,0 +1,44 @@
+"""Find out that an output cannot be written before the work is done, not after."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from aggcvar.errors import InputError
+
+
+def check_destination(output: str, inputs: Iterable[str | None]) -> None:
+    """Raise an `InputError` if `output` cannot be written, or is one of `inputs` by any name."""
+    try:
+        obstacle = _obstacle(Path(output), inputs)
+    except OSError as error:
+        obstacle = error.strerror or str(error)
+    if obstacle:
+        raise InputError(f"{output}: cannot write it: {obstacle}.")
+
+
+def _obstacle(path: Path, inputs: Iterable[str | None]) -> str | None:
+    if path.is_dir():
+        return "it is a folder"
+    if path.exists():
+        if not os.access(path, os.W_OK):
+            return "it is read-only"
+        if not path.is_file():  # a pipe or a device is written in place
+            return None
+        if any(_same_file(path, name) for name in inputs if name):
+            return "it is an input of this run"
+    folder = Path(os.path.realpath(path)).parent
+    if not folder.is_dir():
+        return f"there is no folder {folder}"
+    tempfile.TemporaryFile(dir=folder).close()  # permissions alone miss a read-only disk
+    return None
+
+
+def _same_file(path: Path, name: str) -> bool:
+    with suppress(OSError, ValueError):  # a missing input is for its reader to report
+        other = os.fstat(sys.stdin.fileno()) if name == "-" else Path(name).stat()
+        return os.path.samestat(path.stat(), other)
+    return False

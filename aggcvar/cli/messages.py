@@ -1,0 +1,80 @@
+"""Turn the library's errors, warnings and notices into plain lines on stderr."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
+
+import typer
+
+from aggcvar.cli.terminal import say
+from aggcvar.errors import InputError, InputWarning
+
+BAD_INPUT = 2
+BROKEN_PIPE = 141
+"""The exit code that a shell gives to SIGPIPE."""
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Surround a command. Only a bug in aggcvar gets past this, with its traceback."""
+    try:
+        with _showing_warnings(), _showing_notices():
+            yield
+    except InputError as error:
+        _fail(str(error), BAD_INPUT)
+    except MemoryError:
+        _fail("Out of memory. Use fewer scenarios, or the default method.", BAD_INPUT)
+    except BrokenPipeError:
+        _fail("The output was closed before all of it was written.", BROKEN_PIPE)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}.", BAD_INPUT)
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    try:
+        sys.stdout.flush()
+    except OSError:  # Python flushes again as it exits, and would print that failure too
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    with suppress(OSError):  # stderr may be the same broken pipe
+        say(f"Error: {message}")
+    raise typer.Exit(code)
+
+
+@contextmanager
+def _showing_warnings() -> Iterator[None]:
+    show_in_full = warnings.showwarning
+    shown: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_in_full(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            say(f"Warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def _showing_notices() -> Iterator[None]:
+    logger, handler = logging.getLogger("aggcvar"), _Notices()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

@@ -1,0 +1,75 @@
+"""Show a solve as it runs, on stderr: a bar on a terminal, and a log if asked."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+
+import rich.progress
+from rich.console import Console
+
+from aggcvar.cli.terminal import say
+from aggcvar.result import Progress
+
+_LOG_ROW = "{:>9} {:>14} {:>16} {:>16} {:>8} {:>8} {:>7} {:>8}"
+_LOG_HEADS = ("iteration", "sample", "objective", "bound", "gap", "blocks", "passes", "seconds")
+
+
+@contextmanager
+def watching(target_gap: float, verbose: bool) -> Iterator[Callable[[Progress], None]]:
+    """Yield the callback for a solve. The bar is erased at the end."""
+    console = Console(stderr=True)
+    bar = rich.progress.Progress(
+        rich.progress.BarColumn(bar_width=20),
+        rich.progress.TimeElapsedColumn(),
+        rich.progress.TextColumn("{task.description}"),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+    )
+    task = bar.add_task("starting", total=None)
+    done, logged = 0.0, 0
+
+    def callback(progress: Progress) -> None:
+        nonlocal done, logged
+        done = max(done, share_done(progress, target_gap))
+        bar.update(task, total=1, completed=done, description=_state(progress))
+        if verbose and progress.iteration > logged:  # a long pass repeats its iteration
+            if not logged:
+                say(_LOG_ROW.format(*_LOG_HEADS))
+            say(_log_line(progress))
+            logged = progress.iteration
+
+    # Rich alone would take a log file for a terminal wherever FORCE_COLOR is set.
+    with bar if sys.stderr.isatty() and console.is_interactive else nullcontext():
+        yield callback
+
+
+def share_done(progress: Progress, target_gap: float) -> float:
+    """Fill half the bar with the digits of the sample's size, and half with those of the gap."""
+    if progress.sample < progress.scenarios:
+        return 0.5 * math.log1p(progress.sample) / math.log1p(progress.scenarios)
+    if not progress.gap < 1:
+        return 0.5
+    target = min(max(target_gap, 1e-12), 0.1)
+    # Never quite full, since Rich stops the clock of a finished task.
+    return 0.5 + 0.49 * math.log(max(progress.gap, target)) / math.log(target)
+
+
+def _state(progress: Progress) -> str:
+    gap = f"{progress.gap:.1e}" if math.isfinite(progress.gap) else "unknown"
+    sample = f" on a sample of {progress.sample:,}" if progress.sample < progress.scenarios else ""
+    return f"{progress.passes:.2f} passes, gap {gap}{sample}"
+
+
+def _log_line(progress: Progress) -> str:
+    return _LOG_ROW.format(
+        progress.iteration,
+        f"{progress.sample:,}",
+        f"{progress.objective:.9g}",
+        f"{progress.bound:.9g}",
+        f"{progress.gap:.1e}",
+        f"{progress.blocks:,}",
+        f"{progress.passes:.2f}",
+        f"{progress.seconds:.2f}",
+    )

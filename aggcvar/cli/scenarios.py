@@ -1,0 +1,44 @@
+"""``aggcvar scenarios``: export the sample that a solve would draw."""
+
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from aggcvar.cli.destination import check_destination
+from aggcvar.cli.flags import Model, option_flags
+from aggcvar.options import Options, parse_count
+
+
+@option_flags("distribution", "seed")
+def scenarios(
+    model: Model,
+    count: Annotated[
+        str,
+        typer.Option(
+            "--scenarios", metavar="N", help="How many to draw, such as 1e4.", show_default=False
+        ),
+    ],
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output",
+            metavar="FILE",
+            help="A table in the format that its extension names; CSV on stdout by default.",
+            show_default=False,
+        ),
+    ] = "-",
+    **options: Any,
+) -> None:
+    """Write the scenarios that solve would draw, as a table for --scenario-file."""
+    size, checked = parse_count(count), Options(**options)
+    if output != "-":
+        check_destination(output, [model, checked.distribution])
+
+    from aggcvar.api import bind
+    from aggcvar.io.models import read_model
+    from aggcvar.io.tables import write_scenarios
+
+    program = read_model(model)
+    write_scenarios(program, bind(program, size, None, checked), output)
+    sys.stdout.flush()
