@@ -13,7 +13,7 @@ from aggcvar.errors import InputError, InputWarning
 
 DEFAULT_TAIL = 0.05
 
-MASS_SLACK = 1 + 1e-12
+MASS_SLACK = 1 + 1e-10
 """A mass within this factor of the tail equals it: 0.1 + 0.1 + 0.1 must not exceed 0.3."""
 
 

@@ -1,7 +1,7 @@
 """Kernels that draw independent costs and use them while they are still in the cache.
 
 `laws` has one `Law` per row, and row ``k`` draws from column ``k`` of the stream. Work goes by
-tiles of scenarios, one column at a time. Wherever a kernel takes `start`, it divides by 4.
+tiles of scenarios, one column at a time. `BATCH` divides every `start`.
 """
 
 import math
@@ -11,8 +11,9 @@ import numpy as np
 from aggcvar.arrays import Floats, Indices
 from aggcvar.scenarios import philox
 from aggcvar.scenarios.jit import inlined, kernel, summing_kernel
+from aggcvar.scenarios.lanes import WIDTH
 from aggcvar.scenarios.multipliers import EXPONENTIATED, LINEAR
-from aggcvar.scenarios.philox import Key
+from aggcvar.scenarios.philox import BATCH, Key
 from aggcvar.scenarios.quantiles import invert_normal
 
 TILE = 1024
@@ -20,7 +21,7 @@ TILE = 1024
 
 @kernel
 def draw(out: Floats, start: int, column: int, laws: Floats, key: Key) -> None:
-    """Write one column's costs from scenario `start` on. ``out.size`` divides by 4."""
+    """Write one column's costs from scenario `start` on. `BATCH` divides the size."""
     offset, scale = _linear_part(laws, column)
     philox.fill(out, start, column, key, offset, scale)
     if laws[column, 0] != LINEAR:
@@ -75,7 +76,7 @@ def scan(
     tile = min(max(2**15 // max(used.size, 1) // 64 * 64, 256), TILE)
     costs, spare = np.empty((used.size, tile)), np.empty(tile)
     loss, is_above = np.empty(tile), np.empty(tile)
-    inside, wanted = np.empty(tile, np.intp), np.zeros(tile + 8, np.intp)
+    inside, wanted = np.empty(tile, np.intp), np.zeros(tile, np.intp)
     total, above, sums = 0.0, 0, np.zeros(len(laws))
     band, kept = np.empty(64 * len(laws)), 0
 
@@ -105,7 +106,7 @@ def scan(
         elif n_wanted and unused.size:
             _list_wanted(wanted, first, is_above[:size], inside[:n_inside])
             for column in unused:
-                _draw_at(spare[: _padded(n_wanted)], wanted, column, laws, key)
+                _draw_at(spare[: (n_wanted + WIDTH - 1) // WIDTH * WIDTH], wanted, column, laws, key)
                 sums[column] += _sum(spare[:n_above])
                 for i in range(n_inside):
                     rows[i, column] = spare[n_above + i]
@@ -197,7 +198,7 @@ def _add_scaled(totals: Floats, costs: Floats, weight: float) -> None:
 
 @inlined
 def _padded(count: int) -> int:
-    return (count + 3) // 4 * 4
+    return (count + BATCH - 1) // BATCH * BATCH
 
 
 @summing_kernel

@@ -35,15 +35,15 @@ class PerturbedCosts(Source):
         return cut(self.size, min(max(2**22 // self.width // fused.TILE, 1) * fused.TILE, 2**17))
 
     def read(self, start: int, stop: int) -> Rows:
-        skip = start % 4
+        skip = start % philox.BATCH
         return fused.read(start - skip, stop - start + skip, self._laws, self._key)[skip:]
 
     def losses(self, start: int, stop: int, x: Floats) -> Floats:
-        skip = start % 4
+        skip = start % philox.BATCH
         return fused.losses(start - skip, stop - start + skip, x, self._laws, self._key)[skip:]
 
     def scan(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        if start % 4:
+        if start % philox.BATCH:
             return super().scan(start, stop, x, low, high)
         total, above, sums, rows = fused.scan(
             start, stop - start, x, low, high, self._laws, self._key

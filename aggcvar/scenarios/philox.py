@@ -3,68 +3,90 @@
 Scenario ``i`` of random column ``k`` is word ``i mod 4`` of the block with counter
 ``(g mod 2³², g div 2³², k, stream)``, where ``g = i div 4``, and ``u = (word + 0.5) / 2³²``.
 This is fixed: stored results depend on it.
-
-Words live in 64-bit lanes, so that a 32 × 32 → 64-bit product is one vector instruction. A
-branch in either loop stops LLVM from vectorising it; ``python -m perf.kernels`` would show that.
 """
 
+from typing import Any
+
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from aggcvar.arrays import Floats, Indices
-from aggcvar.scenarios.jit import inlined, kernel
+from aggcvar.scenarios.jit import kernel
+from aggcvar.scenarios.lanes import WIDTH, Lanes
 
 Key = tuple[np.uint64, np.uint64]
 """The seed and the stream."""
 
-_U = np.uint64
-_LOW, _HALF = _U(0xFFFFFFFF), _U(32)
-_MULTIPLIER_0, _MULTIPLIER_1 = _U(0xD2511F53), _U(0xCD9E8D57)
-_KEY_STEP_0, _KEY_STEP_1 = _U(0x9E3779B9), _U(0xBB67AE85)
-_ONE_AND_HALF_A_WORD = _U(0x3FF0000000080000)
+BATCH = 4 * WIDTH
+"""Scenarios that `fill` makes at once."""
+
+_LOW = 0xFFFFFFFF
 
 
 def make_key(seed: int, stream: int = 0) -> Key:
     """Stream 0 is the one that solves use."""
-    return _U(seed), _U(stream)
+    return np.uint64(seed), np.uint64(stream)
 
 
 @kernel
 def fill(out: Floats, start: int, column: int, key: Key, offset: float, scale: float) -> None:
-    """Write ``offset + scale·u`` from scenario `start` on. It and ``out.size`` divide by 4."""
-    first = _U(start // 4)
-    for g in range(out.size // 4):
-        w0, w1, w2, w3 = _block(first + _U(g), _U(column), key)
-        out[4 * g] = offset + scale * _uniform(w0)
-        out[4 * g + 1] = offset + scale * _uniform(w1)
-        out[4 * g + 2] = offset + scale * _uniform(w2)
-        out[4 * g + 3] = offset + scale * _uniform(w3)
+    """Write ``offset + scale·u`` from scenario `start` on. `BATCH` divides it and the size."""
+    done = 0
+    while done < out.size:
+        # While the counter's second word stands still, part of two rounds leaves the loop.
+        upper = (start + done) >> 34
+        stop = min(out.size, ((upper + 1) << 34) - start)
+        for at in range(done, stop, BATCH):
+            _write_batch(out, at, (start + at) >> 2, upper, column, key, offset, scale / 2**32)
+        done = stop
 
 
 @kernel
 def pick(out: Floats, at: Indices, column: int, key: Key, offset: float, scale: float) -> None:
-    """The same for the scenarios listed in `at`, at four times the cost per value."""
-    for i in range(out.size):
-        scenario = _U(at[i])
-        w0, w1, w2, w3 = _block(scenario >> _U(2), _U(column), key)
-        odd, upper = _U(0) - (scenario & _U(1)), _U(0) - (scenario >> _U(1) & _U(1))
-        first, second = w0 ^ (w0 ^ w1) & odd, w2 ^ (w2 ^ w3) & odd
-        out[i] = offset + scale * _uniform(first ^ (first ^ second) & upper)
+    """The same for the scenarios in `at`, at four times the cost. `WIDTH` divides the size."""
+    for i in range(0, out.size, WIDTH):
+        _write_picks(out, i, at, column, key, offset, scale / 2**32)
 
 
-@inlined
-def _block(group: np.uint64, column: np.uint64, key: Key) -> tuple[np.uint64, ...]:
-    """Four words. Their upper halves hold leftovers, which no step reads."""
-    seed, stream = key
-    c0, c1, c2, c3 = group, group >> _HALF, column, stream
-    k0, k1 = seed, seed >> _HALF
+def _rounds(c0: Lanes, c1: Lanes, column: Any, key: Any) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Emit the ten rounds. A word is a lane's low half; nothing reads the leftovers above it."""
+    builder = c0.builder
+    seed, stream = (Lanes.repeat(builder, builder.extract_value(key, i)) for i in range(2))
+    c2, c3, k0, k1 = Lanes.repeat(builder, column), stream, seed, seed >> 32
     for _ in range(10):
-        p0, p1 = _MULTIPLIER_0 * (c0 & _LOW), _MULTIPLIER_1 * (c2 & _LOW)
-        c0, c1, c2, c3 = (p1 >> _HALF) ^ (c1 ^ k0), p1, (p0 >> _HALF) ^ (c3 ^ k1), p0
-        k0, k1 = k0 + _KEY_STEP_0, k1 + _KEY_STEP_1
+        p0, p1 = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
+        c0, c1, c2, c3 = (p1 >> 32) ^ (c1 ^ k0), p1, (p0 >> 32) ^ (c3 ^ k1), p0
+        k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
     return c0, c1, c2, c3
 
 
-@inlined
-def _uniform(word: np.uint64) -> float:
-    """``(word + 0.5) / 2³²``, set bit by bit: AVX2 cannot convert 64-bit integers."""
-    return _U((word & _LOW) << _U(20) | _ONE_AND_HALF_A_WORD).view(np.float64) - 1.0
+@intrinsic
+def _write_batch(
+    _: Any, out: Any, at: Any, lower: Any, upper: Any, column: Any, key: Any, a: Any, b: Any
+) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        out, at, lower, upper, column, key, offset, scale = values
+        first, *others = _rounds(
+            Lanes.count_from(builder, lower), Lanes.repeat(builder, upper), column, key
+        )
+        target = _element(context, builder, signature.args[0], out, at)
+        first.interleave(*others).store_midpoints(target, offset, scale)
+
+    return types.void(out, at, lower, upper, column, key, a, b), emit
+
+
+@intrinsic
+def _write_picks(_: Any, out: Any, i: Any, at: Any, column: Any, key: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        out, i, at, column, key, offset, scale = values
+        scenario = Lanes.load(builder, _element(context, builder, signature.args[2], at, i))
+        w0, w1, w2, w3 = _rounds(scenario >> 2, scenario >> 34, column, key)
+        word = (scenario & 2).choose((scenario & 1).choose(w0, w1), (scenario & 1).choose(w2, w3))
+        word.store_midpoints(_element(context, builder, signature.args[0], out, i), offset, scale)
+
+    return types.void(out, i, at, column, key, a, b), emit
+
+
+def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])

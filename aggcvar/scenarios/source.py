@@ -8,7 +8,9 @@ Every method is repeatable and safe to call from several threads, so a pass is a
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -56,6 +58,12 @@ class Source(ABC):
     def spans(self) -> Iterator[Span]:
         """Cut the scenarios into tasks. The cuts never depend on the number of threads."""
         return cut(self.size, min(max(2**19 // self.width, 16), 2**17))
+
+    def prefix(self, size: int) -> Self:
+        """Return the first `size` scenarios of an `independent` source."""
+        shorter = copy(self)
+        shorter.size = size
+        return shorter
 
     def take(self, indices: np.ndarray) -> Rows:
         """Return the scenarios at these ascending indices, of which there is at least one."""

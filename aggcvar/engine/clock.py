@@ -1,0 +1,96 @@
+"""When to stop: the time limit and Ctrl-C."""
+
+import logging
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Literal
+
+from numba.core import event
+
+Reason = Literal["time_limit", "interrupted"]
+
+
+class Stop(Exception):
+    """Unwinds a method, which leaves its best decision and bound in the run."""
+
+    def __init__(self, reason: Reason) -> None:
+        self.reason = reason
+
+
+class Clock:
+    """Seconds since the solve began. Compiling, which happens once per install, is not counted."""
+
+    def __init__(self, limit: float | None) -> None:
+        self.limit = math.inf if limit is None else limit
+        self.interrupted = False
+        self.lp_seconds = 0.0
+        self._started = time.perf_counter()
+        self._paused_at: float | None = None
+
+    @property
+    def seconds(self) -> float:
+        return (self._paused_at or time.perf_counter()) - self._started
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(self.limit - self.seconds, 0.0)
+
+    def check(self) -> None:
+        """Raise `Stop` if it is time to."""
+        if not self.remaining:
+            raise Stop("interrupted" if self.interrupted else "time_limit")
+
+    def grant(self, seconds: float) -> None:
+        """After a stop, allow this much longer."""
+        self.interrupted, self.limit = False, self.seconds + seconds
+
+    def pause(self) -> None:
+        self._paused_at = time.perf_counter()
+
+    def resume(self) -> None:
+        self._started = time.perf_counter() - self.seconds
+        self._paused_at = None
+
+    @contextmanager
+    def trapping_interrupts(self) -> Iterator[None]:
+        """Make Ctrl-C a request to stop. A second one, or a handler of the user's, acts as ever."""
+
+        def request_stop(*_: Any) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        ours = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if ours:
+            signal.signal(signal.SIGINT, request_stop)
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class Compiling(event.Listener):
+    """Says that Numba is compiling, once, and holds the clock meanwhile."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._depth, self._announced = clock, 0, False
+
+    def on_start(self, _: Any) -> None:
+        if not self._announced:
+            logging.getLogger("aggcvar").info("Compiling kernels; later runs will skip this.")
+            self._announced = True
+        if self._depth == 0:
+            self._clock.pause()
+        self._depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self._clock.resume()

@@ -1,0 +1,133 @@
+"""The distribution of a decision's loss: exact near one quantile, and in bounded memory."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from aggcvar.arrays import Floats
+from aggcvar.engine import selection
+from aggcvar.engine.executor import Threads
+from aggcvar.risk import MASS_SLACK
+from aggcvar.scenarios.source import Source
+
+MAX_LOSSES = 2**22
+"""Distinct losses that a profile may hold."""
+
+_BINS = 4096
+
+
+class Window(NamedTuple):
+    """The scenarios whose loss, ``scenario·weights``, is from `low` to `high`."""
+
+    weights: Floats
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Each loss in a window with its probability, and sums for the rest."""
+
+    window: Window
+    losses: Floats
+    masses: Floats
+    mean: float
+    above_mass: float = 0.0
+    above_total: float = 0.0
+
+    @classmethod
+    def of(cls, weights: Floats, losses: Floats, masses: Floats) -> Self:
+        """The profile that holds every loss."""
+        possible = masses > 0
+        if not possible.all():
+            losses, masses = losses[possible], masses[possible]
+        return cls(Window(weights), losses, masses, selection.totals(losses, masses, math.inf)[0])
+
+    def covers(self, tail: float) -> bool:
+        """Whether VaR at `tail` is in the window."""
+        mass = tail * MASS_SLACK - self.above_mass
+        reaches = self.window.low == -math.inf or mass < self.masses.sum()
+        return bool(self.losses.size and mass >= 0 and reaches)
+
+    def var(self, tail: float) -> float:
+        """VaR if the window covers it, and otherwise the nearest loss that it holds."""
+        return selection.select(self.losses, self.masses, tail * MASS_SLACK - self.above_mass)
+
+    def risk(self, tail: float) -> tuple[float, float]:
+        """VaR and CVaR, which the window must cover."""
+        var = self.var(tail)
+        _, mass, total = selection.totals(self.losses, self.masses, var)
+        return var, var + (self.above_total + total - var * (self.above_mass + mass)) / tail
+
+
+def measure(source: Source, guess: Window, tail: float, threads: Threads) -> Profile:
+    """Return a profile that covers `tail`: in one pass if VaR is in `guess`, else in a few."""
+    window = guess if source.size > 2**14 else Window(guess.weights)
+    while True:
+        profile = _collect(source, window, threads)
+        if isinstance(profile, Window):
+            window = _narrow(source, profile, tail, threads)
+        elif profile.covers(tail):
+            return profile
+        elif profile.above_mass > tail * MASS_SLACK or window.low == -math.inf:
+            window = window._replace(low=window.high, high=math.inf)
+        else:
+            window = window._replace(low=-math.inf, high=window.low)
+
+
+def _collect(source: Source, window: Window, threads: Threads) -> Profile | Window:
+    """The profile or, if the window holds too many losses, the range that they span."""
+    sums, least, most = np.zeros(3), math.inf, -math.inf
+    kept: list[tuple[Floats, Floats]] = []
+    count, fits = 0, True
+    for totals, losses, masses in threads.map(partial(_sift, source, window), source):
+        sums += totals
+        if losses.size:
+            least, most = min(least, losses.min()), max(most, losses.max())
+        if fits:
+            kept.append((losses, masses))
+            count += losses.size
+        if fits and count > MAX_LOSSES:
+            kept = [_merge_ties(*map(np.concatenate, zip(*kept, strict=True)))]
+            count = kept[0][0].size
+            fits = count <= MAX_LOSSES // 2
+    if not fits:
+        return Window(window.weights, least, most)
+    losses, masses = map(np.concatenate, zip(*kept, strict=True))
+    return Profile(window, losses, masses, *sums.tolist())
+
+
+def _sift(
+    source: Source, window: Window, start: int, stop: int
+) -> tuple[tuple[float, float, float], Floats, Floats]:
+    losses, masses = source.losses(start, stop, window.weights), source.masses(start, stop)
+    totals = selection.totals(losses, masses, window.high)
+    inside = np.flatnonzero((losses >= window.low) & (losses <= window.high) & (masses > 0))
+    losses, masses = losses[inside], masses[inside]
+    if losses.size and losses.min() == losses.max():
+        return totals, losses[:1].copy(), masses.sum(keepdims=True)
+    return totals, losses, masses
+
+
+def _merge_ties(losses: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    distinct, places = np.unique(losses, return_inverse=True)
+    return distinct, np.bincount(places, masses)
+
+
+def _narrow(source: Source, window: Window, tail: float, threads: Threads) -> Window:
+    """Cut the window down to the three bins of a histogram that surround VaR."""
+    counts = sum(threads.map(partial(_histogram, source, window), source))
+    worse = np.searchsorted(np.cumsum(np.flip(counts)), tail * MASS_SLACK, side="right")
+    place = min(max(_BINS - int(worse), 0), _BINS - 1)
+    step = (window.high - window.low) / _BINS
+    return window._replace(low=window.low + (place - 1) * step, high=window.low + (place + 2) * step)
+
+
+def _histogram(source: Source, window: Window, start: int, stop: int) -> Floats:
+    """Mass by bin. The first bin takes what is below the window, and an extra one what is above."""
+    losses = source.losses(start, stop, window.weights)
+    places = ((losses - window.low) / (window.high - window.low) * _BINS).clip(0, _BINS)
+    return np.bincount(places.astype(np.intp), source.masses(start, stop), _BINS + 1)
