@@ -53,6 +53,7 @@ def read_lp(document: Document) -> LinearProgram:
     model = from_highs(highs, document)
     _check_binaries(model, document, sections)
     if sections:
+        _check_keywords(model, document, sections[0][1])
         _check_declared(model, document, sections[0][1])
     return model
 
@@ -116,6 +117,17 @@ def _check_binaries(
             if word[0] in wide:
                 cause = f"{quoted(word[0])} is binary, but has a bound outside 0 to 1."
                 raise document.fault(document.line_at(word.start()), cause)
+
+
+def _check_keywords(model: LinearProgram, document: Document, start: int) -> None:
+    """Listed among the integers, a column called ``bin`` would make those after it binary."""
+    for name in model.names:
+        header = _HEADER.fullmatch(f"\n{name}")
+        if header and not header["end"]:
+            begins_line = re.compile(rf"\n[^\S\n]*({re.escape(name)})(?!{_LETTER})")
+            if found := begins_line.search(document.text, start):
+                cause = f"{quoted(name)} is both a column and a section. Rename it, or write MPS."
+                raise document.fault(document.line_at(found.start(1)), cause)
 
 
 def _check_declared(model: LinearProgram, document: Document, start: int) -> None:
