@@ -1,22 +1,55 @@
 """Tie a table's columns to a model's variables."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from aggcvar.errors import InputError
+from aggcvar.errors import InputError, did_you_mean
+from aggcvar.io.tables.grid import shorten
+from aggcvar.io.tables.reading import read_table
+from aggcvar.io.tables.roles import CONSTANT_NAME, PROBABILITY, fold
 from aggcvar.model import LinearProgram
-from aggcvar.risk import normalise
-from aggcvar.scenarios.source import Binding
-from aggcvar.scenarios.table import Table
+from aggcvar.scenarios.source import CONSTANT, Binding
 
 
 def bind_table(
     model: LinearProgram, table: Any, probabilities: Any = None, drop_missing: bool = False
 ) -> Binding:
-    """Tie an N × n array to the model's n variables."""
-    values = np.asarray(table)
-    if values.ndim != 2 or values.shape[1] != model.c.size or not values.size:
-        raise InputError(f"scenarios has shape {values.shape}, but must be N × {model.c.size}.")
-    masses = None if probabilities is None else normalise(probabilities, len(values))
-    return Binding(Table(values, masses), np.arange(model.c.size))
+    """Read `table` as `read_table` does, and match its columns to variables by name.
+
+    A table without names needs a column for every variable, in the model's order.
+    """
+    named = read_table(
+        table,
+        probabilities=probabilities,
+        drop_missing=drop_missing,
+        variables=model.names,
+        check_names=partial(_columns, model),
+    )
+    source = named.source
+    return Binding(source, _columns(model, named.names, source.width, source.label))
+
+
+def _columns(
+    model: LinearProgram, names: tuple[str, ...] | None, width: int, place: str
+) -> np.ndarray:
+    if names is None:
+        if width != model.c.size:
+            raise InputError(
+                f"{place}: a table without column names must be N × {model.c.size}, a column for "
+                f"each variable, but this one is N × {width}."
+            )
+        return np.arange(width)
+    positions = {name: column for column, name in enumerate(model.names)}
+    for name in names:
+        if name not in positions and fold(name) != CONSTANT_NAME:
+            advice = did_you_mean(name, [*model.names, PROBABILITY, CONSTANT_NAME]) or (
+                f" Besides variables such as {model.names[0]!r}, a column of numbers may be named "
+                f"{PROBABILITY!r}, {CONSTANT_NAME!r} or 'label'."
+            )
+            raise InputError(f"{place}: the column {shorten(name)} names no variable.{advice}")
+    columns = np.array([positions.get(name, CONSTANT) for name in names])
+    if np.count_nonzero(columns == CONSTANT) > 1:
+        raise InputError(f"{place}: the column name {CONSTANT_NAME!r} is used more than once.")
+    return columns

@@ -1,0 +1,57 @@
+"""NumPy's own files, which are mapped and never loaded."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+
+from aggcvar.errors import InputError
+from aggcvar.io.tables.grid import Grid
+from aggcvar.io.tables.in_memory import ArrayGrid, memory_grid
+from aggcvar.scenarios.located import LocatedTable, Origin
+from aggcvar.scenarios.source import Source
+
+_MAX_HEADER = 2**22  # NumPy's own limit stops at a few hundred fields
+
+
+class MappedTable(LocatedTable):
+    """A plain array in a file. It is pickled as its path, not as its contents."""
+
+    def __init__(self, values: np.ndarray, origin: Origin, path: Path) -> None:
+        super().__init__(values, origin)
+        self.path = path
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "values": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.values = _map(self.path, self.label).reshape(self.size, self.width)
+
+
+class _MappedGrid(ArrayGrid):
+    def __init__(self, values: np.ndarray, label: str, path: Path) -> None:
+        super().__init__(values, label)
+        self._path = path
+
+    def load(
+        self, groups: Sequence[Sequence[int]], labels: int | None, keep_missing: bool
+    ) -> list[Source]:
+        return [MappedTable(self.values, Origin(self.label), self._path)]
+
+
+def open_npy(path: Path, label: str) -> Grid:
+    """Map a plain array, or a structured one whose fields are the columns."""
+    values = _map(path, label)
+    return memory_grid(values, label) if values.dtype.names else _MappedGrid(values, label, path)
+
+
+def _map(path: Path, label: str) -> np.ndarray:
+    try:
+        return np.asarray(np.load(path, mmap_mode="r", max_header_size=_MAX_HEADER))
+    except (OSError, ValueError, EOFError, OverflowError, SyntaxError, TokenError) as error:
+        raise InputError(
+            f"{label}: the .npy file is damaged, cut short or not of plain numbers: {error}"
+        ) from None
