@@ -10,27 +10,28 @@ import typer
 
 from aggcvar.cli.example import example
 from aggcvar.cli.fetch import fetch
-from aggcvar.cli.messages import plain_messages
+from aggcvar.cli.messages import plain_errors, plain_notices, plain_warnings
 from aggcvar.cli.scenarios import scenarios
 from aggcvar.cli.solve import solve
-from aggcvar.cli.terminal import tolerate_any_encoding
+from aggcvar.cli.terminal import prepare_streams
 from aggcvar.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 for command in (solve, scenarios, example, fetch):
-    app.command()(plain_messages()(command))
+    app.command()(plain_errors()(command))  # ahead of Typer, which hides a broken pipe
 
 
 def run(arguments: Sequence[str] | None) -> None:
     """Run one command, and raise `SystemExit`."""
-    tolerate_any_encoding()
-    app(args=arguments, prog_name="aggcvar")
+    prepare_streams()
+    with plain_errors(), plain_warnings(), plain_notices():
+        app(args=arguments, prog_name="aggcvar")
 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"aggcvar {__version__}")
+        print(f"aggcvar {__version__}", flush=True)
         raise typer.Exit
 
 

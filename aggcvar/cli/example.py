@@ -27,6 +27,5 @@ def example() -> None:
     print(
         f"{news}: a town buys a day's electricity at uncertain prices. Try\n\n"
         f"  aggcvar solve {NAME} --scenarios 1e7\n\n"
-        "and add --level 0 to see the plan that ignores risk.",
-        flush=True,
+        "and add --level 0 to see the plan that ignores risk."
     )

@@ -8,8 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
-import typer
-
 from aggcvar.cli.terminal import say
 from aggcvar.errors import InputError, InputWarning
 
@@ -19,11 +17,11 @@ BROKEN_PIPE = 141
 
 
 @contextmanager
-def plain_messages() -> Iterator[None]:
-    """Surround a command. Only a bug in aggcvar gets past this, with its traceback."""
+def plain_errors() -> Iterator[None]:
+    """Exit with one line on a failure. Only a bug gets past this, with its traceback."""
     try:
-        with _showing_warnings(), _showing_notices():
-            yield
+        yield
+        sys.stdout.flush()
     except InputError as error:
         _fail(str(error), BAD_INPUT)
     except MemoryError:
@@ -42,11 +40,12 @@ def _fail(message: str, code: int) -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     with suppress(OSError):  # stderr may be the same broken pipe
         say(f"Error: {message}")
-    raise typer.Exit(code)
+    sys.exit(code)
 
 
 @contextmanager
-def _showing_warnings() -> Iterator[None]:
+def plain_warnings() -> Iterator[None]:
+    """Show each `InputWarning` once, without the line of code that raised it."""
     show_in_full = warnings.showwarning
     shown: set[str] = set()
 
@@ -68,7 +67,8 @@ class _Notices(logging.Handler):
 
 
 @contextmanager
-def _showing_notices() -> Iterator[None]:
+def plain_notices() -> Iterator[None]:
+    """Show what the library logs, such as that it is compiling."""
     logger, handler = logging.getLogger("aggcvar"), _Notices()
     level = logger.level
     logger.setLevel(logging.INFO)

@@ -11,8 +11,8 @@ from rich.console import Console
 from aggcvar.cli.terminal import say
 from aggcvar.result import Progress
 
-_LOG_ROW = "{:>9} {:>14} {:>16} {:>16} {:>8} {:>8} {:>7} {:>8}"
-_LOG_HEADS = ("iteration", "sample", "objective", "bound", "gap", "blocks", "passes", "seconds")
+_LOG_ROW = "{:>4} {:>13} {:>14} {:>14} {:>7} {:>7} {:>6} {:>7}"
+_LOG_HEADS = ("iter", "sample", "objective", "bound", "gap", "blocks", "passes", "seconds")
 
 
 @contextmanager
@@ -20,7 +20,7 @@ def watching(target_gap: float, verbose: bool) -> Iterator[Callable[[Progress], 
     """Yield the callback for a solve. The bar is erased at the end."""
     console = Console(stderr=True)
     bar = rich.progress.Progress(
-        rich.progress.BarColumn(bar_width=20),
+        rich.progress.BarColumn(bar_width=16),
         rich.progress.TimeElapsedColumn(),
         rich.progress.TextColumn("{task.description}"),
         console=console,
@@ -28,12 +28,13 @@ def watching(target_gap: float, verbose: bool) -> Iterator[Callable[[Progress], 
         redirect_stdout=False,
     )
     task = bar.add_task("starting", total=None)
-    done, logged = 0.0, 0
+    done, gap, logged = 0.0, "", 0
 
     def callback(progress: Progress) -> None:
-        nonlocal done, logged
+        nonlocal done, gap, logged
         done = max(done, share_done(progress, target_gap))
-        bar.update(task, total=1, completed=done, description=_state(progress))
+        gap = _gap(progress) or gap  # a larger sample has none until its first pass ends
+        bar.update(task, total=1, completed=done, description=f"{progress.passes:.2f} passes{gap}")
         if verbose and progress.iteration > logged:  # a long pass repeats its iteration
             if not logged:
                 say(_LOG_ROW.format(*_LOG_HEADS))
@@ -56,18 +57,17 @@ def share_done(progress: Progress, target_gap: float) -> float:
     return 0.5 + 0.49 * math.log(max(progress.gap, target)) / math.log(target)
 
 
-def _state(progress: Progress) -> str:
-    gap = f"{progress.gap:.1e}" if math.isfinite(progress.gap) else "unknown"
+def _gap(progress: Progress) -> str:
     sample = f" on a sample of {progress.sample:,}" if progress.sample < progress.scenarios else ""
-    return f"{progress.passes:.2f} passes, gap {gap}{sample}"
+    return f", gap {progress.gap:.1e}{sample}" if math.isfinite(progress.gap) else ""
 
 
 def _log_line(progress: Progress) -> str:
     return _LOG_ROW.format(
         progress.iteration,
         f"{progress.sample:,}",
-        f"{progress.objective:.9g}",
-        f"{progress.bound:.9g}",
+        f"{progress.objective:.8g}",
+        f"{progress.bound:.8g}",
         f"{progress.gap:.1e}",
         f"{progress.blocks:,}",
         f"{progress.passes:.2f}",

@@ -1,6 +1,5 @@
 """``aggcvar scenarios``: export the sample that a solve would draw."""
 
-import sys
 from typing import Annotated, Any
 
 import typer
@@ -41,4 +40,3 @@ def scenarios(
 
     program = read_model(model)
     write_scenarios(program, bind(program, size, None, checked), output)
-    sys.stdout.flush()

@@ -25,7 +25,7 @@ Row = tuple[str, str, str]
 def print_summary(result: Result, saved_as: str | None) -> None:
     """Print the status, the figures and the largest variables on stdout."""
     colour = _COLOURS.get(result.status, "yellow")
-    lines = [Text.assemble((result.status, f"bold {colour}"), ": ", result.message), Text()]
+    lines = [Text(result.status, f"bold {colour}"), Text(result.message), Text()]
     lines += _table(list(_figures(result)))
     if result.x is not None:
         lines += [Text(), *_decision(result.names, result.x)]
@@ -41,14 +41,15 @@ def print_summary(result: Result, saved_as: str | None) -> None:
 def _figures(result: Result) -> Iterator[Row]:
     if result.objective is not None:
         worst = "lowest" if result.maximize else "highest"
-        share = "all" if result.tail == 1 else f"the {worst} {100 * result.tail:.6g}% of"
-        note = f"CVaR: the mean of {share} {_counted(result.scenarios, 'scenario')}"
+        note = f"CVaR, the mean of the {worst} {100 * result.tail:.6g}%"
+        if not math.isfinite(result.objective):
+            note = "stopped before a pass over all scenarios"
         known_gap = result.gap is not None and math.isfinite(result.gap)
         yield "Objective", _number(result.objective), note
         yield "Bound", _number(result.bound), f"gap {result.gap:.2g}" if known_gap else ""
         yield "VaR", _number(result.var), ""
-        yield "Mean", _number(result.mean), ""
-    work = f"{_counted(result.iterations, 'iteration')}, {result.passes:.1f} passes"
+        yield "Mean", _number(result.mean), f"over {_counted(result.scenarios, 'scenario')}"
+    work = f"{_counted(result.iterations, 'iteration')}, {result.passes:.2f} passes"
     yield "Time", f"{result.seconds:,.2f} s", work
 
 
