@@ -1,0 +1,108 @@
+"""What only a real process shows: imports, signals, pipes, encodings and the terminal."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pytest
+
+AGGCVAR = [sys.executable, "-m", "aggcvar"]
+PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+PATIENCE = 300
+"""Seconds after which a process has hung, even if it had every kernel to compile."""
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
+
+
+@contextmanager
+def started(command, **settings):
+    # A test run in the background of a shell ignores SIGINT, and a child would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        process = subprocess.Popen(AGGCVAR + command.split(), **PIPES | settings)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    with process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def finished(command, **settings):
+    with started(command, **settings) as process:
+        out, err = process.communicate(timeout=PATIENCE)
+    return process.returncode, out, [x for x in err.splitlines() if "compil" not in x.lower()]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [["-c", "import aggcvar"], ["-m", "aggcvar", "--help"], ["-m", "aggcvar", "solve", "--help"]],
+)
+def test_starting_loads_no_heavy_library(arguments):
+    done = subprocess.run([sys.executable, "-X", "importtime", *arguments], check=True, **PIPES)
+    loaded = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
+    assert "aggcvar" in loaded
+    assert not loaded & {"numba", "pandas", "matplotlib", "scipy", "highspy"}
+
+
+@posix_only
+def test_ctrl_c_returns_the_best_decision_so_far(power):
+    with started(f"solve power.mps --scenarios 1e12 --time-limit {PATIENCE} --json -v") as process:
+        next(line for line in process.stderr if line.split()[0] == "5")  # the fifth iteration
+        process.send_signal(signal.SIGINT)
+        out, err = process.communicate(timeout=PATIENCE)
+    result = json.loads(out)
+    assert (process.returncode, result["status"]) == (1, "interrupted")
+    assert result["x"]["nuclear"] >= 0
+    assert "Traceback" not in err
+
+
+@posix_only
+def test_ctrl_c_outside_a_solve_is_one_line(power):
+    with started("scenarios power.mps --scenarios 1e7") as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        _, err = process.communicate(timeout=PATIENCE)
+    assert (process.returncode, err.splitlines()[-1]) == (130, "Interrupted.")
+    assert "Traceback" not in err
+
+
+@posix_only
+def test_a_terminal_gets_the_bar_while_stdout_stays_json(power):
+    screen, terminal = os.openpty()
+    settings = {"stderr": terminal, "env": os.environ | {"TERM": "xterm", "COLUMNS": "100"}}
+    with started("solve power.mps --scenarios 1e5 --json", **settings) as process:
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError), os.fdopen(screen, "rb", buffering=0) as stream:  # EIO at the end
+            while chunk := stream.read(4096):
+                shown += chunk
+        assert json.loads(process.stdout.read())["status"] == "optimal"
+    assert re.search(rb"passes, gap \d\.\de[-+]\d\d", shown)
+    assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l")  # the cursor is back
+
+
+@posix_only
+@pytest.mark.parametrize("command", ["scenarios", "solve --output result.json"])
+def test_a_closed_pipe_is_one_line_and_the_file_is_still_written(power, command):
+    reader, writer = os.pipe()
+    os.close(reader)
+    code, _, err = finished(f"{command} power.mps --scenarios 100", stdout=writer)
+    os.close(writer)
+    assert (code, err) == (141, ["Error: The output was closed before all of it was written."])
+    assert Path("result.json").exists() == ("--output" in command)
+
+
+def test_an_ascii_terminal_gets_substitutes(power):
+    power.write_text(power.read_text().replace("nuclear", "nucléaire"), encoding="utf-8")
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii", "COLUMNS": "200"}
+    code, out, err = finished("solve power.mps --scenarios 100", env=ascii_only)
+    assert (code, err) == (0, [])
+    assert r"nucl\xe9aire" in out
+    assert "1 - level" in finished("solve --help", env=ascii_only)[1]
