@@ -47,7 +47,8 @@ def draw(records: list[Record], path: Path) -> None:
         )
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    figure = Figure(figsize=(max(4 * columns, 5.5), 3.1 * rows + 0.7), layout="constrained")
+    figure = Figure(figsize=(max(4 * columns, 5.5), 3.1 * rows + 0.7))
+    figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.1)
     for index, (size, table) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
         _panel(axes, size, table)
@@ -79,7 +80,7 @@ def _panel(axes: Axes, size: int, table: Ratios) -> None:
             zorder=4 if method == "band" else 3,
         )
     axes.set_xscale("log", base=2 if right < 100 else 10)
-    axes.set(xlim=(right**-0.015, right), ylim=(0, 1.03))
+    axes.set(xlim=(right**-0.015, right), ylim=(-0.03, 1.03))
     axes.set_title(f"N = {size:,}  ({cases:,} cases)", fontsize="medium", loc="left")
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}×"))
     axes.xaxis.set_minor_formatter(NullFormatter())

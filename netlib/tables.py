@@ -176,7 +176,8 @@ def _averages(results: Results, runs: list[Run]) -> list[Any]:
         fmean(getattr(record, figure) for record in solved)
         for figure in ("seconds", "iterations", "blocks")
     )
-    return [seconds, f"{iterations:,.1f}", f"{blocks:,.1f}"]
+    # The paper rounds 3.25 to 3.3, where Python would round to even.
+    return [seconds, f"{iterations + 1e-3:,.1f}", f"{blocks + 1e-3:,.1f}"]
 
 
 def _charged(record: Record) -> float | None:
