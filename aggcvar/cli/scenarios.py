@@ -34,7 +34,7 @@ def scenarios(
     if output != "-":
         check_destination(output, [model, checked.distribution])
 
-    from aggcvar.api import bind
+    from aggcvar.inputs import bind
     from aggcvar.io.models import read_model
     from aggcvar.io.tables import write_scenarios
 

@@ -7,10 +7,10 @@ Every method is repeatable and safe to call from several threads, so a pass is a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -64,6 +64,13 @@ class Source(ABC):
         shorter = copy(self)
         shorter.size = size
         return shorter
+
+    def condensed(self, run: Callable[[Callable[[int, int], Any], "Source"], Any]) -> "Source":
+        """Return the same distribution with repeated scenarios merged, where they are known.
+
+        ``run(task, source)`` yields ``task(start, stop)`` for each span, as an executor's `map`.
+        """
+        return self
 
     def take(self, indices: np.ndarray) -> Rows:
         """Return the scenarios at these ascending indices, of which there is at least one."""
