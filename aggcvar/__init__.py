@@ -12,29 +12,45 @@ from aggcvar.version import __version__
 
 if TYPE_CHECKING:
     from aggcvar.api import solve
+    from aggcvar.io.distributions.covariance import FactorModel
+    from aggcvar.io.distributions.joint import Normal, StudentT
+    from aggcvar.io.distributions.resample import Resample
+    from aggcvar.io.distributions.simulator import Simulator, generator
     from aggcvar.io.models import read_model
     from aggcvar.model import LinearProgram
     from aggcvar.result import Progress, Result
     from aggcvar.risk import cvar, var
 
 __all__ = [
+    "FactorModel",
     "InputError",
     "InputWarning",
     "LinearProgram",
+    "Normal",
     "Progress",
+    "Resample",
     "Result",
+    "Simulator",
+    "StudentT",
     "__version__",
     "cvar",
+    "generator",
     "read_model",
     "solve",
     "var",
 ]
 
 _HOMES = {
+    "FactorModel": "io.distributions.covariance",
     "LinearProgram": "model",
+    "Normal": "io.distributions.joint",
     "Progress": "result",
+    "Resample": "io.distributions.resample",
     "Result": "result",
+    "Simulator": "io.distributions.simulator",
+    "StudentT": "io.distributions.joint",
     "cvar": "risk",
+    "generator": "io.distributions.simulator",
     "read_model": "io.models",
     "solve": "api",
     "var": "risk",

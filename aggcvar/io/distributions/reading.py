@@ -5,6 +5,7 @@ from typing import Any
 
 from aggcvar.errors import InputError
 from aggcvar.io.distributions.base import Distribution
+from aggcvar.io.distributions.file import DistributionFile
 from aggcvar.io.distributions.independent import Independent
 from aggcvar.scenarios.multipliers import Multiplier
 
@@ -13,6 +14,8 @@ def as_distribution(given: Any) -> Distribution:
     """Take `None`, a multiplier's text, a TOML file's path or a distribution. No file is read."""
     if isinstance(given, Distribution):
         return given
+    if is_distribution_file(given) or isinstance(given, os.PathLike):
+        return DistributionFile(os.fspath(given))
     if given is None or isinstance(given, str):
         return Independent(Multiplier.parse("uniform" if given is None else given))
     raise InputError(

@@ -1,0 +1,72 @@
+"""Multivariate normal and Student-t scenarios, regenerated on every pass."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aggcvar.arrays import Floats, Rows
+from aggcvar.scenarios import mixing, philox, standard
+from aggcvar.scenarios.source import Scan, Source, Span, cut
+
+
+class Elliptical(Source):
+    """A scenario is ``mean + s·(common @ z + own·z')``, for independent standard normals.
+
+    ``s`` is 1 without `df`, and otherwise ``√(df/χ²)``. A loss is linear in ``s·z``, so a pass
+    works on the draws, and makes costs only of their sum and of the band.
+    """
+
+    independent = True
+
+    def __init__(
+        self,
+        mean: Floats,
+        common: Floats,
+        own: Floats,
+        df: float | None,
+        size: int,
+        key: philox.Key,
+    ) -> None:
+        self.size, self.width = size, mean.size
+        self._mean, self._own, self._key = np.array(mean), np.array(own), key
+        self._common = np.ascontiguousarray(
+            np.pad(common, ((0, 0), (0, -common.shape[1] % standard.GROUP)))
+        )
+        self._drawn = np.flatnonzero(np.append(self._common.any(axis=0), own))
+        self._pieces = np.empty((0, 0)) if df is None else mixing.tabulate(df)
+
+    def spans(self) -> Iterator[Span]:
+        tiles = max(2**21 // max(self.width, self._drawn.size) // standard.TILE, 1)
+        return cut(self.size, min(tiles * standard.TILE, 2**17))
+
+    def read(self, start: int, stop: int) -> Rows:
+        return self.take(np.arange(start, stop))
+
+    def take(self, indices: np.ndarray) -> Rows:
+        scenarios = np.ascontiguousarray(indices, np.intp)
+        return standard.rows(
+            scenarios, self._mean, self._common, self._own, self._pieces, self._key
+        )
+
+    def losses(self, start: int, stop: int, x: Floats) -> Floats:
+        skip = start % philox.BATCH
+        first, (shift, weights) = start - skip, self._on_draws(x)
+        return standard.losses(first, stop - first, shift, weights, self._pieces, self._key)[skip:]
+
+    def scan(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
+        if start % philox.BATCH:
+            return super().scan(start, stop, x, low, high)
+        (shift, weights), window = self._on_draws(x), (float(low), float(high))
+        total, above, sums, band = standard.scan(
+            start, stop - start, shift, weights, window, self._drawn, self._pieces, self._key
+        )
+        common, own = np.split(sums, [self._common.shape[1]])
+        costs = above * self._mean + np.einsum("jk,k", self._common, common) + self._own * own
+        mass = 1 / self.size
+        masses = np.full(band.size, mass)
+        return Scan(total * mass, above * mass, costs * mass, self.take(band), masses)
+
+    def _on_draws(self, x: Floats) -> tuple[float, Floats]:
+        """Return the mean loss at `x`, and the weight of each draw in the loss."""
+        weights = np.append(np.einsum("j,jk", x, self._common), self._own * x)
+        return float((self._mean * x).sum()), weights
