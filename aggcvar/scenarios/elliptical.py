@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aggcvar.arrays import Floats, Rows
+from aggcvar.arrays import Floats, Indices, Rows
 from aggcvar.scenarios import mixing, philox, standard
 from aggcvar.scenarios.source import Scan, Source, Span, cut
 
@@ -32,21 +32,17 @@ class Elliptical(Source):
         self._common = np.ascontiguousarray(
             np.pad(common, ((0, 0), (0, -common.shape[1] % standard.GROUP)))
         )
-        self._drawn = np.flatnonzero(np.append(self._common.any(axis=0), own))
         self._pieces = np.empty((0, 0)) if df is None else mixing.tabulate(df)
 
     def spans(self) -> Iterator[Span]:
-        tiles = max(2**21 // max(self.width, self._drawn.size) // standard.TILE, 1)
+        tiles = max(2**21 // max(self._common.shape) // standard.TILE, 1)
         return cut(self.size, min(tiles * standard.TILE, 2**17))
 
     def read(self, start: int, stop: int) -> Rows:
         return self.take(np.arange(start, stop))
 
     def take(self, indices: np.ndarray) -> Rows:
-        scenarios = np.ascontiguousarray(indices, np.intp)
-        return standard.rows(
-            scenarios, self._mean, self._common, self._own, self._pieces, self._key
-        )
+        return self._rows(np.ascontiguousarray(indices, np.intp), np.arange(self.width))
 
     def losses(self, start: int, stop: int, x: Floats) -> Floats:
         skip = start % philox.BATCH
@@ -54,17 +50,32 @@ class Elliptical(Source):
         return standard.losses(first, stop - first, shift, weights, self._pieces, self._key)[skip:]
 
     def scan(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
+        return self._scan(start, stop, x, (float(low), float(high)), np.ones(self.width, bool))
+
+    def scan_used(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
+        return self._scan(start, stop, x, (float(low), float(high)), x != 0)
+
+    def _scan(
+        self, start: int, stop: int, x: Floats, window: tuple[float, float], wanted: np.ndarray
+    ) -> Scan:
         if start % philox.BATCH:
-            return super().scan(start, stop, x, low, high)
-        (shift, weights), window = self._on_draws(x), (float(low), float(high))
+            return super().scan(start, stop, x, *window)
+        shift, weights = self._on_draws(x)
+        drawn = np.flatnonzero(np.append(self._common[wanted].any(axis=0), self._own * wanted))
         total, above, sums, band = standard.scan(
-            start, stop - start, shift, weights, window, self._drawn, self._pieces, self._key
+            start, stop - start, shift, weights, window, drawn, self._pieces, self._key
         )
         common, own = np.split(sums, [self._common.shape[1]])
         costs = above * self._mean + np.einsum("jk,k", self._common, common) + self._own * own
-        mass = 1 / self.size
-        masses = np.full(band.size, mass)
-        return Scan(total * mass, above * mass, costs * mass, self.take(band), masses)
+        mass, rows = 1 / self.size, self._rows(band, np.flatnonzero(wanted))
+        return Scan(
+            total * mass, above * mass, costs * wanted * mass, rows, np.full(len(rows), mass)
+        )
+
+    def _rows(self, scenarios: Indices, columns: Indices) -> Rows:
+        return standard.rows(
+            scenarios, columns, self._mean, self._common, self._own, self._pieces, self._key
+        )
 
     def _on_draws(self, x: Floats) -> tuple[float, Floats]:
         """Return the mean loss at `x`, and the weight of each draw in the loss."""

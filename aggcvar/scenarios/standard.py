@@ -92,11 +92,20 @@ def scan(
 
 @kernel
 def rows(
-    scenarios: Indices, mean: Floats, common: Floats, own: Floats, pieces: Floats, key: Key
+    scenarios: Indices,
+    columns: Indices,
+    mean: Floats,
+    common: Floats,
+    own: Floats,
+    pieces: Floats,
+    key: Key,
 ) -> Floats:
-    """Return ``mean + s·(common @ z + own·z')``, where the draws ``z'`` follow the draws ``z``."""
+    """Return ``mean + s·(common @ z + own·z')``, where the draws ``z'`` follow the draws ``z``.
+
+    Only `columns` are made, and the others are left at zero.
+    """
     width, rank = common.shape
-    out, at = np.empty((scenarios.size, width)), np.zeros(_ROW_TILE, np.intp)
+    out, at = np.zeros((scenarios.size, width)), np.zeros(_ROW_TILE, np.intp)
     z, s, cost = np.empty((rank, _ROW_TILE)), np.ones(_ROW_TILE), np.empty(_ROW_TILE)
     for first in range(0, scenarios.size, _ROW_TILE):
         size = min(_ROW_TILE, scenarios.size - first)
@@ -109,7 +118,7 @@ def rows(
             _pick(s[:padded], at, mixing.COLUMN, key)
             mixing.to_factors(s[:padded], pieces)
         part = cost[:padded]
-        for j in range(width):
+        for j in columns:
             if own[j] != 0.0:
                 _pick(part, at, rank + j, key)
                 for i in range(padded):
