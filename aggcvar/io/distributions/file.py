@@ -1,5 +1,6 @@
 """The TOML file that states a distribution for the command line."""
 
+import re
 import tomllib
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -48,11 +49,13 @@ def _parse(text: str) -> Keys:
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        advice = ""
-        if any(quote in text for quote in "“”‘’"):  # noqa: RUF001
-            advice = " Quotes must be straight ones."
-        elif "\\" in text:
-            advice = " Put a path with backslashes in 'single quotes'."
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        advice = f" The line reads {shorten(line)}." if line else ""
+        if any(quote in line for quote in "“”‘’"):  # noqa: RUF001
+            advice += " Quotes must be straight ones."
+        elif "\\" in line:
+            advice += " Put a path with backslashes in 'single quotes'."
         raise InputError(f"it is not valid TOML: {error}.{advice}") from None
     except RecursionError:
         raise InputError("its brackets nest too deeply.") from None
@@ -60,9 +63,9 @@ def _parse(text: str) -> Keys:
 
 def _distribution(keys: Keys, folder: Path) -> Distribution:
     version, kind = keys.pop("format", None), keys.pop("kind", None)
-    if version is None:
-        raise InputError(f"it must begin with the line: format = {FORMAT}")
-    if type(version) is not int or version != FORMAT:
+    if type(version) is not int:
+        raise InputError(f"it must begin with this line, without quotes: format = {FORMAT}")
+    if version != FORMAT:
         raise InputError(f"format is {version!r}, but this aggcvar reads only format {FORMAT}.")
     readers: dict[str, Callable[[Keys], Distribution]] = {
         "independent": _independent,

@@ -31,7 +31,7 @@ class Independent(Distribution):
         laws: dict[int, tuple[float, Multiplier]] = {}
         if self.default is not None:
             laws = {int(j): (model.c[j], self.default) for j in np.flatnonzero(model.c)}
-        # Those come first and stay in place, so naming one variable changes no other's draws.
+        # The nonzero costs keep their places, so naming one changes no other's draws.
         laws |= self._named(model)
         if not laws:
             raise InputError(
