@@ -11,12 +11,15 @@ from aggcvar.errors import InputError, InputWarning
 from aggcvar.version import __version__
 
 if TYPE_CHECKING:
-    from aggcvar.api import solve
+    from aggcvar.api.frontier import frontier
+    from aggcvar.api.solve import solve
+    from aggcvar.api.solver import Solver
     from aggcvar.io.distributions.covariance import FactorModel
     from aggcvar.io.distributions.joint import Normal, StudentT
     from aggcvar.io.distributions.resample import Resample
     from aggcvar.io.distributions.simulator import Simulator, generator
     from aggcvar.io.models import read_model
+    from aggcvar.limit import Limit
     from aggcvar.model import LinearProgram
     from aggcvar.result import Progress, Result
     from aggcvar.risk import cvar, var
@@ -25,15 +28,18 @@ __all__ = [
     "FactorModel",
     "InputError",
     "InputWarning",
+    "Limit",
     "LinearProgram",
     "Normal",
     "Progress",
     "Resample",
     "Result",
     "Simulator",
+    "Solver",
     "StudentT",
     "__version__",
     "cvar",
+    "frontier",
     "generator",
     "read_model",
     "solve",
@@ -42,17 +48,20 @@ __all__ = [
 
 _HOMES = {
     "FactorModel": "io.distributions.covariance",
+    "Limit": "limit",
     "LinearProgram": "model",
     "Normal": "io.distributions.joint",
     "Progress": "result",
     "Resample": "io.distributions.resample",
     "Result": "result",
     "Simulator": "io.distributions.simulator",
+    "Solver": "api.solver",
     "StudentT": "io.distributions.joint",
     "cvar": "risk",
+    "frontier": "api.frontier",
     "generator": "io.distributions.simulator",
     "read_model": "io.models",
-    "solve": "api",
+    "solve": "api.solve",
     "var": "risk",
 }
 

@@ -27,7 +27,7 @@ def bind(
 
     Each `stream` of a count is an independent sample, and a smaller count is a prefix of a larger.
     """
-    if _is_count(scenarios):
+    if is_count(scenarios):
         draw = Draw(parse_count(scenarios), options.seed, stream, options.drop_missing)
         if probabilities is not None:
             raise InputError(
@@ -57,12 +57,12 @@ def stored(binding: Binding, check: Callable[[], object]) -> Binding:
 
 def describe(scenarios: Any, options: Options) -> tuple[str | None, str | None]:
     """Return the scenario file and the distribution, as a result records them."""
-    if not _is_count(scenarios):
+    if not is_count(scenarios):
         return os.fspath(scenarios) if isinstance(scenarios, str | os.PathLike) else None, None
     return None, str(as_distribution(options.distribution))
 
 
-def _is_count(scenarios: Any) -> bool:
+def is_count(scenarios: Any) -> bool:
     """Whether a count was meant, be it a good one or not."""
     if isinstance(scenarios, str):
         return bool(_NUMERAL.fullmatch(scenarios)) and not Path(scenarios).is_file()

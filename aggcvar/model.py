@@ -52,7 +52,7 @@ class LinearProgram:
         self.matrix = sparse.vstack([inequalities, equalities], format="csr")
         self.row_lower = np.concatenate([np.full(at_most.size, -np.inf), equal_to])
         self.row_upper = np.concatenate([at_most, equal_to])
-        self.lower, self.upper = _bounds(bounds, width)
+        self.lower, self.upper = read_bounds(bounds, width)
         self.integrality = _integrality(integrality, width)
         self.names = _names(names, width)
         self.row_names = tuple(f"r{row}" for row in range(self.row_lower.size))
@@ -121,7 +121,8 @@ def _rows(matrix: Any, sides: Any, kind: str, width: int) -> tuple[sparse.csr_ar
     return rows, _with_infinities(as_vector(sides, f"b_{kind}", rows.shape[0]))
 
 
-def _bounds(bounds: Any, width: int) -> tuple[Floats, Floats]:
+def read_bounds(bounds: Any, width: int) -> tuple[Floats, Floats]:
+    """Return the lower and upper bounds of `width` columns, given as `linprog` takes them."""
     if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     given = (0, None) if bounds is None else bounds

@@ -29,9 +29,11 @@ class Options:
     distribution: str | None = _option(
         None,
         "Multiplier of each cost: uniform (the default), mixture, normal or lognormal, "
-        "with parameters as in 'normal(mean=1, sd=0.2)'.",
+        "with parameters as in 'normal(mean=1, sd=0.2)'; or a .toml file.",
     )
     seed: int = _option(0, "Key of the random stream.")
+    mean_weight: float = _option(0.0, "Minimise w·mean + (1 − w)·CVaR, with this w.")
+    relax: bool = _option(False, "Treat integer columns as continuous.")
     method: str = _option("band", "band, partition (the paper's algorithm) or full (one LP).")
     gap: float = _option(1e-6, "Relative gap between objective and bound that counts as optimal.")
     time_limit: float | None = _option(None, "Seconds after which to return the best so far.")
@@ -47,6 +49,7 @@ class Options:
                 + did_you_mean(str(self.method), METHODS)
             )
         _require("seed", self.seed, Integral, 0, 2**64 - 1, "a whole number from 0 to 2⁶⁴ − 1")
+        _require("mean_weight", self.mean_weight, Real, 0, 1, "a number from 0 to 1")
         _require("gap", self.gap, Real, 0, 1, "a number from 0 to 1")
         if self.time_limit is not None:
             _require("time_limit", self.time_limit, Real, 0, math.inf, "0 or more seconds")

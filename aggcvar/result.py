@@ -1,7 +1,7 @@
 """What a solve returns, and what it reports on the way."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
 
 from aggcvar.arrays import Floats
@@ -14,7 +14,7 @@ Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "interrupte
 
 MESSAGES: dict[Status, str] = {
     "optimal": "The bound proves this decision optimal over all scenarios, within the gap.",
-    "infeasible": "No decision satisfies the model's rows and bounds.",
+    "infeasible": "No decision satisfies the model's rows and bounds, and any limits.",
     "unbounded": "CVaR improves without limit along a feasible direction; bound the variables.",
     "time_limit": "The time ran out. This is the best decision so far; allow more to prove it.",
     "interrupted": "The solve was interrupted. This is the best decision so far.",
@@ -42,6 +42,22 @@ class Progress:
     seconds: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class LimitResult:
+    """How one `Limit` came out. Of `at_most` and `at_least`, it has the one that it was given."""
+
+    value: float | None
+    """Its CVaR at `x`, over all of its scenarios."""
+    shadow_price: float | None
+    """The objective's rate of change as the limit rises. Integer columns leave none."""
+    at_most: float | None
+    at_least: float | None
+    tail: float
+    scenarios: int
+    scenario_file: str | None
+    distribution: str | None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """The outcome of `solve`. Every figure is in the model's own sense, over all scenarios.
@@ -61,9 +77,17 @@ class Result:
     mean: float | None
     x: Floats | None = field(repr=False)
     names: tuple[str, ...] = field(repr=False)
+    contributions: Floats | None = field(repr=False)
+    """Each variable's average cost in the tail. With `constant_contribution` they sum to `cvar`."""
+    constant_contribution: float | None
+    duals: Floats | None = field(repr=False)
+    """The objective's rate of change with the side of each row. Integer columns leave none."""
+    row_names: tuple[str, ...] = field(repr=False)
+    limits: tuple[LimitResult, ...]
     maximize: bool
     scenarios: int
     tail: float
+    mean_weight: float
     seed: int
     method: str
     iterations: int
@@ -82,6 +106,7 @@ class Result:
     """The multiplier with all its parameters, if the model's costs were perturbed."""
     target_gap: float
     time_limit: float | None
+    relax: bool
     in_memory: bool
     drop_missing: bool
 
@@ -97,6 +122,9 @@ class Result:
             value = getattr(self, item.name)
             unknown = isinstance(value, float) and not math.isfinite(value)
             data[item.name] = None if unknown else value
-        del data["names"], data["x"]
-        data["x"] = None if self.x is None else dict(zip(self.names, self.x.tolist(), strict=True))
+        names, row_names = data.pop("names"), data.pop("row_names")
+        data["limits"] = [asdict(limit) for limit in data.pop("limits")]
+        for key, labels in (("x", names), ("contributions", names), ("duals", row_names)):
+            values = data.pop(key)
+            data[key] = None if values is None else dict(zip(labels, values.tolist(), strict=True))
         return data

@@ -25,17 +25,32 @@ class Atoms:
     masses: Floats
     singles: int
 
+    def tail_mean(self, weights: Floats, tail: float) -> Floats:
+        """The average row of the tail. Rows at VaR share what is left of its mass."""
+        losses = kernels.product(self.rows, weights)
+        var = Profile.of(weights, losses, self.masses).var(tail)
+        members = np.flatnonzero(losses >= var)
+        at_var = (losses[members] == var).astype(np.intp)
+        sums = kernels.group_sums(self.rows, self.masses, members, at_var, 2)
+        above, level = np.bincount(at_var, self.masses[members], 2)
+        return (sums[0] + sums[1] * ((tail - above) / level)) / tail
+
 
 class Overflow(Exception):
     """The band holds more scenarios than there is room for."""
 
 
-def scan(source: Source, window: Window, room: int, threads: Threads) -> tuple[Atoms, Profile]:
-    """Keep the band, average what is above it, and leave out what is below."""
+def scan(
+    source: Source, window: Window, room: int, threads: Threads, used_only: bool = False
+) -> tuple[Atoms, Profile]:
+    """Keep the band, average what is above it, and leave out what is below.
+
+    With `used_only`, the columns that the window gives no weight may come back as zeros.
+    """
     band = _Band(source.width, room)
     mean = above_mass = 0.0
     above_sum = np.zeros(source.width)
-    for part in threads.map(partial(_scan, source, window), source):
+    for part in threads.map(partial(_scan, source, window, used_only), source):
         band.extend(part.rows, part.masses)
         mean += part.total
         above_mass += part.above_mass
@@ -67,8 +82,8 @@ def scan_cells(
     return band.finish(totals[:, 0], totals[:, 1:])
 
 
-def _scan(source: Source, window: Window, start: int, stop: int) -> Scan:
-    return source.scan(start, stop, *window)
+def _scan(source: Source, window: Window, used_only: bool, start: int, stop: int) -> Scan:
+    return (source.scan_used if used_only else source.scan)(start, stop, *window)
 
 
 def _sort_into_cells(

@@ -1,59 +1,84 @@
-"""A partition of weighted items into blocks, kept in step with the master."""
+"""A partition of weighted items into blocks."""
 
 from collections.abc import Callable
+from itertools import count
+from typing import Self
 
 import numpy as np
 
-from aggcvar.arrays import Floats, Indices
+from aggcvar.arrays import Floats, Indices, Rows
 from aggcvar.engine import selection
-from aggcvar.engine.master import Master
+from aggcvar.engine.masters import Blocks
+from aggcvar.scenarios import kernels
 
 Summer = Callable[[Indices, Indices, int], Floats]
 """``summer(members, groups, count)`` adds up the members' rows, times their masses, by group."""
 
+_BATCHES = count()
+
+
+def new_ids(size: int) -> Indices:
+    """Ids that no block has had, and that rise with time."""
+    return (next(_BATCHES) << 32) + np.arange(size)
+
 
 class Partition:
-    """Replaces the master's blocks. `labels` number the blocks from 0, and none is empty."""
+    """`labels` give each item its block. They count from 0, and leave no block empty."""
 
-    def __init__(self, master: Master, masses: Floats, labels: Indices, summer: Summer) -> None:
-        self._master, self._summer = master, summer
-        self._item_masses, self._labels = masses, labels
+    def __init__(self, masses: Floats, labels: Indices, summer: Summer) -> None:
+        self._summer, self._item_masses, self._labels = summer, masses, labels
         self._masses = np.bincount(labels, masses)
         self._sums = summer(np.arange(labels.size), labels, self._masses.size)
-        master.clear()
-        self._publish(np.arange(self._masses.size))
+        self._ids = new_ids(self._masses.size)
+
+    @classmethod
+    def of_rows(cls, rows: Rows, masses: Floats, labels: Indices) -> Self:
+        """Partition rows that are in memory."""
+        return cls(masses, labels, lambda *which: kernels.group_sums(rows, masses, *which))
+
+    def __len__(self) -> int:
+        return self._ids.size
+
+    def blocks(self) -> Blocks:
+        return Blocks(self._ids, self._masses, self._sums / self._masses[:, None])
+
+    def mean_losses(self, weights: Floats) -> Floats:
+        return kernels.product(self._sums, weights) / self._masses
 
     def errors(self, losses: Floats, threshold: float) -> Floats:
         """By block, how much averaging takes off the expected excess over `threshold`."""
-        count = self._masses.size
-        return selection.block_errors(losses, self._item_masses, self._labels, count, threshold)
+        return selection.block_errors(losses, self._item_masses, self._labels, len(self), threshold)
 
     def split(self, sides: np.ndarray, chosen: np.ndarray | bool = True) -> int:
         """Part the items where `sides` is true from the others, in the `chosen` blocks.
 
         Return the number of blocks that had both kinds.
         """
-        count = self._masses.size
-        halves = selection.side_masses(sides, self._item_masses, self._labels, count)
+        size = len(self)
+        halves = selection.side_masses(sides, self._item_masses, self._labels, size)
         parents = np.flatnonzero((halves.min(axis=1) > 0) & chosen)
         if parents.size == 0:
             return 0
         # The lighter half moves out. Less is read, and what stays suffers no cancellation.
         lighter = halves[parents].argmin(axis=1)
-        children = np.arange(count, count + parents.size)
-        targets = np.repeat(np.arange(count), 2).reshape(count, 2)
-        targets[parents, lighter] = children
+        targets = np.repeat(np.arange(size), 2).reshape(size, 2)
+        targets[parents, lighter] = size + np.arange(parents.size)
         moved = selection.relabel(sides, self._labels, targets)
-        sums = self._summer(moved, self._labels[moved] - count, children.size)
+        sums = self._summer(moved, self._labels[moved] - size, parents.size)
 
+        self._sums = np.concatenate([self._sums, sums])
+        self._masses = np.concatenate([self._masses, halves[parents, lighter]])
+        self._ids = np.concatenate([self._ids, new_ids(parents.size)])
         self._sums[parents] -= sums
         self._masses[parents] = halves[parents, 1 - lighter]
-        self._sums = np.concatenate([self._sums, sums])
-        self._masses = np.append(self._masses, halves[parents, lighter])
-        self._master.remove(parents)
-        self._publish(np.append(parents, children))
+        self._ids[parents] = new_ids(parents.size)
         return parents.size
 
-    def _publish(self, blocks: Indices) -> None:
-        masses = self._masses[blocks]
-        self._master.add(blocks, masses, self._sums[blocks] / masses[:, None])
+    def merge(self, groups: Indices) -> None:
+        """Join the blocks that have the same number in `groups`."""
+        everyone, ones = np.arange(len(self)), np.ones(len(self))
+        _, first, groups, sizes = np.unique(groups, True, True, True)
+        self._labels = groups[self._labels]
+        self._masses = np.bincount(groups, self._masses)
+        self._sums = kernels.group_sums(self._sums, ones, everyone, groups, sizes.size)
+        self._ids = np.where(sizes > 1, new_ids(sizes.size), self._ids[first])

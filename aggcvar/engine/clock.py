@@ -24,7 +24,10 @@ class Stop(Exception):
 class Clock:
     """Seconds since the solve began. Compiling, which happens once per install, is not counted."""
 
-    def __init__(self, limit: float | None) -> None:
+    def __init__(self) -> None:
+        self.start(None)
+
+    def start(self, limit: float | None) -> None:
         self.limit = math.inf if limit is None else limit
         self.interrupted = False
         self.lp_seconds = 0.0

@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
 from typing import TypeVar
 
+from aggcvar.engine.clock import Clock
 from aggcvar.scenarios.source import Source
 
 Part = TypeVar("Part")
@@ -14,25 +15,28 @@ Part = TypeVar("Part")
 class Threads:
     """Yields results in the order of the spans, so that no sum depends on the number of threads.
 
-    `after_span` is told how many scenarios each span held, and may raise to end the pass.
+    A pass stops when the clock says so, and calls `heartbeat` a few times a second.
     """
 
-    def __init__(self, count: int, after_span: Callable[[int], None]) -> None:
-        self._count, self._after_span = count, after_span
-        self._pool = ThreadPoolExecutor(count, "aggcvar") if count > 1 else None
+    def __init__(self, count: int, clock: Clock) -> None:
+        self._count, self._clock, self._last_beat = count, clock, 0.0
+        self.heartbeat: Callable[[], None] = lambda: None
+        self.visited = 0
+        """Scenarios, over all passes."""
+        self._pool: ThreadPoolExecutor | None = None
 
     def map(self, task: Callable[[int, int], Part], source: Source) -> Iterator[Part]:
         """Yield ``task(start, stop)`` for each span."""
         spans = source.spans()
         opening = list(islice(spans, 2))
-        if self._pool is None or len(opening) < 2:
+        if self._count == 1 or len(opening) < 2:
             for start, stop in chain(opening, spans):
                 yield task(start, stop)
                 self._after_span(stop - start)
             return
 
         # Only a few spans run ahead, which bounds both memory and the wait after a stop.
-        pool = self._pool
+        pool = self._pool = self._pool or ThreadPoolExecutor(self._count, "aggcvar")
         started = ((pool.submit(task, a, b), b - a) for a, b in chain(opening, spans))
         waiting: deque[tuple[Future[Part], int]] = deque(islice(started, 2 * self._count))
         try:
@@ -46,5 +50,14 @@ class Threads:
                 future.cancel()
 
     def close(self) -> None:
+        """End the threads and the counts. A later pass starts new ones."""
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
+        self._pool, self.visited, self._last_beat, self.heartbeat = None, 0, 0.0, lambda: None
+
+    def _after_span(self, size: int) -> None:
+        self.visited += size
+        self._clock.check()
+        if self._clock.seconds > self._last_beat + 0.1:
+            self._last_beat = self._clock.seconds
+            self.heartbeat()

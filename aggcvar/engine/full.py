@@ -1,26 +1,49 @@
-"""The whole sample in one LP, in dual form: the baseline that the other methods must beat."""
+"""The whole sample in one LP: the baseline that the other methods must beat."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from aggcvar.engine.master import Stalled
-from aggcvar.engine.profile import Window, measure
+from aggcvar.engine.atoms import Atoms
+from aggcvar.engine.blocks import new_ids
+from aggcvar.engine.masters import Blocks, Stalled
+from aggcvar.engine.problem import Point, Risk
+from aggcvar.engine.profile import Profile
 from aggcvar.engine.run import Run
 from aggcvar.memory import require_memory
+from aggcvar.scenarios import kernels
 
 
-def solve(run: Run) -> None:
-    """Make every scenario a block."""
-    problem, source = run.problem, run.problem.source
-    needed = source.size * (110 * (source.width + 1) + 400)
-    require_memory(needed, "The full method", "The band method gives the same answer in far less.")
-    rows, masses = source.checked(0, source.size), source.masses(0, source.size)
-    run.master.add(np.arange(source.size), masses, rows.astype(np.float64, copy=False))
-    while True:
-        point = run.solve_master().point
-        everything = Window(problem.weights(point))
-        run.evaluate(point, measure(source, everything, problem.tail, run.threads))
-        run.report()
-        if run.gap <= run.target:
-            return
-        if not run.master.tighten():
-            raise Stalled
+class FullMethod:
+    """Makes every scenario a block."""
+
+    def __init__(self) -> None:
+        self._blocks: list[Blocks] = []
+
+    def solve(self, run: Run) -> None:
+        risks = run.problem.risks
+        if not self._blocks:
+            needed = sum(risk.source.size * (100 * risk.source.width + 500) for risk in risks)
+            require_memory(needed, "The full method", "The band method needs far less.")
+            self._blocks = [_singletons(risk) for risk in risks]
+        while True:
+            point = run.solve_master(self._blocks).point
+            pairs = zip(risks, self._blocks, strict=True)
+            run.evaluate(point, [_profile(risk, blocks, point) for risk, blocks in pairs])
+            run.report()
+            if run.gap <= run.target:
+                return
+            if not run.master.tighten():
+                raise Stalled
+
+
+def _singletons(risk: Risk) -> Blocks:
+    source = risk.source
+    rows = np.ascontiguousarray(source.checked(0, source.size), np.float64)
+    return Blocks(new_ids(source.size), source.masses(0, source.size), rows)
+
+
+def _profile(risk: Risk, blocks: Blocks, point: Point) -> Profile:
+    weights, atoms = risk.weights(point), Atoms(blocks.means, blocks.masses, blocks.ids.size)
+    profile = Profile.of(weights, kernels.product(atoms.rows, weights), atoms.masses)
+    return replace(profile, tail_mean=atoms.tail_mean(weights, risk.tail))

@@ -7,7 +7,8 @@ import numpy as np
 from aggcvar.arrays import Floats, Indices
 from aggcvar.engine.blocks import Partition
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.master import Stalled
+from aggcvar.engine.masters import Stalled
+from aggcvar.engine.problem import Risk
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.run import Run
 from aggcvar.memory import require_memory
@@ -16,29 +17,45 @@ from aggcvar.scenarios import kernels
 from aggcvar.scenarios.source import Source
 
 
-def solve(run: Run) -> None:
-    """Start from one block, and split all of them at the VaR of each master's decision."""
-    problem, source = run.problem, run.problem.source
-    advice = "The band method gives the same answer in far less."
-    require_memory(80 * source.size, "The partition method", advice)
-    masses = source.masses(0, source.size)
-    summer = partial(_group_sums, source, run.threads)
-    partition = Partition(run.master, masses, np.zeros(source.size, np.intp), summer)
-    while True:
-        point = run.solve_master().point
-        weights = problem.weights(point)
-        losses = np.concatenate(list(run.threads.map(partial(source.losses, x=weights), source)))
-        var = run.evaluate(point, Profile.of(weights, losses, masses)).var
-        run.report()
-        if run.gap <= run.target:
-            return
-        in_tail = losses > var
-        splits = partition.split(in_tail)
-        if masses[in_tail].sum() * MASS_SLACK < problem.tail:
-            # The scenarios at VaR count in part, so they belong on neither side.
-            splits += partition.split(losses == var)
-        if not splits and not run.master.tighten():
-            raise Stalled
+class PartitionMethod:
+    """Starts from one block per risk, and splits all blocks at the VaR of each master's `x`."""
+
+    def __init__(self) -> None:
+        self._partitions: list[Partition] = []
+
+    def solve(self, run: Run) -> None:
+        risks = run.problem.risks
+        needed = 80 * sum(risk.source.size for risk in risks)
+        require_memory(needed, "The partition method", "The band method needs far less.")
+        masses = [risk.source.masses(0, risk.source.size) for risk in risks]
+        self._partitions = self._partitions or [
+            Partition(p, np.zeros(p.size, np.intp), partial(_group_sums, risk.source, run.threads))
+            for risk, p in zip(risks, masses, strict=True)
+        ]
+        while True:
+            point = run.solve_master([partition.blocks() for partition in self._partitions]).point
+            weights = [risk.weights(point) for risk in risks]
+            losses = [_losses(r.source, w, run.threads) for r, w in zip(risks, weights, strict=True)]
+            found = run.evaluate(point, list(map(Profile.of, weights, losses, masses)))
+            run.report()
+            if run.gap <= run.target:
+                return
+            splits = sum(map(_split, self._partitions, risks, losses, masses, found.thresholds))
+            if not splits and not run.master.tighten():
+                raise Stalled
+
+
+def _split(partition: Partition, risk: Risk, losses: Floats, masses: Floats, var: float) -> int:
+    in_tail = losses > var
+    splits = partition.split(in_tail)
+    if masses[in_tail].sum() * MASS_SLACK < risk.tail:
+        # The scenarios at VaR count in part, so they belong on neither side.
+        splits += partition.split(losses == var)
+    return splits
+
+
+def _losses(source: Source, weights: Floats, threads: Threads) -> Floats:
+    return np.concatenate(list(threads.map(lambda a, b: source.losses(a, b, weights), source)))
 
 
 def _group_sums(

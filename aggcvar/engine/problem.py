@@ -1,52 +1,18 @@
 """The problem as the engine sees it: a minimisation, with fixed and random costs apart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from aggcvar.arrays import Floats
-from aggcvar.model import LinearProgram
-from aggcvar.scenarios.source import CONSTANT, Binding
+from aggcvar.engine.polyhedron import Polyhedron
+from aggcvar.engine.scale import Scale
+from aggcvar.scenarios.source import Source
 
-FEASIBILITY = 1e-6
-"""How far `x` may be outside a row, besides 1e-9 of the size of that row's terms."""
-
-
-@dataclass(frozen=True)
-class Polyhedron:
-    """``row_lower ≤ matrix @ x ≤ row_upper`` and ``lower ≤ x ≤ upper``."""
-
-    matrix: sparse.csr_array
-    row_lower: Floats
-    row_upper: Floats
-    lower: Floats
-    upper: Floats
-
-    @cached_property
-    def magnitudes(self) -> sparse.csr_array:
-        return abs(self.matrix)
-
-    def contains(self, x: Floats) -> bool:
-        activity = self.matrix @ x
-        excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
-        in_rows = excess <= FEASIBILITY + 1e-9 * (self.magnitudes @ np.abs(x))
-        return bool(in_rows.all() and (self.lower <= x).all() and (x <= self.upper).all())
-
-    def has_crossed_sides(self) -> bool:
-        """Whether some lower side is above its upper one, or at +∞, or an upper at −∞."""
-        lower = np.concatenate([self.row_lower, self.lower])
-        upper = np.concatenate([self.row_upper, self.upper])
-        return bool(((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any())
-
-    def rays(self) -> "Polyhedron":
-        """The directions along which the set goes on for ever, cut off at ±1."""
-        row_lower, row_upper, lower, upper = (
-            np.where(np.isfinite(side), 0.0, side)
-            for side in (self.row_lower, self.row_upper, self.lower, self.upper)
-        )
-        return Polyhedron(self.matrix, row_lower, row_upper, lower.clip(-1), upper.clip(max=1))
+LIMIT_TOLERANCE = 1e-8
+"""How far a CVaR may pass its limit, relative to the limit or the terms of the loss."""
 
 
 @dataclass(frozen=True)
@@ -57,30 +23,91 @@ class Point:
     is_ray: bool = False
 
 
-class Problem:
-    """Minimise ``constant + fixed·x + CVaR(scenario·weights(x))`` over `region`.
+@dataclass(frozen=True)
+class Risk:
+    """The CVaR at `tail` of the loss ``constant + fixed·x + scenario·weights(x)``."""
 
-    A maximising model is negated. A random constant is the cost of one more variable, fixed at 1.
-    """
-
-    def __init__(self, model: LinearProgram, binding: Binding, tail: float) -> None:
-        self.source, self.tail = binding.source, tail
-        self.sign = -1.0 if model.maximize else 1.0
-        self.constant = self.sign * model.constant
-        self.fixed = self.sign * model.c
-        self.columns = np.where(binding.columns == CONSTANT, model.c.size, binding.columns)
-        matrix, lower, upper = model.matrix, model.lower, model.upper
-        if CONSTANT in binding.columns:
-            matrix = sparse.hstack([matrix, sparse.csr_array((matrix.shape[0], 1))], format="csr")
-            lower, upper = np.append(lower, 1.0), np.append(upper, 1.0)
-            self.fixed = np.append(self.fixed, 0.0)
-        self.fixed[self.columns] = 0.0
-        self.region = Polyhedron(matrix, model.row_lower, model.row_upper, lower, upper)
+    source: Source
+    tail: float
+    columns: np.ndarray
+    """The variable that each column of the source multiplies."""
+    sign: float
+    """−1 where the source holds profits."""
+    fixed: Floats
+    constant: float
+    scale: Scale
+    limit: float | None = None
 
     def weights(self, point: Point) -> Floats:
-        """The vector that turns a scenario into the random part of the loss."""
         return self.sign * point.x[self.columns]
 
     def offset(self, point: Point) -> float:
         """The part of the loss that is the same in every scenario."""
         return float((self.fixed * point.x).sum()) + (0.0 if point.is_ray else self.constant)
+
+    def costs(self, scenario: Floats) -> Floats:
+        """Every variable's cost in one scenario."""
+        costs = self.fixed.copy()
+        costs[self.columns] = self.sign * scenario
+        return costs
+
+    def excess(self, point: Point, cvar: float) -> float:
+        """How far `cvar` is over the limit. Along a ray, it must not grow at all."""
+        return 0.0 if self.limit is None else cvar - (0.0 if point.is_ray else self.limit)
+
+    def allowance(self, point: Point) -> float:
+        """The excess that counts as none."""
+        size = self.scale.of_value(0.0 if point.is_ray else self.limit or 0.0, point.x)
+        return LIMIT_TOLERANCE * max(size, self.scale.terms(point.x))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise ``constant + linear·x + weight·CVaR`` over `region`, within the limits.
+
+    The first of `risks` is the objective's if `weight` is positive. All the others have limits.
+    """
+
+    region: Polyhedron
+    linear: Floats
+    constant: float
+    weight: float
+    risks: tuple[Risk, ...]
+    of_rays: bool = False
+
+    @cached_property
+    def scale(self) -> Scale:
+        risky = self.weight * self.risks[0].scale.costs if self.weight else 0.0
+        return Scale(np.abs(self.linear) + risky, self.region.smallest_side)
+
+    @property
+    def limits(self) -> tuple[Risk, ...]:
+        return self.risks[bool(self.weight) :]
+
+    @cached_property
+    def size(self) -> int:
+        """The most scenarios that any risk has."""
+        return max((risk.source.size for risk in self.risks), default=0)
+
+    def objective(self, point: Point, cvars: Floats) -> float:
+        """The objective at a point where the risks have these values."""
+        value = float((self.linear * point.x).sum()) + (0.0 if point.is_ray else self.constant)
+        return value + (self.weight * cvars[0] if self.weight else 0.0)
+
+    def merit(self, point: Point, cvars: Floats, prices: Floats) -> float:
+        """The objective, plus each limit's excess at its price: what compares two points."""
+        excesses = [risk.excess(point, cvar) for risk, cvar in zip(self.risks, cvars, strict=True)]
+        return self.objective(point, cvars) + float((prices * excesses).sum())
+
+    def falls_along(self, ray: Floats, slope: float) -> bool:
+        """Whether the objective's `slope` along `ray` is negative by more than rounding."""
+        return slope < -1e-9 * self.scale.terms(ray)
+
+    def rays(self) -> Self:
+        """The problem of the steepest direction that stays feasible for ever."""
+        return replace(self, region=self.region.rays(), of_rays=True)
+
+    def feasibility(self) -> Self:
+        """The same constraints with no objective."""
+        zeros = np.zeros_like(self.linear)
+        return replace(self, linear=zeros, constant=0.0, weight=0.0, risks=self.limits)

@@ -16,6 +16,7 @@ from aggcvar.scenarios.source import Source
 MAX_LOSSES = 2**22
 """Distinct losses that a profile may hold."""
 
+_HELD_WHOLE = 2**14
 _BINS = 4096
 
 
@@ -37,6 +38,8 @@ class Profile:
     mean: float
     above_mass: float = 0.0
     above_total: float = 0.0
+    tail_mean: Floats | None = None
+    """The average scenario of the tail, in the columns that the decision uses, if known."""
 
     @classmethod
     def of(cls, weights: Floats, losses: Floats, masses: Floats) -> Self:
@@ -56,6 +59,17 @@ class Profile:
         """VaR if the window covers it, and otherwise the nearest loss that it holds."""
         return selection.select(self.losses, self.masses, tail * MASS_SLACK - self.above_mass)
 
+    def reach(self, tail: float, share: float) -> tuple[float, float]:
+        """How far below and above VaR a `share` of the mass extends, extrapolated if need be."""
+        var = self.var(tail)
+        held = (self.above_mass + self.masses.sum() - tail, tail - self.above_mass)
+        distances = []
+        for side, room in zip((1, -1), held, strict=True):
+            mass = tail + side * share
+            distance = abs(self.var(mass) - var) * share / min(max(room, share / 8), share)
+            distances.append(distance if 0 < mass < 1 else math.inf)
+        return distances[0], distances[1]
+
     def risk(self, tail: float) -> tuple[float, float]:
         """VaR and CVaR, which the window must cover."""
         var = self.var(tail)
@@ -65,14 +79,14 @@ class Profile:
 
 def measure(source: Source, guess: Window, tail: float, threads: Threads) -> Profile:
     """Return a profile that covers `tail`: in one pass if VaR is in `guess`, else in a few."""
-    window = guess if source.size > 2**14 else Window(guess.weights)
+    window = guess if source.size > _HELD_WHOLE else Window(guess.weights)
     while True:
         profile = _collect(source, window, threads)
         if isinstance(profile, Window):
             window = _narrow(source, profile, tail, threads)
         elif profile.covers(tail):
             return profile
-        elif profile.above_mass > tail * MASS_SLACK or window.low == -math.inf:
+        elif profile.above_mass > tail * MASS_SLACK or profile.window.low == -math.inf:
             window = window._replace(low=window.high, high=math.inf)
         else:
             window = window._replace(low=-math.inf, high=window.low)
@@ -80,7 +94,7 @@ def measure(source: Source, guess: Window, tail: float, threads: Threads) -> Pro
 
 def _collect(source: Source, window: Window, threads: Threads) -> Profile | Window:
     """The profile or, if the window holds too many losses, the range that they span."""
-    sums, least, most = np.zeros(3), math.inf, -math.inf
+    sums, least, most = np.zeros(4), math.inf, -math.inf
     kept: list[tuple[Floats, Floats]] = []
     count, fits = 0, True
     for totals, losses, masses in threads.map(partial(_sift, source, window), source):
@@ -97,15 +111,18 @@ def _collect(source: Source, window: Window, threads: Threads) -> Profile | Wind
     if not fits:
         return Window(window.weights, least, most)
     losses, masses = map(np.concatenate, zip(*kept, strict=True))
-    return Profile(window, losses, masses, *sums.tolist())
+    mean, above_mass, above_total, below = sums.tolist()
+    window = window if below else window._replace(low=-math.inf)
+    return Profile(window, losses, masses, mean, above_mass, above_total)
 
 
 def _sift(
     source: Source, window: Window, start: int, stop: int
-) -> tuple[tuple[float, float, float], Floats, Floats]:
+) -> tuple[tuple[float, ...], Floats, Floats]:
     losses, masses = source.losses(start, stop, window.weights), source.masses(start, stop)
-    totals = selection.totals(losses, masses, window.high)
-    inside = np.flatnonzero((losses >= window.low) & (losses <= window.high) & (masses > 0))
+    possible, reached = masses > 0, losses >= window.low
+    totals = (*selection.totals(losses, masses, window.high), (possible & ~reached).any())
+    inside = np.flatnonzero(possible & reached & (losses <= window.high))
     losses, masses = losses[inside], masses[inside]
     if losses.size and losses.min() == losses.max():
         return totals, losses[:1].copy(), masses.sum(keepdims=True)

@@ -1,38 +1,37 @@
 """What all methods share: the master, the threads, and the best decision and bound so far."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from aggcvar.arrays import Floats
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.master import Master, Solution
+from aggcvar.engine.masters import Blocks, Infeasible, Master, Solution
 from aggcvar.engine.problem import Point, Problem
 from aggcvar.engine.profile import Profile
-from aggcvar.engine.scale import Scale
 from aggcvar.result import Progress
-from aggcvar.scenarios.samples import subsample
 
-_REPORT_EVERY = 0.1
+_NOISE = 0.15
+"""On a smaller sample, errors count as none below this share of its own sampling error."""
 
 
 class Unbounded(Exception):
-    """A feasible ray has negative CVaR over all scenarios."""
+    """Over all scenarios, the objective falls for ever along a ray that breaks no limit."""
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A point's exact figures on one sample. VaR is that of the loss's random part."""
+    """A point's figures on one sample, by risk. With `profiles` they are exact."""
 
     point: Point
-    profile: Profile
-    var: float
-    cvar: float
-    offset: float
-
-    @property
-    def objective(self) -> float:
-        return self.offset + self.cvar
+    objective: float
+    cvars: Floats
+    thresholds: Floats
+    """VaR of the random part of each loss, or a stand-in that makes `cvars` upper bounds."""
+    profiles: Sequence[Profile] = ()
 
 
 class Run:
@@ -41,87 +40,127 @@ class Run:
     def __init__(
         self,
         problem: Problem,
+        master: Master,
         clock: Clock,
-        gap: float,
-        threads: int,
+        threads: Threads,
+        target: float,
         callback: Callable[[Progress], object] | None,
     ) -> None:
-        self.problem, self.clock, self.target = problem, clock, gap
-        self._callback, self._reported = callback, 0.0
-        self.threads = Threads(threads, self._after_span)
-        glimpse = subsample(problem.source, 256)
-        self.scale = Scale(problem, glimpse.checked(0, glimpse.size))
-        self.master = Master(problem, self.scale, clock)
-        self.iterations = self.visited = 0
+        self.problem, self.master, self.clock, self.threads = problem, master, clock, threads
+        self.target, self._callback = target, callback
+        self.iterations = self.block_count = 0
         self.latest: Point | None = None
         """The best decision on the latest sample that has one."""
-        self.begin(problem.source.size)
+        self.begin(problem.size)
 
     def begin(self, sample: int) -> None:
-        """Turn to a sample of this size, of which nothing is known yet."""
-        self.sample, self.bound = sample, -math.inf
+        """Turn to samples of up to this size, of which nothing is known yet."""
+        self.sample, self.master.elastic = sample, False
         self.best: Evaluation | None = None
+        self.proof: Solution | None = None
+        """The master that gave the best bound."""
 
     @property
     def is_final(self) -> bool:
-        return self.sample == self.problem.source.size
+        return self.sample == self.problem.size
 
     @property
-    def shortfall(self) -> float:
-        """The best objective less the best bound."""
-        return math.inf if self.best is None else max(self.best.objective - self.bound, 0.0)
+    def bound(self) -> float:
+        return -math.inf if self.proof is None else self.proof.bound
 
     @property
     def gap(self) -> float:
-        """The same, relative to the objective."""
+        """The best objective less the best bound, relative to the objective."""
         if self.best is None:
             return math.inf
-        return self.shortfall / self.scale.of_objective(self.best.objective, self.best.point.x)
+        size = self.problem.scale.of_value(self.best.objective, self.best.point.x)
+        return max(self.best.objective - self.bound, 0.0) / size
 
-    def solve_master(self) -> Solution:
-        solution = self.master.solve()
+    def solve_master(self, blocks: Sequence[Blocks]) -> Solution:
+        try:
+            solution = self.master.solve(blocks)
+        except Infeasible:
+            # Limits that a smaller sample cannot meet may still be met on the whole.
+            if self.is_final or self.master.elastic or not self.problem.limits:
+                raise
+            self.master.elastic = True
+            solution = self.master.solve(blocks)
         self.iterations += 1
-        self.bound = max(self.bound, solution.bound)
+        self.block_count = sum(these.ids.size for these in blocks)
+        if solution.bound > self.bound:
+            self.proof = solution
         if self.latest is None and not solution.point.is_ray:
             self.latest = solution.point
         return solution
 
-    def evaluate(self, point: Point, profile: Profile) -> Evaluation:
-        """Read a point's figures off its profile on the current sample, and keep the best."""
-        found = Evaluation(
-            point, profile, *profile.risk(self.problem.tail), self.problem.offset(point)
-        )
-        if point.is_ray:
-            if self.is_final and self.descends(found):
-                raise Unbounded
-        elif self.best is None or found.objective < self.best.objective:
+    def evaluate(self, point: Point, profiles: Sequence[Profile]) -> Evaluation:
+        """Read a point's figures off its profiles on the current sample, and keep the best."""
+        problem, risks = self.problem, self.problem.risks
+        figures = [profile.risk(risk.tail) for risk, profile in zip(risks, profiles, strict=True)]
+        thresholds, cvars = np.reshape(figures, (-1, 2)).T
+        cvars = cvars + [risk.offset(point) for risk in risks]
+        found = Evaluation(point, problem.objective(point, cvars), cvars, thresholds, profiles)
+        if self.is_final and self.descends(found):
+            raise Unbounded
+        improves = self.best is None or found.objective < self.best.objective
+        if improves and not point.is_ray and self.is_feasible(found):
             self.best, self.latest = found, point
         return found
 
     def descends(self, found: Evaluation) -> bool:
         """Whether this is a ray along which the objective falls for ever."""
-        return found.point.is_ray and self.scale.is_negative(found.objective, found.point.x)
+        point = found.point
+        falls = point.is_ray and self.problem.falls_along(point.x, found.objective)
+        return falls and self._within_limits(found)
+
+    def is_feasible(self, found: Evaluation) -> bool:
+        """Whether a decision may be returned. On a smaller sample, it only has to be a guide."""
+        if not self.is_final:
+            return True
+        return self._within_limits(found) and self.problem.region.contains(found.point.x)
+
+    def settles(self, found: Evaluation, master: Solution, strictness: float = 1.0) -> bool:
+        """Whether `found` is as good as this sample calls for, should `master`'s value hold.
+
+        On all scenarios that is the gap. A smaller one is itself wrong by about
+        ``(freedom + 1)·(1 − tail)·(CVaR − VaR) / (size·tail)``, so less will do.
+        """
+        problem, point = self.problem, found.point
+        if point.is_ray or master.point.is_ray:
+            return False
+        slack, noise = np.zeros(found.cvars.size), 0.0
+        if not self.is_final:
+            for k, risk in enumerate(problem.risks):
+                spread = found.cvars[k] - risk.offset(point) - found.thresholds[k]
+                share = (master.freedom + 1) * (1 - risk.tail) / (self.sample * risk.tail)
+                slack[k] = _NOISE * min(share, 1.0) * spread / strictness
+            noise = float(np.nansum(slack * master.prices))
+        allowed = self.target * problem.scale.of_value(found.objective, point.x) / strictness
+        close = found.objective - master.value <= max(allowed, noise)
+        return close and self._within_limits(found, slack + master.slack, strictness)
 
     def report(self) -> None:
-        self._reported = self.clock.seconds
         if self._callback is not None:
-            sign, size = self.problem.sign, self.problem.source.size
             objective = math.inf if self.best is None else self.best.objective
             progress = Progress(
                 iteration=self.iterations,
                 sample=self.sample,
-                scenarios=size,
-                objective=sign * objective,
-                bound=sign * min(self.bound, objective),
+                scenarios=self.problem.size,
+                objective=objective,
+                bound=min(self.bound, objective),
                 gap=self.gap,
-                blocks=self.master.block_count,
-                passes=self.visited / size,
-                seconds=self._reported,
+                blocks=self.block_count,
+                passes=self.threads.visited / max(self.problem.size, 1),
+                seconds=self.clock.seconds,
             )
             self._callback(progress)
 
-    def _after_span(self, size: int) -> None:
-        self.visited += size
-        self.clock.check()
-        if self.clock.seconds > self._reported + _REPORT_EVERY:
-            self.report()
+    def _within_limits(
+        self, found: Evaluation, slack: Floats | None = None, strictness: float = 1.0
+    ) -> bool:
+        return all(
+            risk.limit is None
+            or risk.excess(found.point, found.cvars[k])
+            <= risk.allowance(found.point) / strictness + (0.0 if slack is None else slack[k])
+            for k, risk in enumerate(self.problem.risks)
+        )

@@ -53,6 +53,16 @@ def totals(losses: Floats, masses: Floats, high: float) -> tuple[float, float, f
     return total, above_mass, above_total
 
 
+@summing_kernel
+def excess_between(start: Floats, end: Floats, masses: Floats, step: float, t: float) -> float:
+    """Return ``E[(L − t)⁺]`` for the losses that lie `step` of the way from `start` to `end`."""
+    total = 0.0
+    for i in range(masses.size):
+        over = start[i] + step * (end[i] - start[i]) - t
+        total += masses[i] * (over if over > 0.0 else 0.0)
+    return total
+
+
 @kernel
 def block_errors(losses: Floats, masses: Floats, labels: Indices, count: int, t: float) -> Floats:
     """Return, by block, how much averaging its losses takes off ``E[(L − t)⁺]``."""

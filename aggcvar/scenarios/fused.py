@@ -54,31 +54,39 @@ def read(start: int, count: int, laws: Floats, key: Key) -> Floats:
 def losses(start: int, count: int, x: Floats, laws: Floats, key: Key) -> Floats:
     """Return each scenario's loss, drawing only the columns that `x` uses."""
     totals, costs = np.zeros(_padded(count)), np.empty(TILE)
-    used = _where_used(x, True)
     for first in range(0, count, TILE):
         part = totals[first : first + TILE]
-        for column in used:
-            draw(costs[: part.size], start + first, column, laws, key)
-            _add_scaled(part, costs, x[column])
+        for column in range(x.size):
+            if x[column] != 0.0:
+                draw(costs[: part.size], start + first, column, laws, key)
+                _add_scaled(part, costs, x[column])
     return totals[:count]
 
 
 @kernel
 def scan(
-    start: int, count: int, x: Floats, low: float, high: float, laws: Floats, key: Key
+    start: int,
+    count: int,
+    x: Floats,
+    low: float,
+    high: float,
+    used: Indices,
+    unused: Indices,
+    laws: Floats,
+    key: Key,
 ) -> tuple[float, int, Floats, Floats]:
     """Return the sum of all losses, the number and sum of the rows above `high`, and the band.
 
-    Columns that `x` uses are drawn for every scenario. The others matter only from `low` up,
-    and where few scenarios get there, they are drawn for those alone.
+    The `used` columns, where `x` is not zero, are drawn for every scenario. The `unused` matter
+    only from `low` up, and where few scenarios get there, they are drawn for those alone. Any
+    column in neither list is left at zero.
     """
-    used, unused = _where_used(x, True), _where_used(x, False)
     tile = min(max(2**15 // max(used.size, 1) // 64 * 64, 256), TILE)
     costs, spare = np.empty((used.size, tile)), np.empty(tile)
     loss, is_above = np.empty(tile), np.empty(tile)
     inside, wanted = np.empty(tile, np.intp), np.zeros(tile, np.intp)
     total, above, sums = 0.0, 0, np.zeros(len(laws))
-    band, kept = np.empty(64 * len(laws)), 0
+    band, kept = np.zeros(64 * len(laws)), 0
 
     for first in range(start, start + count, tile):
         size = min(tile, start + count - first)
@@ -166,19 +174,10 @@ def _list_wanted(wanted: Indices, first: int, is_above: Floats, inside: Indices)
 
 
 @kernel
-def _where_used(x: Floats, used: bool) -> Indices:
-    columns, count = np.empty(x.size, np.intp), 0
-    for column in range(x.size):
-        columns[count] = column
-        count += (x[column] != 0.0) == used
-    return columns[:count]
-
-
-@kernel
 def _with_room(values: Floats, size: int) -> Floats:
     if size <= values.size:
         return values
-    larger = np.empty(2 * size)
+    larger = np.zeros(2 * size)
     for i in range(values.size):
         larger[i] = values[i]
     return larger

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from aggcvar.arrays import Floats, Rows
+from aggcvar.arrays import Floats, Indices, Rows
 from aggcvar.scenarios import fused, philox
 from aggcvar.scenarios.multipliers import Multiplier
 from aggcvar.scenarios.source import Scan, Source, Span, cut
@@ -43,14 +43,22 @@ class PerturbedCosts(Source):
         return fused.losses(start - skip, stop - start + skip, x, self._laws, self._key)[skip:]
 
     def scan(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        if start % philox.BATCH:
-            return super().scan(start, stop, x, low, high)
-        total, above, sums, rows = fused.scan(
-            start, stop - start, x, low, high, self._laws, self._key
-        )
-        mass = 1 / self.size
-        return Scan(total * mass, above * mass, sums * mass, rows, np.full(len(rows), mass))
+        return self._scan(start, stop, x, low, high, np.flatnonzero(x == 0))
+
+    def scan_used(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
+        return self._scan(start, stop, x, low, high, np.empty(0, np.intp))
 
     def generate(self) -> None:
         """Draw every value once and keep none. Benchmarks measure solves against this."""
         fused.generate(self.size, self._laws, self._key)
+
+    def _scan(
+        self, start: int, stop: int, x: Floats, low: float, high: float, unused: Indices
+    ) -> Scan:
+        if start % philox.BATCH:
+            return super().scan(start, stop, x, low, high)
+        total, above, sums, rows = fused.scan(
+            start, stop - start, x, low, high, np.flatnonzero(x), unused, self._laws, self._key
+        )
+        mass = 1 / self.size
+        return Scan(total * mass, above * mass, sums * mass, rows, np.full(len(rows), mass))

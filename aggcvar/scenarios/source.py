@@ -101,6 +101,10 @@ class Source(ABC):
         total = float(np.einsum("i,i", losses, masses))
         return Scan(total, float(masses[above].sum()), sums[0], rows[band], masses[band])
 
+    def scan_used(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
+        """Like `scan`, but the columns where `x` is zero may be left at zero."""
+        return self.scan(start, stop, x, low, high)
+
     def checked(self, start: int, stop: int) -> Rows:
         """Return `read`'s rows, or name the first value that is not finite."""
         rows = self.read(start, stop)

@@ -1,19 +1,30 @@
 """One persistent HiGHS model that answers to the clock."""
 
 import time
+from enum import IntEnum
 from typing import Any
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from aggcvar.arrays import Floats
+from aggcvar.arrays import Floats, Indices
 from aggcvar.engine.clock import Clock
+from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.errors import InputError
 
 Status = highspy.HighsModelStatus
 
-_WATCHED_FROM = 20_000
+
+class Place(IntEnum):
+    """Where a variable stands in a basis, by HiGHS's numbers."""
+
+    LOWER, BASIC, UPPER, ZERO = range(4)
+
+
+_PLACES = np.array([highspy.HighsBasisStatus(place) for place in range(5)], dtype=object)
+
+_WATCHED_FROM = 10_000
 """Nonzeros. Ctrl-C reaches HiGHS only through a callback, which a quick solve can do without."""
 
 
@@ -22,7 +33,7 @@ class Highs:
 
     def __init__(self, clock: Clock, **options: Any) -> None:
         self.model = highspy._Highs()
-        self._clock, self._watched = clock, False
+        self._clock, self._watched, self._has_integers = clock, False, False
         self.set(output_flag=False, small_matrix_value=1e-12, **options)
 
     def set(self, **options: Any) -> None:
@@ -35,6 +46,7 @@ class Highs:
         matrix: sparse.csr_array | sparse.csc_array,
         rows: tuple[Floats, Floats],
         bounds: tuple[Floats, Floats],
+        integer: np.ndarray | None = None,
     ) -> None:
         """Minimise `costs` with ``matrix @ x`` within `rows` and `x` within `bounds`."""
         height, width = matrix.shape
@@ -44,9 +56,31 @@ class Highs:
         status = self.model.passModel(
             width, height, matrix.nnz, int(layout), int(highspy.ObjSense.kMinimize), 0.0,
             costs, *bounds, *rows, matrix.indptr, matrix.indices, matrix.data,
-            np.zeros(width, np.int32),
+            np.zeros(width, np.int32) if integer is None else integer.astype(np.int32),
         )  # fmt: skip
         self.require(status)
+        self._has_integers = integer is not None and bool(integer.any())
+
+    def load_lp(self, costs: Floats, region: Polyhedron) -> None:
+        """Minimise `costs` over `region`."""
+        rows, bounds = (region.row_lower, region.row_upper), (region.lower, region.upper)
+        self.load(costs, region.matrix, rows, bounds)
+
+    def basis(self) -> tuple[Indices, Indices] | None:
+        """The `Place` of each column and of each row, if the last solve left a basis."""
+        basis = self.model.getBasis()
+        if not basis.valid:
+            return None
+        columns, rows = basis.col_status, basis.row_status
+        return np.fromiter(map(int, columns), np.intp), np.fromiter(map(int, rows), np.intp)
+
+    def start_from(self, columns: Indices, rows: Indices) -> None:
+        """Offer a basis, which HiGHS repairs if it is singular or of the wrong size."""
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = _PLACES[columns].tolist(), _PLACES[rows].tolist()
+        basis.alien = np.count_nonzero(np.append(columns, rows) == Place.BASIC) != rows.size
+        basis.valid = True
+        self.model.setBasis(basis)
 
     def require(self, status: Any) -> None:
         """HiGHS refuses matrix entries from 1e15 up."""
@@ -60,11 +94,12 @@ class Highs:
         """Solve from the current basis. Raise `Stop` if the clock says so first."""
         clock, model = self._clock, self.model
         clock.check()
-        if not self._watched and model.getNumNz() >= _WATCHED_FROM:
+        if not self._watched and (self._has_integers or model.getNumNz() >= _WATCHED_FROM):
             self._watch()
         started = time.perf_counter()
-        # HiGHS holds its limit against all the time that this model has ever run.
-        self.set(time_limit=model.getRunTime() + clock.remaining + 0.01)
+        # For an LP, HiGHS holds its limit against all the time that this model has ever run.
+        spent = 0.0 if self._has_integers else model.getRunTime()
+        self.set(time_limit=spent + clock.remaining + 0.01)
         model.run()
         clock.lp_seconds += time.perf_counter() - started
         status = model.getModelStatus()
@@ -76,10 +111,9 @@ class Highs:
         clock = self._clock
 
         def poll(_kind: int, _message: str, _output: Any, request: Any, _data: Any) -> None:
-            request.user_interrupt = clock.interrupted
+            request.user_interrupt = not clock.remaining
 
         self.model.setCallback(poll, None)
-        kinds = highspy.cb.HighsCallbackType
-        for kind in (kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt):
-            self.model.startCallback(kind)
+        for solver in ("Simplex", "Ipm", "Mip"):
+            self.model.startCallback(getattr(highspy.cb.HighsCallbackType, f"kCallback{solver}Interrupt"))
         self._watched = True

@@ -1,0 +1,59 @@
+"""The trade-off between the mean and CVaR."""
+
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from aggcvar.api.solver import Solver
+from aggcvar.errors import InputError
+from aggcvar.result import Result
+
+MAX_POINTS = 1000
+
+
+def frontier(
+    model: Any, scenarios: Any, level: float | None = None, *, points: int = 10, **keywords: Any
+) -> list[Result]:
+    """Return the decisions with the best CVaR for `points` evenly spaced means.
+
+    The first has the best CVaR of all, and the last the best mean. The other arguments are those
+    of `solve`, less `mean_weight`; `time_limit` holds for each point. The list ends early with a
+    result that is not optimal: ``"unbounded"``, say, if the mean can improve for ever.
+
+    >>> from aggcvar import LinearProgram
+    >>> lp = LinearProgram([1, 1], A_eq=[[1, 1]], b_eq=[1])
+    >>> [(r.mean, r.cvar) for r in frontier(lp, [[0, 3], [4, 3]], level=0.5, points=3)]
+    [(3.0, 3.0), (2.5, 3.5), (2.0, 4.0)]
+    """
+    check_points(points)
+    if keywords.pop("mean_weight", 0):
+        raise InputError("A frontier runs through every weight of the mean; leave out mean_weight.")
+    if scenarios is None:
+        raise InputError("A frontier needs scenarios for the objective.")
+    results = []
+    for result in _trace(Solver(model, scenarios, level, **keywords), points):
+        results.append(result)
+        if result.status != "optimal":
+            break
+    return results
+
+
+def check_points(points: int) -> None:
+    if not isinstance(points, Integral) or not 2 <= points <= MAX_POINTS:
+        raise InputError(f"A frontier has from 2 to {MAX_POINTS:,} points, not {points!r}.")
+
+
+def _trace(solver: Solver, points: int) -> Iterator[Result]:
+    # A cap on the mean spaces the points evenly, which weights on the mean would not.
+    boldest = solver.solve(mean_weight=1)
+    safest = solver.solve(mean_weight=0)
+    yield safest
+    if boldest.status != "optimal":
+        yield boldest
+    assert safest.mean is not None
+    assert boldest.objective is not None
+    for mean in np.linspace(safest.mean, boldest.objective, points)[1:]:
+        solver._worst_mean = float(mean)
+        yield solver.solve()

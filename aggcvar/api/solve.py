@@ -1,0 +1,60 @@
+"""`solve`: the one call that most users need."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from aggcvar.limit import Limit
+from aggcvar.options import Options
+from aggcvar.result import Progress, Result
+from aggcvar.api.solver import Solver
+
+
+def solve(
+    model: Any,
+    scenarios: Any = None,
+    level: float | None = None,
+    *,
+    tail: float | None = None,
+    probabilities: ArrayLike | None = None,
+    distribution: Any = None,
+    seed: int = Options.seed,
+    mean_weight: float = Options.mean_weight,
+    limits: Limit | Iterable[Limit] = (),
+    relax: bool = Options.relax,
+    method: str = Options.method,
+    gap: float = Options.gap,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    in_memory: bool = Options.in_memory,
+    drop_missing: bool = Options.drop_missing,
+    callback: Callable[[Progress], object] | None = None,
+) -> Result:
+    """Minimise ``w·mean + (1 − w)·CVaR`` of a linear program's cost, exactly, over all scenarios.
+
+    `model` is a `LinearProgram`, the path of an MPS or LP file, or a `highspy.Highs`. If it
+    maximises, the tail holds its lowest profits. `scenarios` is one of:
+
+    - A count. That many are drawn from `distribution` with `seed`, anew on each pass unless
+      `in_memory`. By default, each nonzero cost is multiplied by its own uniform on (0, 1).
+    - A table with a row of costs per scenario: an N × n array, a DataFrame or a path. Rows are
+      equally likely unless there are `probabilities`. `drop_missing` skips incomplete ones.
+    - `None`, beside `limits`: the objective is the model's own, with no risk in it.
+
+    Give `level` (0.95 by default) or ``tail = 1 − level``. Level 0 minimises the mean, and a tail
+    below the worst scenario's probability the worst cost. ``w`` is `mean_weight`. Each of
+    `limits` caps a CVaR, and `relax` treats integer columns as continuous.
+
+    `method` is ``"band"``, ``"partition"`` or ``"full"``, which differ in speed alone. The status
+    is ``"optimal"`` once the bound is within `gap` of the objective, relatively. `time_limit`
+    and Ctrl-C return the best so far. `threads` do not change the result. `callback` gets a
+    `Progress` after each iteration and during long passes. Bad input raises `InputError`.
+
+    >>> from aggcvar import LinearProgram
+    >>> lp = LinearProgram([1, 1], A_eq=[[1, 1]], b_eq=[1])
+    >>> result = solve(lp, [[1, 5], [5, 1]], level=0.5)
+    >>> result.status, result.objective, result.x
+    ('optimal', 3.0, array([0.5, 0.5]))
+    """
+    return Solver(**locals()).solve()

@@ -1,0 +1,217 @@
+"""A model with its scenarios, solved once or again and again."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from numba.core import event
+from numpy.typing import ArrayLike
+
+from aggcvar.arrays import as_vector
+from aggcvar.api.changes import changed
+from aggcvar.engine.clock import Clock, Compiling, Stop
+from aggcvar.engine.driver import METHODS, Method, drive
+from aggcvar.engine.executor import Threads
+from aggcvar.engine.figures import decision_figures, limit_figures
+from aggcvar.engine.formulation import Formulation, Loss
+from aggcvar.engine.masters import Master, choose_master
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.run import Run
+from aggcvar.errors import InputError
+from aggcvar.inputs import stored
+from aggcvar.io.models import read_model
+from aggcvar.limit import Limit
+from aggcvar.api.losses import Stated, state_losses
+from aggcvar.model import LinearProgram
+from aggcvar.options import Options
+from aggcvar.result import LimitResult, Progress, Result, Status
+from aggcvar.scenarios.source import Binding
+
+_FIGURES = "objective bound gap cvar var mean x contributions constant_contribution duals"
+
+
+class Solver:
+    """Takes the arguments of `solve`, and keeps the partition and the basis between solves.
+
+    >>> import numpy as np
+    >>> lp = LinearProgram([1, 1], A_eq=[[1, 1]], b_eq=[1], names=["road", "rail"])
+    >>> solver = Solver(lp, np.array([[1.0, 3.0], [4.0, 3.0]]), level=0.5)
+    >>> solver.solve().objective
+    3.0
+    >>> solver.solve(bounds={"rail": (0, 0.25)}).objective
+    3.75
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        scenarios: Any = None,
+        level: float | None = None,
+        *,
+        probabilities: ArrayLike | None = None,
+        limits: Limit | Iterable[Limit] = (),
+        callback: Callable[[Progress], object] | None = None,
+        **options: Any,
+    ) -> None:
+        self._options = Options(level=level, **options)
+        self._model = model if isinstance(model, LinearProgram) else read_model(model)
+        self._limits = _as_limits(limits)
+        self._own, self._limited = state_losses(
+            self._model, scenarios, probabilities, self._limits, self._options
+        )
+        self._callback, self._clock = callback, Clock()
+        self._threads = Threads(self._options.thread_count, self._clock)
+        self._formulation: Formulation | None = None
+        self._warm: tuple[Master, Method] | None = None
+        self._worst_mean: float | None = None
+
+    def solve(
+        self,
+        *,
+        bounds: Any = None,
+        b_ub: ArrayLike | None = None,
+        b_eq: ArrayLike | None = None,
+        rows: Mapping[str, Any] | None = None,
+        mean_weight: float | None = None,
+        limits: Sequence[float] | None = None,
+    ) -> Result:
+        """Solve, after any changes. They last, and leave the caller's model as it was.
+
+        `bounds`, `b_ub` and `b_eq` are as for `LinearProgram`; `bounds` may also map some names
+        to ``(low, high)``. `rows` maps a row's name to its new right-hand side, or to
+        ``(low, high)``. `limits` has a new number for each limit, in order.
+        """
+        options = self._options
+        if mean_weight is not None:
+            options = replace(options, level=None, tail=options.tail_mass, mean_weight=mean_weight)
+        if options.mean_weight and self._own is None:
+            raise InputError("mean_weight needs scenarios for the objective.")
+        model = changed(self._model, bounds, b_ub, b_eq, rows)
+        self._limits = self._limits if limits is None else _moved(self._limits, limits)
+        self._model, self._options = model, options
+
+        clock = self._clock
+        clock.start(options.time_limit)
+        with clock.trapping_interrupts(), event.install_listener("numba:compile", Compiling(clock)):
+            try:
+                run, method = self._prepare()
+                status = drive(run, method)
+                if status == "optimal":  # what remains is bookkeeping, which a proof has earned
+                    clock.grant(math.inf)
+                    self._warm = run.master, method
+                return self._result(status, run)
+            except Stop as stop:
+                return self._result(stop.reason, None)
+            finally:
+                self._threads.close()
+
+    def _prepare(self) -> tuple[Run, Method]:
+        problem, warm, self._warm = self._problem(), self._warm, None
+        if warm is None or len(warm[0].problem.risks) != len(problem.risks):
+            warm = choose_master(problem, self._clock, self._options.gap), METHODS[self._options.method]()
+        master, method = warm
+        master.problem = problem
+        report = self._report if self._callback else None
+        run = Run(problem, master, self._clock, self._threads, self._options.gap, report)
+        self._threads.heartbeat = run.report
+        return run, method
+
+    def _problem(self) -> Problem:
+        sides, options = [limit.side for limit in self._limits], self._options
+        formulation, threads = self._formulate(), self._threads
+        problem = formulation.problem(self._model, options.mean_weight, sides, options.relax, threads)
+        if self._worst_mean is None:
+            return problem
+        return formulation.with_mean_at_most(self._sign * self._worst_mean, problem, threads)
+
+    def _formulate(self) -> Formulation:
+        if self._formulation is None:
+            ready: dict[int, Binding] = {}
+
+            def prepared(stated: Stated) -> Loss:
+                source = stated.loss.binding.source
+                if id(source) not in ready:
+                    binding = Binding(source.condensed(self._threads.map), stated.loss.binding.columns)
+                    if self._options.in_memory:
+                        binding = stored(binding, self._clock.check)
+                    ready[id(source)] = binding
+                return replace(stated.loss, binding=ready[id(source)])
+
+            own = self._own and prepared(self._own)
+            self._formulation = Formulation(self._model, own, [*map(prepared, self._limited)])
+        return self._formulation
+
+    @property
+    def _sign(self) -> float:
+        return -1.0 if self._model.maximize else 1.0
+
+    def _report(self, progress: Progress) -> None:
+        assert self._callback is not None
+        objective, bound = self._sign * progress.objective, self._sign * progress.bound
+        self._callback(replace(progress, objective=objective, bound=bound))
+
+    def _result(self, status: Status, run: Run | None) -> Result:
+        model, options, own, sign = self._model, self._options, self._own, self._sign
+        figures: dict[str, Any] = dict.fromkeys(_FIGURES.split())
+        by_limit = [dict.fromkeys(("value", "shadow_price"))] * len(self._limits)
+        if run is None:
+            figures |= {"objective": sign * math.inf, "bound": -sign * math.inf, "gap": math.inf}
+        elif status not in ("infeasible", "unbounded"):
+            run.report()
+            figures |= decision_figures(run, self._formulate().own, sign, model.matrix.shape)
+            by_limit = limit_figures(run, sign)
+        size = max(stated.size for stated in [own, *self._limited] if stated)  if own or self._limited else 0
+        return Result(
+            status=status,
+            **figures,
+            names=model.names,
+            row_names=model.row_names,
+            limits=tuple(
+                LimitResult(
+                    **found,
+                    at_most=None if limit.at_most is None else float(limit.at_most),
+                    at_least=None if limit.at_least is None else float(limit.at_least),
+                    tail=stated.loss.tail,
+                    scenarios=stated.size,
+                    scenario_file=stated.file,
+                    distribution=stated.distribution,
+                )
+                for limit, stated, found in zip(self._limits, self._limited, by_limit, strict=True)
+            ),
+            maximize=model.maximize,
+            scenarios=own.size if own else 0,
+            tail=options.tail_mass,
+            mean_weight=float(options.mean_weight),
+            seed=int(options.seed),
+            method=options.method,
+            iterations=run.iterations if run else 0,
+            blocks=run.block_count if run else 0,
+            passes=self._threads.visited / max(size, 1),
+            seconds=self._clock.seconds,
+            lp_seconds=self._clock.lp_seconds,
+            model=model.path,
+            scenario_file=own and own.file,
+            distribution=own and own.distribution,
+            target_gap=float(options.gap),
+            time_limit=None if options.time_limit is None else float(options.time_limit),
+            relax=bool(options.relax),
+            in_memory=bool(options.in_memory),
+            drop_missing=bool(options.drop_missing),
+        )
+
+
+def _as_limits(limits: Any) -> tuple[Limit, ...]:
+    listed = tuple(limits) if isinstance(limits, Iterable) else () if limits is None else (limits,)
+    for limit in listed:
+        if not isinstance(limit, Limit):
+            raise InputError(f"limits must be aggcvar.Limit objects, not {limit!r}.")
+    return listed
+
+
+def _moved(limits: tuple[Limit, ...], sides: Any) -> tuple[Limit, ...]:
+    sides = as_vector(sides, "limits", len(limits)).tolist()
+    return tuple(
+        replace(limit, at_least=side) if limit.at_most is None else replace(limit, at_most=side)
+        for limit, side in zip(limits, sides, strict=True)
+    )

@@ -1,0 +1,53 @@
+"""The sizes of the samples that lead up to the whole, and the width of each band."""
+
+import math
+
+from aggcvar.engine.band.state import room_for
+from aggcvar.engine.problem import Problem
+from aggcvar.scenarios.samples import subsample
+from aggcvar.scenarios.source import Source
+from aggcvar.engine.band.refine import T
+
+GROWTH = T["growth"]
+_AFFORDABLE = T["jump"]
+
+Rung = tuple[int, list[Source]]
+"""A size, and each risk's sample of at most that size."""
+
+
+def ladder(problem: Problem) -> list[Rung]:
+    """From the pilot up to every scenario. Each sample is taken from the next, not the whole."""
+    width = max((risk.source.width for risk in problem.risks), default=1)
+    # A larger pilot saves masters, so it pays where a master is dear next to a scan.
+    pilot = min(max(20 * problem.region.matrix.nnz // width, 8 * width, T["pilot"]), 2**14)
+    whole = min(max(3 * pilot, min(2**18 // width, 2**14)), room_for(width) // 2)
+    rungs = [(problem.size, [risk.source for risk in problem.risks])]
+    while rungs[-1][0] > whole:
+        size, samples = rungs[-1]
+        size = max(size // GROWTH, min(pilot, whole // 2))
+        rungs.append((size, [subsample(sample, size) for sample in samples]))
+    return rungs[::-1]
+
+
+def half_width(tail: float, size: int, freedom: int) -> float:
+    """The share of scenarios on each side of VaR that may cross it, when a sample grows.
+
+    From a sample of `size` to the whole, VaR's rank moves with a standard deviation of
+    ``√(tail·(1 − tail) / size)``. Each free direction of `x` moves every scenario by as much.
+    """
+    deviation = math.sqrt(max(tail * (1 - tail), 1 / size) / size)
+    return (T["a"] + T["b"] * math.sqrt(freedom)) * deviation
+
+
+def next_rung(problem: Problem, above: list[Rung], size: int, freedom: int) -> int:
+    """The highest of the rungs `above` whose band would cost less than the masters it skips."""
+    width = sum(risk.source.width for risk in problem.risks)
+    affordable = _AFFORDABLE + 100 * (problem.region.matrix.nnz + freedom**2 * width)
+    for place in range(len(above) - 1, 0, -1):
+        values = sum(
+            2 * half_width(risk.tail, size, freedom) * sample.size * (sample.width + 16)
+            for risk, sample in zip(problem.risks, above[place][1], strict=True)
+        )
+        if values <= min(affordable, 0.8 * room_for(width) * width):
+            return place
+    return 0

@@ -1,0 +1,131 @@
+"""One risk's band on one sample."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from aggcvar.arrays import Floats
+from aggcvar.engine.atoms import Atoms, Overflow, scan, scan_cells
+from aggcvar.engine.blocks import Partition
+from aggcvar.engine.executor import Threads
+from aggcvar.engine.profile import Profile, Window, measure
+from aggcvar.scenarios import kernels
+from aggcvar.scenarios.source import Source
+
+_EDGES = np.array([-1.5, -0.75, -0.3, -0.1, 0.0, 0.1, 0.3, 0.75, 1.5])
+"""The first blocks, by distance from VaR over the band's mean distance."""
+
+_INHERITED_CUTS = 12
+
+
+def room_for(width: int) -> int:
+    """The most scenarios that a band may hold: 512 MB, or up to 2 GB for very wide ones."""
+    return min(max(2**26, 40_000 * width), 2**28) // (width + 6)
+
+
+class Band:
+    """Where the band lies, the atoms that a scan found there, and their partition.
+
+    It reaches `below` and `above` VaR, in units of loss. `cuts` are decisions at which the
+    averaged atoms proved too coarse; later scans split those atoms as Algorithm 1 would.
+    """
+
+    atoms: Atoms
+    partition: Partition
+
+    def __init__(self, sample: Source, tail: float, is_final: bool) -> None:
+        self.sample, self.tail, self._is_final = sample, tail, is_final
+        self.var, self.below, self.above = 0.0, math.inf, math.inf
+        self.room = min(sample.size, room_for(sample.width))
+        self.cuts: list[Window] = []
+        self.splits: list[Window] = []
+        """The latest decisions at which the partition was split."""
+        self._inherited: list[Window] = []
+
+    def follow(self, smaller: "Band", profile: Profile, share: float) -> None:
+        """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample."""
+        share = min(share, 0.4 * self.room / self.sample.size) if self.is_capped else share
+        self.var = profile.var(self.tail)
+        self.below, self.above = profile.reach(self.tail, share)
+        self._inherited = smaller.splits
+        tied = profile.masses[profile.losses == self.var].sum()
+        if tied > 8 * share and tied * self.sample.size > min(self.room, 2**17):
+            self._stop_keeping()
+
+    @property
+    def is_capped(self) -> bool:
+        return self.room < self.sample.size
+
+    def widen(self, factor: float) -> None:
+        if not self.is_capped or self.atoms.singles * factor < 0.8 * self.room:
+            self.below, self.above = self.below * factor, self.above * factor
+
+    def note_split(self, weights: Floats, threshold: float) -> None:
+        self.splits = [*self.splits[1 - _INHERITED_CUTS :], Window(weights, threshold, threshold)]
+
+    def gather(self, weights: Floats, known: Profile | None, threads: Threads) -> Profile:
+        """Scan the sample around a decision, whose profile is returned, and partition the atoms."""
+        self.__dict__.pop("atoms", None)  # Two bands need not be in memory at once.
+        self.__dict__.pop("partition", None)
+        while True:
+            if known is not None:
+                self.var = known.var(self.tail)
+            window = self._window(weights, self.var, 1.0)
+            try:
+                if self.room and not self.cuts:
+                    atoms, profile = scan(self.sample, window, self.room, threads)
+                    if profile.covers(self.tail):
+                        known = self._with_tail_mean(profile, atoms)
+                        break
+                if known is not None:
+                    atoms = scan_cells(self.sample, window, self.cuts, self.room, threads)
+                    break
+                known = measure(self.sample, window, self.tail, threads)
+            except Overflow:
+                self._stop_keeping()
+        self.atoms, self.var = atoms, known.var(self.tail)
+        self.partition = self._first_partition(weights)
+        return known
+
+    def check(self, weights: Floats, var: float, threads: Threads) -> Profile:
+        """Return a decision's profile on the whole sample, given an estimate of its VaR."""
+        if self.atoms.singles == self.sample.size:
+            profile = Profile.of(weights, self.losses(weights), self.atoms.masses)
+            return self._with_tail_mean(profile, self.atoms)
+        if self._is_final and self.room:
+            # Only VaR is wanted, and not the width of a next band, so a narrow window will do.
+            window = self._window(weights, var, 0.1)
+            try:
+                atoms, profile = scan(self.sample, window, self.room, threads, used_only=True)
+                if profile.covers(self.tail):
+                    return self._with_tail_mean(profile, atoms)
+            except Overflow:
+                pass
+        return measure(self.sample, self._window(weights, var, 1.0), self.tail, threads)
+
+    def losses(self, weights: Floats) -> Floats:
+        """Those of the atoms."""
+        return kernels.product(self.atoms.rows, weights)
+
+    def _window(self, weights: Floats, var: float, factor: float) -> Window:
+        hair = 1e-12 * abs(var)  # Two kernels may round the same loss differently.
+        return Window(weights, var - factor * self.below - hair, var + factor * self.above + hair)
+
+    def _stop_keeping(self) -> None:
+        """Too many scenarios tie. Average them all, split as the smaller sample needed."""
+        self.room, self.cuts = 0, self.cuts + self._inherited
+
+    def _with_tail_mean(self, profile: Profile, atoms: Atoms) -> Profile:
+        if not self._is_final:
+            return profile
+        return replace(profile, tail_mean=atoms.tail_mean(profile.window.weights, self.tail))
+
+    def _first_partition(self, weights: Floats) -> Partition:
+        atoms = self.atoms
+        distances = self.losses(weights)[: atoms.singles] - self.var
+        edges = _EDGES * np.abs(distances).sum() / max(atoms.singles, 1)
+        averages = _EDGES.size + 1 + np.arange(atoms.masses.size - atoms.singles)
+        labels = np.append(np.searchsorted(edges, distances), averages)
+        labels = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+        return Partition.of_rows(atoms.rows, atoms.masses, labels)

@@ -1,0 +1,119 @@
+"""From a model and its scenarios to the engine's `Problem`, and from a run back to figures."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from aggcvar.arrays import Floats
+from aggcvar.engine.executor import Threads
+from aggcvar.engine.polyhedron import Polyhedron
+from aggcvar.engine.problem import Problem, Risk
+from aggcvar.engine.scale import Scale
+from aggcvar.model import LinearProgram
+from aggcvar.scenarios.samples import subsample
+from aggcvar.scenarios.source import CONSTANT, Binding, Source
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Scenarios and a tail, as the user stated them."""
+
+    binding: Binding
+    tail: float
+    sign: float
+    """−1 if they are profits."""
+    is_own: bool
+    """Whether the model's costs and constant stand wherever the scenarios have no column."""
+
+
+class Formulation:
+    """What stays the same from one solve of a model to the next.
+
+    A maximising model is negated. A random constant is the cost of one more variable, fixed at 1.
+    """
+
+    def __init__(self, model: LinearProgram, own: Loss | None, limited: Sequence[Loss]) -> None:
+        losses = [*limited] if own is None else [own, *limited]
+        self._extra = int(any(CONSTANT in loss.binding.columns for loss in losses))
+        self._matrix = matrix = model.matrix
+        if self._extra:
+            shape = (matrix.shape[0], matrix.shape[1] + 1)
+            self._matrix = sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape)
+        smallest = self._region(model, relax=True).smallest_side
+        self.own = own and self._risk(model, own, smallest)
+        self._limited = [self._risk(model, loss, smallest) for loss in limited]
+        self._mean: Floats | None = None
+        self._matrix_with_mean: sparse.csr_array | None = None
+
+    def problem(
+        self,
+        model: LinearProgram,
+        mean_weight: float,
+        sides: Sequence[float],
+        relax: bool,
+        threads: Threads,
+    ) -> Problem:
+        """The problem for a model's present bounds and rows, and these sides of the limits."""
+        region = self._region(model, relax)
+        pairs = zip(self._limited, sides, strict=True)
+        limits = tuple(replace(risk, limit=risk.sign * side) for risk, side in pairs)
+        if self.own is None:
+            sign = -1.0 if model.maximize else 1.0
+            return Problem(region, sign * self._pad(model.c, 0.0), sign * model.constant, 0.0, limits)
+        linear = mean_weight * self.mean_costs(threads) if mean_weight else np.zeros(region.lower.size)
+        risks = (self.own, *limits) if mean_weight < 1 else limits
+        return Problem(region, linear, mean_weight * self.own.constant, 1 - mean_weight, risks)
+
+    def with_mean_at_most(self, most: float, problem: Problem, threads: Threads) -> Problem:
+        """Add a last row that caps the mean loss."""
+        assert self.own is not None
+        region, unit = problem.region, self.own.scale.unit
+        if self._matrix_with_mean is None:
+            row = sparse.csr_array(self.mean_costs(threads)[None] / unit)
+            self._matrix_with_mean = sparse.vstack([region.matrix, row], format="csr")
+        capped = replace(
+            region,
+            matrix=self._matrix_with_mean,
+            row_lower=np.append(region.row_lower, -np.inf),
+            row_upper=np.append(region.row_upper, (most - self.own.constant) / unit),
+        )
+        return replace(problem, region=capped)
+
+    def mean_costs(self, threads: Threads) -> Floats:
+        """The objective's costs, averaged over all scenarios."""
+        assert self.own is not None
+        if self._mean is None:
+            source = self.own.source
+            self._mean = self.own.costs(sum(threads.map(partial(_total, source), source)))
+        return self._mean
+
+    def _region(self, model: LinearProgram, relax: bool) -> Polyhedron:
+        integer = self._pad(model.integrality, False) & (not relax)
+        lower, upper = self._pad(model.lower, 1.0), self._pad(model.upper, 1.0)
+        lower = np.where(integer, np.ceil(lower - 1e-9), lower)
+        upper = np.where(integer, np.floor(upper + 1e-9), upper)
+        return Polyhedron(self._matrix, model.row_lower, model.row_upper, lower, upper, integer)
+
+    def _risk(self, model: LinearProgram, loss: Loss, smallest_side: float) -> Risk:
+        source, columns = loss.binding.source, loss.binding.columns
+        columns = np.where(columns == CONSTANT, model.c.size, columns)
+        own = loss.sign * loss.is_own
+        fixed = own * self._pad(model.c, 0.0)
+        fixed[columns] = 0.0
+        glimpse, sizes = subsample(source, 256), np.abs(fixed)
+        rows = np.abs(glimpse.checked(0, glimpse.size))
+        sizes[columns] = np.einsum("i,ij->j", glimpse.masses(0, glimpse.size), rows)
+        scale = Scale(sizes, smallest_side)
+        return Risk(source, loss.tail, columns, loss.sign, fixed, own * model.constant, scale)
+
+    def _pad(self, values: np.ndarray, last: float) -> np.ndarray:
+        return np.append(values, last) if self._extra else values
+
+
+def _total(source: Source, start: int, stop: int) -> Floats:
+    """Every loss of the zero decision is above −∞, so a scan sums the whole span."""
+    return source.scan(start, stop, np.zeros(source.width), -math.inf, -math.inf).above_sum

@@ -1,0 +1,162 @@
+"""The aggregated dual: a boxed column per block, with `x` as the row duals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from aggcvar.arrays import Floats
+from aggcvar.engine.clock import Clock
+from aggcvar.engine.masters.base import Blocks, Master, Solution
+from aggcvar.engine.masters.dual_form import DualForm
+from aggcvar.engine.masters.highs import Highs, Place, Status
+from aggcvar.engine.problem import Point, Problem
+
+_TOTAL = 64.0
+"""What the weights add up to inside HiGHS, which keeps small blocks above its tolerances."""
+
+_PRIMAL_START_FROM = 2_000
+"""Nonzeros. A larger model gets its first basis sooner from its own, presolved, form."""
+
+_RETIRED = -1
+
+
+class DualMaster(Master):
+    """Picks the weights whose average cost gives the highest LP optimum.
+
+    Blocks cross the threshold by flipping bounds, many in one step of the dual simplex.
+    """
+
+    NO_DECISION = Status.kUnbounded
+    SETTINGS = (
+        {"simplex_dual_edge_weight_strategy": 1, "presolve": "off"},  # Devex needs no set-up
+        {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+        {"simplex_scale_strategy": 0},
+        {"presolve": "on", "simplex_dual_edge_weight_strategy": -1, "simplex_scale_strategy": 2},
+    )
+
+    def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
+        super().__init__(problem, clock, gap)
+        self._loaded: Problem | None = None
+        self._form = DualForm(problem.region)
+        # One entry for each column after those of the form.
+        self._ids, self._basic = np.empty(0, np.intp), np.empty(0, bool)
+
+    def _load(self, blocks: Sequence[Blocks]) -> None:
+        [these] = blocks
+        if self._loaded is not None and self._loaded is not self.problem:
+            self._follow_problem()
+        cold = self._loaded is None
+        if cold:
+            self._open(np.average(these.means, axis=0, weights=these.masses))
+        self._retire(~np.isin(self._ids, these.ids))
+        new = ~np.isin(these.ids, self._ids)
+        self._append(these.ids[new], these.caps(self.problem.risks[0].tail)[new], these.means[new])
+        if cold and self.problem.region.matrix.nnz >= _PRIMAL_START_FROM:
+            self._start_from_primal()
+
+    def _open(self, reference: Floats) -> None:
+        # As the weights sum to 1, a reference scenario can move to the right-hand side. That
+        # leaves columns that differ from each other by more than their last digits.
+        self._reference, self._unit = reference, self.problem.risks[0].scale.unit
+        form = self._form
+        self._highs.load(-form.sides, form.matrix(1), self._rows(), (form.lower, form.upper))
+        self._ids, self._basic, self._loaded = self._ids[:0], self._basic[:0], self.problem
+
+    def _follow_problem(self) -> None:
+        """Take on new bounds, sides or mean weight, and keep the basis if the form allows."""
+        old, self._form = self._form, DualForm(self.problem.region)
+        self._loaded = self.problem if self._form.has_shape_of(old) else None
+        if self._loaded is not None:
+            sides, (lower, upper) = self._form.sides, self._rows()
+            self._highs.model.changeColsCost(sides.size, np.arange(sides.size), -sides)
+            self._highs.model.changeRowsBounds(lower.size, np.arange(lower.size), lower, upper)
+
+    def _costs(self, scenario: Floats) -> Floats:
+        """The objective's costs in one scenario, per unit of CVaR."""
+        return self.problem.risks[0].costs(scenario) + self.problem.linear / self.problem.weight
+
+    def _rows(self) -> tuple[Floats, Floats]:
+        lower, upper = self._form.rows(self._costs(self._reference) * (_TOTAL / self._unit))
+        return np.append(lower, _TOTAL), np.append(upper, _TOTAL)
+
+    def _retire(self, gone: np.ndarray) -> None:
+        """Delete columns. A basic one stays, fixed at 0, until it leaves the basis.
+
+        The basis then remains dual feasible, with the same `x`, and the dual simplex goes on
+        from there. That holds even when all blocks give way to those of a larger sample.
+        """
+        first, model = self._form.sides.size, self._highs.model
+        if (fixed := first + np.flatnonzero(gone & self._basic)).size:
+            model.changeColsBounds(fixed.size, fixed, np.zeros(fixed.size), np.zeros(fixed.size))
+        kept = ~gone | self._basic
+        if (deleted := first + np.flatnonzero(~kept)).size:
+            model.deleteCols(deleted.size, deleted)
+        self._ids, self._basic = np.where(gone, _RETIRED, self._ids)[kept], self._basic[kept]
+
+    def _append(self, ids: np.ndarray, caps: Floats, means: Floats) -> None:
+        risk, count = self.problem.risks[0], ids.size
+        entries = np.ones((count, means.shape[1] + 1))
+        np.subtract(self._reference, means, out=entries[:, :-1])
+        entries[:, :-1] *= risk.sign / self._unit
+        rows = np.append(risk.columns, risk.fixed.size).astype(np.int32)
+        starts, zeros = np.arange(count, dtype=np.int32) * rows.size, np.zeros(count)
+        columns = entries.size, starts, np.tile(rows, count), entries.ravel()
+        self._highs.require(self._highs.model.addCols(count, zeros, zeros, _TOTAL * caps, *columns))
+        self._ids = np.append(self._ids, ids)
+        self._basic = np.append(self._basic, np.zeros(count, bool))
+
+    def _start_from_primal(self) -> None:
+        primal = Highs(self._clock)
+        primal.load_lp(self._costs(self._reference) / self._unit, self.problem.region)
+        if primal.run() == Status.kOptimal and (basis := primal.basis()):
+            columns, rows = self._form.complement(*basis)
+            self._basic[0] = True
+            blocks = np.where(self._basic, Place.BASIC, Place.LOWER)
+            self._highs.start_from(np.append(columns, blocks), np.append(rows, Place.LOWER))
+
+    def _forget_basis(self) -> None:
+        self._highs.model.clearSolver()
+        self._basic[:] = False
+
+    def _run(self) -> Status:
+        status, first = self._highs.run(), self._form.sides.size
+        self._basic[:] = False
+        if self._highs.model.getInfoValue("basis_validity")[1]:
+            _, basic = self._highs.model.getBasicVariables()
+            self._basic[basic[basic >= first] - first] = True
+        return status
+
+    def _is_feasible(self, blocks: Sequence[Blocks]) -> Status:
+        probe = Highs(self._clock)
+        probe.load_lp(np.zeros_like(self.problem.linear), self.problem.region)
+        return probe.run()
+
+    def _read(self, blocks: Sequence[Blocks]) -> Solution:
+        problem, [these], [risk] = self.problem, blocks, self.problem.risks
+        found, first = self._highs.model.getSolution(), self._form.sides.size
+        values, duals = np.array(found.col_value) / _TOTAL, -np.array(found.row_dual)
+        point = Point(problem.region.tidy(duals[:-1]), problem.of_rays)
+        over_reference = duals[-1] * self._unit
+
+        live = self._ids != _RETIRED
+        weights = np.empty(these.ids.size)
+        weights[np.argsort(these.ids)] = values[first:][live][np.argsort(self._ids[live])]
+        weights = weights.clip(0.0, these.caps(risk.tail))
+        # Clipping may leave the weights a hair from 1. The balance is priced at the threshold.
+        balance = 1 - weights.sum()
+        scenario = np.einsum("b,bj->j", weights, these.means) + balance * self._reference
+        costs = problem.weight * self._costs(scenario)
+        constant = problem.weight * balance * over_reference
+        if not problem.of_rays:
+            constant += problem.constant + problem.weight * risk.constant
+
+        row_duals = self._form.row_duals(values[:first]) * (self._unit * problem.weight)
+        return Solution(
+            point=point,
+            value=constant + float((costs * point.x).sum()),
+            bound=constant + problem.region.bound(costs, row_duals, point.x, problem.scale.unit),
+            thresholds=np.array([over_reference + (self._reference * risk.weights(point)).sum()]),
+            prices=np.array([problem.weight]),
+            freedom=max(int(np.count_nonzero(self._basic)) - 1, 0),
+            duals=row_duals,
+        )
