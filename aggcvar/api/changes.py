@@ -33,7 +33,9 @@ def changed(
         new.row_lower[equal] = new.row_upper[equal] = as_vector(b_eq, "b_eq", int(equal.sum()))
     for name, side in (rows or {}).items():
         row = _find(name, model.row_names, "row")
-        pair = side if np.ndim(side) else _as_pair(name, new.row_lower[row], new.row_upper[row], side)
+        pair = (
+            side if np.ndim(side) else _as_pair(name, new.row_lower[row], new.row_upper[row], side)
+        )
         [new.row_lower[row]], [new.row_upper[row]] = read_bounds(pair, 1)
     return new
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from aggcvar.api.solver import Solver
 from aggcvar.limit import Limit
 from aggcvar.options import Options
 from aggcvar.result import Progress, Result
-from aggcvar.api.solver import Solver
 
 
 def solve(

@@ -8,8 +8,9 @@ from typing import Any
 from numba.core import event
 from numpy.typing import ArrayLike
 
-from aggcvar.arrays import as_vector
 from aggcvar.api.changes import changed
+from aggcvar.api.losses import Stated, state_losses
+from aggcvar.arrays import as_vector
 from aggcvar.engine.clock import Clock, Compiling, Stop
 from aggcvar.engine.driver import METHODS, Method, drive
 from aggcvar.engine.executor import Threads
@@ -22,7 +23,6 @@ from aggcvar.errors import InputError
 from aggcvar.inputs import stored
 from aggcvar.io.models import read_model
 from aggcvar.limit import Limit
-from aggcvar.api.losses import Stated, state_losses
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
 from aggcvar.result import LimitResult, Progress, Result, Status
@@ -109,7 +109,10 @@ class Solver:
     def _prepare(self) -> tuple[Run, Method]:
         problem, warm, self._warm = self._problem(), self._warm, None
         if warm is None or len(warm[0].problem.risks) != len(problem.risks):
-            warm = choose_master(problem, self._clock, self._options.gap), METHODS[self._options.method]()
+            warm = (
+                choose_master(problem, self._clock, self._options.gap),
+                METHODS[self._options.method](),
+            )
         master, method = warm
         master.problem = problem
         report = self._report if self._callback else None
@@ -120,7 +123,9 @@ class Solver:
     def _problem(self) -> Problem:
         sides, options = [limit.side for limit in self._limits], self._options
         formulation, threads = self._formulate(), self._threads
-        problem = formulation.problem(self._model, options.mean_weight, sides, options.relax, threads)
+        problem = formulation.problem(
+            self._model, options.mean_weight, sides, options.relax, threads
+        )
         if self._worst_mean is None:
             return problem
         return formulation.with_mean_at_most(self._sign * self._worst_mean, problem, threads)
@@ -132,7 +137,9 @@ class Solver:
             def prepared(stated: Stated) -> Loss:
                 source = stated.loss.binding.source
                 if id(source) not in ready:
-                    binding = Binding(source.condensed(self._threads.map), stated.loss.binding.columns)
+                    binding = Binding(
+                        source.condensed(self._threads.map), stated.loss.binding.columns
+                    )
                     if self._options.in_memory:
                         binding = stored(binding, self._clock.check)
                     ready[id(source)] = binding
@@ -161,7 +168,11 @@ class Solver:
             run.report()
             figures |= decision_figures(run, self._formulate().own, sign, model.matrix.shape)
             by_limit = limit_figures(run, sign)
-        size = max(stated.size for stated in [own, *self._limited] if stated)  if own or self._limited else 0
+        size = (
+            max(stated.size for stated in [own, *self._limited] if stated)
+            if own or self._limited
+            else 0
+        )
         return Result(
             status=status,
             **figures,

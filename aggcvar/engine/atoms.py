@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from aggcvar.arrays import Floats, Rows
+from aggcvar.engine import selection
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.profile import Profile, Window
 from aggcvar.scenarios import kernels
@@ -57,9 +58,11 @@ def scan(
         above_sum += part.above_sum
     atoms = band.finish(np.array([above_mass]), above_sum[None])
     losses = kernels.product(atoms.rows[: atoms.singles], window.weights)
-    above_total = float((above_sum * window.weights).sum())
     masses = atoms.masses[: atoms.singles]
-    return atoms, Profile(window, losses, masses, mean, above_mass, above_total)
+    _, kept_mass, kept_total = selection.totals(losses, masses, window.high)
+    above = above_mass + kept_mass, float((above_sum * window.weights).sum()) + kept_total
+    inside = (losses >= window.low) & (losses <= window.high)
+    return atoms, Profile(window, losses[inside], masses[inside], mean, *above)
 
 
 def scan_cells(

@@ -19,7 +19,7 @@ GRACE = 1.0
 
 class Method(Protocol):
     def solve(self, run: Run) -> None:
-        """Return once the gap is closed. A second call brings a changed problem on the same risks."""
+        """Return once the gap is closed. A later call brings the same risks, changed."""
 
 
 METHODS: dict[str, type[Method]] = {

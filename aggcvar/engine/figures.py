@@ -13,14 +13,16 @@ from aggcvar.engine.run import Run
 from aggcvar.scenarios.samples import subsample
 
 
-def decision_figures(run: Run, own: Risk | None, sign: float, shape: tuple[int, int]) -> dict[str, Any]:
+def decision_figures(
+    run: Run, own: Risk | None, sign: float, shape: tuple[int, int]
+) -> dict[str, Any]:
     """Those of `Result`'s fields that describe the decision and are known."""
     best, proof, (height, width) = run.best, run.proof, shape
     objective = math.inf if best is None else best.objective
     figures: dict[str, Any] = {
         "objective": sign * objective + 0.0,
-        "bound": sign * min(run.bound, objective) + 0.0,
-        "gap": run.gap,
+        "bound": sign * float(min(run.bound, objective)) + 0.0,
+        "gap": float(run.gap),
     }
     if run.latest is not None:
         figures["x"] = run.latest.x[:width] + 0.0
@@ -37,9 +39,9 @@ def decision_figures(run: Run, own: Risk | None, sign: float, shape: tuple[int, 
             figures[name] = sign * (own.offset(point) + value) + 0.0
         scenario = profile.tail_mean
         if scenario is None:
-            weights, hair = profile.window.weights, 1e-12 * abs(var)
-            at_var = Window(weights, var - hair, var + hair)
-            scenario = scan_cells(own.source, at_var, [], 0, run.threads).tail_mean(weights, own.tail)
+            at_var = Window.around(profile.window.weights, var)
+            atoms = scan_cells(own.source, at_var, [], 0, run.threads)
+            scenario = atoms.tail_mean(at_var.weights, own.tail)
         shares = sign * own.costs(scenario) * point.x + 0.0
         figures["contributions"] = shares[:width]
         figures["constant_contribution"] = sign * own.constant + float(shares[width:].sum())
@@ -63,4 +65,6 @@ def _profile(risk: Risk, point: Point, threads: Threads) -> Profile:
     if pilot is risk.source:
         return profile
     var, (below, above) = profile.var(risk.tail), profile.reach(risk.tail, 0.004)
-    return measure(risk.source, window._replace(low=var - below, high=var + above), risk.tail, threads)
+    return measure(
+        risk.source, window._replace(low=var - below, high=var + above), risk.tail, threads
+    )

@@ -63,8 +63,12 @@ class Formulation:
         limits = tuple(replace(risk, limit=risk.sign * side) for risk, side in pairs)
         if self.own is None:
             sign = -1.0 if model.maximize else 1.0
-            return Problem(region, sign * self._pad(model.c, 0.0), sign * model.constant, 0.0, limits)
-        linear = mean_weight * self.mean_costs(threads) if mean_weight else np.zeros(region.lower.size)
+            return Problem(
+                region, sign * self._pad(model.c, 0.0), sign * model.constant, 0.0, limits
+            )
+        linear = (
+            mean_weight * self.mean_costs(threads) if mean_weight else np.zeros(region.lower.size)
+        )
         risks = (self.own, *limits) if mean_weight < 1 else limits
         return Problem(region, linear, mean_weight * self.own.constant, 1 - mean_weight, risks)
 

@@ -1,17 +1,21 @@
 """The whole sample in one LP: the baseline that the other methods must beat."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from aggcvar.engine.atoms import Atoms
 from aggcvar.engine.blocks import new_ids
-from aggcvar.engine.masters import Blocks, Stalled
+from aggcvar.engine.masters import Blocks, DualMaster, Stalled
 from aggcvar.engine.problem import Point, Risk
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.run import Run
 from aggcvar.memory import require_memory
 from aggcvar.scenarios import kernels
+
+SETTINGS: dict[str, Any] = {}
+"""HiGHS's options for the dual form: the fastest that ``python -m perf.baseline`` finds."""
 
 
 class FullMethod:
@@ -26,6 +30,8 @@ class FullMethod:
             needed = sum(risk.source.size * (100 * risk.source.width + 500) for risk in risks)
             require_memory(needed, "The full method", "The band method needs far less.")
             self._blocks = [_singletons(risk) for risk in risks]
+            if isinstance(run.master, DualMaster):
+                run.master.configure(SETTINGS)
         while True:
             point = run.solve_master(self._blocks).point
             pairs = zip(risks, self._blocks, strict=True)

@@ -35,7 +35,9 @@ class PartitionMethod:
         while True:
             point = run.solve_master([partition.blocks() for partition in self._partitions]).point
             weights = [risk.weights(point) for risk in risks]
-            losses = [_losses(r.source, w, run.threads) for r, w in zip(risks, weights, strict=True)]
+            losses = [
+                _losses(r.source, w, run.threads) for r, w in zip(risks, weights, strict=True)
+            ]
             found = run.evaluate(point, list(map(Profile.of, weights, losses, masses)))
             run.report()
             if run.gap <= run.target:

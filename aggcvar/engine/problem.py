@@ -92,7 +92,7 @@ class Problem:
     def objective(self, point: Point, cvars: Floats) -> float:
         """The objective at a point where the risks have these values."""
         value = float((self.linear * point.x).sum()) + (0.0 if point.is_ray else self.constant)
-        return value + (self.weight * cvars[0] if self.weight else 0.0)
+        return value + (self.weight * float(cvars[0]) if self.weight else 0.0)
 
     def merit(self, point: Point, cvars: Floats, prices: Floats) -> float:
         """The objective, plus each limit's excess at its price: what compares two points."""

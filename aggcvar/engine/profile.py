@@ -27,6 +27,12 @@ class Window(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
 
+    @classmethod
+    def around(cls, weights: Floats, loss: float, reach: float = 0.0) -> "Window":
+        """Within `reach` of `loss`, and a hair more: two kernels may round it differently."""
+        reach += 1e-12 * abs(loss)
+        return cls(weights, float(loss - reach), float(loss + reach))
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -140,7 +146,9 @@ def _narrow(source: Source, window: Window, tail: float, threads: Threads) -> Wi
     worse = np.searchsorted(np.cumsum(np.flip(counts)), tail * MASS_SLACK, side="right")
     place = min(max(_BINS - int(worse), 0), _BINS - 1)
     step = (window.high - window.low) / _BINS
-    return window._replace(low=window.low + (place - 1) * step, high=window.low + (place + 2) * step)
+    return window._replace(
+        low=window.low + (place - 1) * step, high=window.low + (place + 2) * step
+    )
 
 
 def _histogram(source: Source, window: Window, start: int, stop: int) -> Floats:

@@ -119,24 +119,25 @@ class Run:
             return True
         return self._within_limits(found) and self.problem.region.contains(found.point.x)
 
-    def settles(self, found: Evaluation, master: Solution, strictness: float = 1.0) -> bool:
-        """Whether `found` is as good as this sample calls for, should `master`'s value hold.
+    def sampling_errors(self, found: Evaluation, freedom: int) -> Floats:
+        """By risk, about how much better than this sample's optimum a far larger one's will be."""
+        errors = np.empty(found.cvars.size)
+        for k, risk in enumerate(self.problem.risks):
+            spread = found.cvars[k] - risk.offset(found.point) - found.thresholds[k]
+            share = (freedom + 1) * (1 - risk.tail) / (self.sample * risk.tail)
+            errors[k] = min(share, 1.0) * spread
+        return errors
 
-        On all scenarios that is the gap. A smaller one is itself wrong by about
-        ``(freedom + 1)·(1 − tail)·(CVaR − VaR) / (size·tail)``, so less will do.
-        """
-        problem, point = self.problem, found.point
-        if point.is_ray or master.point.is_ray:
+    def settles(self, found: Evaluation, master: Solution, strictness: float = 1.0) -> bool:
+        """Whether `found` is as good as this sample calls for, should `master`'s value hold."""
+        if found.point.is_ray or master.point.is_ray:
             return False
-        slack, noise = np.zeros(found.cvars.size), 0.0
+        slack = np.zeros(found.cvars.size)
         if not self.is_final:
-            for k, risk in enumerate(problem.risks):
-                spread = found.cvars[k] - risk.offset(point) - found.thresholds[k]
-                share = (master.freedom + 1) * (1 - risk.tail) / (self.sample * risk.tail)
-                slack[k] = _NOISE * min(share, 1.0) * spread / strictness
-            noise = float(np.nansum(slack * master.prices))
-        allowed = self.target * problem.scale.of_value(found.objective, point.x) / strictness
-        close = found.objective - master.value <= max(allowed, noise)
+            slack = self.sampling_errors(found, master.freedom) * (_NOISE / strictness)
+        allowed = self.target * self.problem.scale.of_value(found.objective, found.point.x)
+        allowed = max(allowed / strictness, float(np.nansum(slack * master.prices)))
+        close = found.objective - master.value <= allowed
         return close and self._within_limits(found, slack + master.slack, strictness)
 
     def report(self) -> None:
@@ -147,8 +148,8 @@ class Run:
                 sample=self.sample,
                 scenarios=self.problem.size,
                 objective=objective,
-                bound=min(self.bound, objective),
-                gap=self.gap,
+                bound=float(min(self.bound, objective)),
+                gap=float(self.gap),
                 blocks=self.block_count,
                 passes=self.threads.visited / max(self.problem.size, 1),
                 seconds=self.clock.seconds,

@@ -54,13 +54,19 @@ def totals(losses: Floats, masses: Floats, high: float) -> tuple[float, float, f
 
 
 @summing_kernel
-def excess_between(start: Floats, end: Floats, masses: Floats, step: float, t: float) -> float:
-    """Return ``E[(L − t)⁺]`` for the losses that lie `step` of the way from `start` to `end`."""
-    total = 0.0
-    for i in range(masses.size):
-        over = start[i] + step * (end[i] - start[i]) - t
-        total += masses[i] * (over if over > 0.0 else 0.0)
-    return total
+def excess_between(
+    start: Floats, end: Floats, t_start: float, t_end: float, masses: Floats, steps: Floats
+) -> Floats:
+    """Return ``E[(L − t)⁺]`` with both taken each of `steps` of the way from start to end."""
+    excesses = np.empty(steps.size)
+    for k in range(steps.size):
+        step, total = steps[k], 0.0
+        t = t_start + step * (t_end - t_start)
+        for i in range(masses.size):
+            over = start[i] + step * (end[i] - start[i]) - t
+            total += masses[i] * (over if over > 0.0 else 0.0)
+        excesses[k] = total
+    return excesses
 
 
 @kernel

@@ -114,7 +114,9 @@ def scan(
         elif n_wanted and unused.size:
             _list_wanted(wanted, first, is_above[:size], inside[:n_inside])
             for column in unused:
-                _draw_at(spare[: (n_wanted + WIDTH - 1) // WIDTH * WIDTH], wanted, column, laws, key)
+                _draw_at(
+                    spare[: (n_wanted + WIDTH - 1) // WIDTH * WIDTH], wanted, column, laws, key
+                )
                 sums[column] += _sum(spare[:n_above])
                 for i in range(n_inside):
                     rows[i, column] = spare[n_above + i]

@@ -3,6 +3,8 @@
 They stand in for BLAS, which would start threads of its own and sum float32 in float32.
 """
 
+import math
+
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices, Rows
@@ -11,7 +13,7 @@ from aggcvar.scenarios.jit import kernel, summing_kernel
 
 def product(rows: Rows, x: Floats) -> Floats:
     """Return ``rows @ x``."""
-    if rows.strides[0] < rows.strides[1] and not rows.flags.c_contiguous:
+    if _is_by_columns(rows):
         return _product_by_columns(_frozen(rows.T), x)
     return _product_by_rows(_frozen(rows), x)
 
@@ -21,6 +23,21 @@ def group_sums(rows: Rows, masses: Floats, members: Indices, groups: Indices, co
     if not rows.flags.c_contiguous:
         rows, masses, members = rows[members], masses[members], np.arange(members.size)
     return _group_sums(_frozen(rows), _frozen(masses), members, groups, count)
+
+
+def radii(rows: Rows, columns: Indices) -> Floats:
+    """How far each row is from an ordinary one in `columns`, each by its own spread."""
+    some = rows[:: max(len(rows) // 48, 1), columns].astype(np.float64)
+    centre = np.median(some, axis=0)
+    spread = np.abs(some - centre).mean(axis=0)
+    scales = np.divide(1.0, spread, out=np.zeros_like(spread), where=spread > 1e-150)
+    if _is_by_columns(rows):
+        return _radii_by_columns(_frozen(rows.T[columns]), centre, scales)
+    return _radii_by_rows(_frozen(rows), columns, centre, scales)
+
+
+def _is_by_columns(rows: Rows) -> bool:
+    return rows.strides[0] < rows.strides[1] and not rows.flags.c_contiguous
 
 
 def _frozen(values: Rows) -> Rows:
@@ -59,3 +76,23 @@ def _group_sums(rows: Rows, masses: Rows, members: Indices, groups: Indices, cou
         for j in range(row.size):
             total[j] += mass * row[j]
     return sums
+
+
+@summing_kernel
+def _radii_by_rows(rows: Rows, columns: Indices, centre: Floats, scales: Floats) -> Floats:
+    radii = np.empty(rows.shape[0])
+    for i in range(rows.shape[0]):
+        total = 0.0
+        for k in range(columns.size):
+            total += ((rows[i, np.uintp(columns[k])] - centre[k]) * scales[k]) ** 2
+        radii[i] = math.sqrt(total)
+    return radii
+
+
+@kernel
+def _radii_by_columns(columns: Rows, centre: Floats, scales: Floats) -> Floats:
+    squares = np.zeros(columns.shape[1])
+    for k in range(columns.shape[0]):
+        for i in range(columns.shape[1]):
+            squares[i] += ((columns[k, i] - centre[k]) * scales[k]) ** 2
+    return np.sqrt(squares)

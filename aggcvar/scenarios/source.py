@@ -32,9 +32,9 @@ class Scan:
     """All losses, weighted by probability and summed."""
     above_mass: float
     above_sum: Floats
-    """The rows above the window, weighted by probability and summed."""
+    """The other rows above the window, weighted by probability and summed."""
     rows: Rows
-    """The rows in the window, ends included: the band."""
+    """The band: the rows in the window, ends included, and any outliers kept with them."""
     masses: Floats
     """Their probabilities."""
 
@@ -92,18 +92,15 @@ class Source(ABC):
         return self._checked_losses(self.read(start, stop), start, x)
 
     def scan(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        """Sum the scenarios whose loss at `x` is over `high`, and keep those from `low` up."""
-        rows, masses = self.read(start, stop), self.masses(start, stop)
-        losses = self._checked_losses(rows, start, x)
-        above = np.flatnonzero(losses > high)
-        band = np.flatnonzero((losses >= low) & (losses <= high) & (masses > 0))
-        sums = kernels.group_sums(rows, masses, above, np.zeros_like(above), 1)
-        total = float(np.einsum("i,i", losses, masses))
-        return Scan(total, float(masses[above].sum()), sums[0], rows[band], masses[band])
+        """Keep the scenarios whose loss at `x` is from `low` to `high`, and sum those above.
+
+        A source may keep more: those so far from ordinary that a small move of `x` brings them in.
+        """
+        return self._scan_rows(start, stop, x, low, high, with_outliers=True)
 
     def scan_used(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        """Like `scan`, but the columns where `x` is zero may be left at zero."""
-        return self.scan(start, stop, x, low, high)
+        """A `scan` that only has to evaluate `x`: columns where it is zero may be left at zero."""
+        return self._scan_rows(start, stop, x, low, high, with_outliers=False)
 
     def checked(self, start: int, stop: int) -> Rows:
         """Return `read`'s rows, or name the first value that is not finite."""
@@ -118,6 +115,20 @@ class Source(ABC):
     def place(self, scenario: int, column: int) -> str:
         """Name one cell, both counted from 0, for an error message."""
         return f"{self.label}[{scenario}, {column}]"
+
+    def _scan_rows(
+        self, start: int, stop: int, x: Floats, low: float, high: float, with_outliers: bool
+    ) -> Scan:
+        rows, masses = self.read(start, stop), self.masses(start, stop)
+        losses = self._checked_losses(rows, start, x)
+        in_band = (losses >= low) & (losses <= high)
+        if with_outliers and -np.inf < low < high < np.inf:
+            in_band |= within_reach(losses, kernels.radii(rows, np.flatnonzero(x)), low, high)
+        above = np.flatnonzero((losses > high) & ~in_band)
+        band = np.flatnonzero(in_band & (masses > 0))
+        sums = kernels.group_sums(rows, masses, above, np.zeros_like(above), 1)
+        total = float(np.einsum("i,i", losses, masses))
+        return Scan(total, float(masses[above].sum()), sums[0], rows[band], masses[band])
 
     def _checked_losses(self, rows: Rows, start: int, x: Floats) -> Floats:
         # 0 × NaN and 0 × inf are NaN, so the product checks every cell at no cost.
@@ -135,6 +146,18 @@ class Binding:
     source: Source
     columns: np.ndarray
     """For each column of the source, the variable whose cost it holds, or `CONSTANT`."""
+
+
+def within_reach(losses: Floats, radii: Floats, low: float, high: float) -> np.ndarray:
+    """Which scenarios the window takes in, once stretched by each one's radius.
+
+    A move of `x` shifts a loss in proportion to its scenario's radius (Portnoy and Koenker, 1997).
+    The window as given suits the radii of the scenarios that are in it.
+    """
+    distances, half = np.abs(losses - (low + high) / 2), (high - low) / 2
+    inside = radii[distances <= half]
+    usual = max(radii.mean(), inside.mean() if inside.size else 0.0)
+    return distances * usual < half * radii
 
 
 def cut(size: int, step: int) -> Iterator[Span]:

@@ -53,7 +53,9 @@ def random_scenarios(rng, lp, most=400):
     ][rng.integers(4)]
     probabilities = None
     if rng.random() < 0.4:
-        probabilities = rng.random(size) ** 3 * (rng.random(size) < 0.8) + (np.arange(size) == 0) / 9
+        probabilities = (
+            rng.random(size) ** 3 * (rng.random(size) < 0.8) + (np.arange(size) == 0) / 9
+        )
         probabilities /= probabilities.sum()
     return costs, float(rng.choice([1e-4, 0.01, 0.1, 0.37, 0.5, 0.9, 1])), probabilities
 
@@ -103,7 +105,9 @@ def check(seed, limits=False, integers=False):
             continue
         assert_consistent(result, lp, costs, probabilities, optimum)
         for cap, found in zip(caps, result.limits, strict=True):
-            value = aggcvar.cvar(cap.losses @ result.x, tail=cap.tail, probabilities=cap.probabilities)
+            value = aggcvar.cvar(
+                cap.losses @ result.x, tail=cap.tail, probabilities=cap.probabilities
+            )
             assert found.value == pytest.approx(value, rel=1e-9, abs=1e-9)
             assert value <= cap.at_most + 1e-6
     return status

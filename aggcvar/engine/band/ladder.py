@@ -6,10 +6,10 @@ from aggcvar.engine.band.state import room_for
 from aggcvar.engine.problem import Problem
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source
-from aggcvar.engine.band.refine import T
 
-GROWTH = T["growth"]
-_AFFORDABLE = T["jump"]
+GROWTH = 16
+_AFFORDABLE = 2**21
+"""Values in a band that cost about as much as the small masters of one more sample."""
 
 Rung = tuple[int, list[Source]]
 """A size, and each risk's sample of at most that size."""
@@ -19,7 +19,7 @@ def ladder(problem: Problem) -> list[Rung]:
     """From the pilot up to every scenario. Each sample is taken from the next, not the whole."""
     width = max((risk.source.width for risk in problem.risks), default=1)
     # A larger pilot saves masters, so it pays where a master is dear next to a scan.
-    pilot = min(max(20 * problem.region.matrix.nnz // width, 8 * width, T["pilot"]), 2**14)
+    pilot = min(max(20 * problem.region.matrix.nnz // width, 8 * width, 2000), 2**14)
     whole = min(max(3 * pilot, min(2**18 // width, 2**14)), room_for(width) // 2)
     rungs = [(problem.size, [risk.source for risk in problem.risks])]
     while rungs[-1][0] > whole:
@@ -29,14 +29,16 @@ def ladder(problem: Problem) -> list[Rung]:
     return rungs[::-1]
 
 
-def half_width(tail: float, size: int, freedom: int) -> float:
+def half_width(tail: float, size: int, freedom: int, gain: float = 100.0) -> float:
     """The share of scenarios on each side of VaR that may cross it, when a sample grows.
 
     From a sample of `size` to the whole, VaR's rank moves with a standard deviation of
     ``√(tail·(1 − tail) / size)``. Each free direction of `x` moves every scenario by as much.
+    The band spans more deviations the more that the error must shrink, which is by `gain`.
     """
     deviation = math.sqrt(max(tail * (1 - tail), 1 / size) / size)
-    return (T["a"] + T["b"] * math.sqrt(freedom)) * deviation
+    reach = 1.35 * math.sqrt(math.log(min(max(gain, 20.0), 1e6)))
+    return (4 + reach * math.sqrt(freedom)) * deviation
 
 
 def next_rung(problem: Problem, above: list[Rung], size: int, freedom: int) -> int:
@@ -45,7 +47,7 @@ def next_rung(problem: Problem, above: list[Rung], size: int, freedom: int) -> i
     affordable = _AFFORDABLE + 100 * (problem.region.matrix.nnz + freedom**2 * width)
     for place in range(len(above) - 1, 0, -1):
         values = sum(
-            2 * half_width(risk.tail, size, freedom) * sample.size * (sample.width + 16)
+            2 * half_width(risk.tail, size, freedom, 1e6) * sample.size * (sample.width + 16)
             for risk, sample in zip(problem.risks, above[place][1], strict=True)
         )
         if values <= min(affordable, 0.8 * room_for(width) * width):

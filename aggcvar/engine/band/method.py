@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from aggcvar.arrays import Floats
 from aggcvar.engine.band.ladder import half_width, ladder, next_rung
-from aggcvar.engine.band.refine import Trial, refine, T, C
+from aggcvar.engine.band.refine import refine
 from aggcvar.engine.band.state import Band
+from aggcvar.engine.band.trial import Trial
 from aggcvar.engine.blocks import new_ids
 from aggcvar.engine.masters import Blocks, Solution, Stalled
 from aggcvar.engine.problem import Point
@@ -33,22 +35,31 @@ class BandMethod:
         centre = last[1].point if last and run.problem.region.contains(last[1].point.x) else None
         del last
 
-        rungs, bands = ladder(run.problem), []
+        (size, samples), *rungs = ladder(run.problem)
+        run.begin(size)
+        bands, centre = _bands(run, samples), centre or _risk_neutral(run, samples)
         while True:
-            (size, samples), *rungs = rungs
-            run.begin(size)
-            smaller, bands = bands, _bands(run, samples)
-            if smaller:
-                for band, old, profile in zip(bands, smaller, found.profiles, strict=True):
-                    if old.sample.size < band.sample.size or old.atoms.singles < old.sample.size:
-                        band.follow(old, profile, half_width(band.tail, old.sample.size, freedom))
-            del smaller
-            found, freedom = _solve_sample(run, bands, centre or _risk_neutral(run, samples))
+            found, freedom = _solve_sample(run, bands, centre)
             if run.is_final:
                 self._last = bands, found
                 return
-            centre = found.point
-            rungs = rungs[next_rung(run.problem, rungs, size, freedom) :]
+            (size, samples), *rungs = rungs[next_rung(run.problem, rungs, size, freedom) :]
+            bands, centre = _climb(run, size, samples, bands, found, freedom), found.point
+
+
+def _climb(
+    run: Run, size: int, samples: Sequence[Source], old: list[Band], found: Evaluation, freedom: int
+) -> list[Band]:
+    """Begin a larger sample, with its bands placed by the last one's answer."""
+    gains = run.sampling_errors(found, freedom) / _sizes(run, found) / max(run.target, 1e-16)
+    run.begin(size)
+    bands = _bands(run, samples)
+    for band, smaller, profile, gain in zip(bands, old, found.profiles, gains, strict=True):
+        if not smaller.holds_all or smaller.sample is not band.sample:
+            share = half_width(band.tail, smaller.sample.size, freedom, gain * run.is_final)
+            # A limit's own sampling error moves `x` too, along the frontier.
+            band.follow(profile, share * (1.5 if run.problem.limits else 1), smaller.splits)
+    return bands
 
 
 def bracket(run: Run) -> None:
@@ -64,8 +75,10 @@ def bracket(run: Run) -> None:
     bands = _bands(run, [risk.source for risk in risks])
     for risk, band, pilot in zip(risks, bands, pilots, strict=True):
         weights = risk.weights(point)
-        profile = Profile.of(weights, pilot.losses(0, pilot.size, weights), pilot.masses(0, pilot.size))
-        band.follow(band, profile, half_width(risk.tail, pilot.size, 0))
+        profile = Profile.of(
+            weights, pilot.losses(0, pilot.size, weights), pilot.masses(0, pilot.size)
+        )
+        band.follow(profile, half_width(risk.tail, pilot.size, 0))
     _gather(run, bands, point, None)
     run.solve_master([band.partition.blocks() for band in bands])
 
@@ -89,32 +102,29 @@ def _solve_sample(run: Run, bands: Sequence[Band], point: Point) -> tuple[Evalua
     known, last_error = None, math.inf
     while True:
         centre = _gather(run, bands, point, known)
-        it = run.iterations
         solution, trial = refine(run, bands, centre)
-        if T["debug"]: print(f"n={run.sample} atoms={[b.atoms.masses.size for b in bands]} its={run.iterations-it} blocks={run.block_count} free={solution.freedom} supp={np.count_nonzero(point.x)} t={run.clock.seconds:.3f} lp={run.clock.lp_seconds:.3f}", flush=True)
         if _is_done(run, centre, solution):
             return centre, solution.freedom
         found, estimates = _check(run, bands, trial)
         if _is_done(run, found, solution):
             return found, solution.freedom
 
-        C["fail"] += 1
         # The averaged atoms misled the master: some of their scenarios crossed VaR.
         errors = found.cvars - estimates
-        sizes = [r.scale.of_value(v, found.point.x) for r, v in zip(run.problem.risks, found.cvars, strict=True)]
-        error = float((errors / sizes).max(initial=0.0))
-        if T["debug"]: print("  FAIL", error)
+        error = float((errors / _sizes(run, found)).max(initial=0.0))
         if error <= 1e-11:
             if run.is_final:
                 raise Stalled
             return found, solution.freedom
-        for band, profile, var, wrong in zip(bands, found.profiles, found.thresholds, errors, strict=True):
+        for band, profile, var, wrong in zip(
+            bands, found.profiles, found.thresholds, errors, strict=True
+        ):
             if wrong > 0 and (error > last_error / 2 or not band.room):
-                hair = 1e-12 * abs(var)
-                band.cuts.append(Window(profile.window.weights, var - hair, var + hair))
-            band.widen(_WIDENING)
+                band.cuts.append(Window.around(profile.window.weights, var))
         last_error = min(error, last_error)
-        known = _recentre(run, bands, centre, found, solution)
+        known, factor = _recentre(run, bands, centre, found, solution)
+        for band in bands:
+            band.widen(factor)
         point = known.point
 
 
@@ -122,13 +132,15 @@ def _resume(run: Run, bands: Sequence[Band], last: Evaluation) -> Evaluation | N
     """Solve a changed problem on the bands of the last one, unless `x` has moved out of them."""
     risks = run.problem.risks
     centre = run.evaluate(last.point, last.profiles)
-    if any(band.atoms.singles < band.sample.size for band in bands):
+    if not all(band.holds_all for band in bands):
         point = run.solve_master([band.partition.blocks() for band in bands]).point
         for risk, band in zip(risks, bands, strict=True):
             moves = band.losses(risk.weights(point) - risk.weights(last.point))
-            if point.is_ray or moves.std() > min(band.below, band.above):
+            if point.is_ray or moves.std() > band.reach:
                 return None
-    solution, trial = refine(run, bands, centre if run.problem.region.contains(last.point.x) else None)
+    solution, trial = refine(
+        run, bands, centre if run.problem.region.contains(last.point.x) else None
+    )
     if _is_done(run, centre, solution):
         return centre
     found, _ = _check(run, bands, trial)
@@ -143,7 +155,7 @@ def _gather(run: Run, bands: Sequence[Band], point: Point, known: Evaluation | N
     return run.evaluate(point, profiles)
 
 
-def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Evaluation, np.ndarray]:
+def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Evaluation, Floats]:
     """Evaluate a point on the whole sample, and also return the CVaRs that the atoms give it."""
     profiles, estimates = [], []
     for risk, band, losses in zip(run.problem.risks, bands, trial.losses, strict=True):
@@ -154,6 +166,12 @@ def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Evaluation, n
     return run.evaluate(trial.point, profiles), np.array(estimates)
 
 
+def _sizes(run: Run, found: Evaluation) -> Floats:
+    """What an error in each CVaR is relative to."""
+    pairs = zip(run.problem.risks, found.cvars, strict=True)
+    return np.array([risk.scale.of_value(cvar, found.point.x) for risk, cvar in pairs])
+
+
 def _is_done(run: Run, found: Evaluation, solution: Solution) -> bool:
     if run.is_final:
         return run.gap <= run.target
@@ -162,24 +180,30 @@ def _is_done(run: Run, found: Evaluation, solution: Solution) -> bool:
 
 def _recentre(
     run: Run, bands: Sequence[Band], centre: Evaluation, found: Evaluation, solution: Solution
-) -> Evaluation:
-    """The next centre. Following a decision that ran away diverges, so go only part of the way."""
+) -> tuple[Evaluation, float]:
+    """The next centre, and a factor for the width of its bands.
+
+    Following a decision that ran away diverges, so the centre then goes only part of the way.
+    """
     problem = run.problem
     if found.point.is_ray:
-        return found if centre.point.is_ray and found.objective < centre.objective else centre
+        steeper = centre.point.is_ray and found.objective < centre.objective
+        return found if steeper else centre, _WIDENING
     if centre.point.is_ray or np.isnan(solution.prices).any():
-        return found
+        return found, _WIDENING
 
     def merit(candidate: Evaluation) -> float:
         return problem.merit(candidate.point, candidate.cvars, solution.prices)
 
     promised, missed = merit(centre) - solution.value, merit(found) - solution.value
-    if missed <= promised or promised <= 0:
-        return found
+    if promised <= 0:
+        return found, _WIDENING
+    if missed <= promised:  # The distance left to go is as the square root of the error.
+        return found, float(np.clip(6 * math.sqrt(max(missed, 0) / promised), 0.4, _WIDENING))
     if problem.region.integer.any():
-        return centre
+        return centre, _WIDENING
     # The minimum of the parabola that falls at first as the master promised.
     step = promised / (2 * missed)
     between = Point(centre.point.x + step * (found.point.x - centre.point.x))
-    trial = Trial.at(between, centre.thresholds, run, bands)
-    return min(centre, _check(run, bands, trial)[0], key=merit)
+    trial = Trial.at(problem, bands, between, centre.thresholds)
+    return min(centre, _check(run, bands, trial)[0], key=merit), _WIDENING

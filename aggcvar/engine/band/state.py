@@ -1,6 +1,7 @@
 """One risk's band on one sample."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +28,7 @@ def room_for(width: int) -> int:
 class Band:
     """Where the band lies, the atoms that a scan found there, and their partition.
 
-    It reaches `below` and `above` VaR, in units of loss. `cuts` are decisions at which the
+    It extends `reach` to either side of VaR, in units of loss. `cuts` are decisions at which the
     averaged atoms proved too coarse; later scans split those atoms as Algorithm 1 would.
     """
 
@@ -36,19 +37,21 @@ class Band:
 
     def __init__(self, sample: Source, tail: float, is_final: bool) -> None:
         self.sample, self.tail, self._is_final = sample, tail, is_final
-        self.var, self.below, self.above = 0.0, math.inf, math.inf
+        self.var, self.reach = 0.0, math.inf
         self.room = min(sample.size, room_for(sample.width))
         self.cuts: list[Window] = []
         self.splits: list[Window] = []
         """The latest decisions at which the partition was split."""
         self._inherited: list[Window] = []
 
-    def follow(self, smaller: "Band", profile: Profile, share: float) -> None:
+    def follow(self, profile: Profile, share: float, splits: Sequence[Window] = ()) -> None:
         """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample."""
         share = min(share, 0.4 * self.room / self.sample.size) if self.is_capped else share
         self.var = profile.var(self.tail)
-        self.below, self.above = profile.reach(self.tail, share)
-        self._inherited = smaller.splits
+        # Losses move up and down alike, but equal shares reach farther into the thinner side.
+        below, above = profile.reach(self.tail, share)
+        self.reach = min((below + above) / 2, 1.5 * min(below, above) or math.inf)
+        self._inherited = list(splits)
         tied = profile.masses[profile.losses == self.var].sum()
         if tied > 8 * share and tied * self.sample.size > min(self.room, 2**17):
             self._stop_keeping()
@@ -57,12 +60,16 @@ class Band:
     def is_capped(self) -> bool:
         return self.room < self.sample.size
 
+    @property
+    def holds_all(self) -> bool:
+        return self.atoms.singles == self.sample.size
+
     def widen(self, factor: float) -> None:
         if not self.is_capped or self.atoms.singles * factor < 0.8 * self.room:
-            self.below, self.above = self.below * factor, self.above * factor
+            self.reach *= factor
 
     def note_split(self, weights: Floats, threshold: float) -> None:
-        self.splits = [*self.splits[1 - _INHERITED_CUTS :], Window(weights, threshold, threshold)]
+        self.splits = [*self.splits[1 - _INHERITED_CUTS :], Window.around(weights, threshold)]
 
     def gather(self, weights: Floats, known: Profile | None, threads: Threads) -> Profile:
         """Scan the sample around a decision, whose profile is returned, and partition the atoms."""
@@ -71,7 +78,7 @@ class Band:
         while True:
             if known is not None:
                 self.var = known.var(self.tail)
-            window = self._window(weights, self.var, 1.0)
+            window = Window.around(weights, self.var, self.reach)
             try:
                 if self.room and not self.cuts:
                     atoms, profile = scan(self.sample, window, self.room, threads)
@@ -90,27 +97,23 @@ class Band:
 
     def check(self, weights: Floats, var: float, threads: Threads) -> Profile:
         """Return a decision's profile on the whole sample, given an estimate of its VaR."""
-        if self.atoms.singles == self.sample.size:
+        if self.holds_all:
             profile = Profile.of(weights, self.losses(weights), self.atoms.masses)
             return self._with_tail_mean(profile, self.atoms)
         if self._is_final and self.room:
             # Only VaR is wanted, and not the width of a next band, so a narrow window will do.
-            window = self._window(weights, var, 0.1)
+            window = Window.around(weights, var, 0.1 * self.reach)
             try:
                 atoms, profile = scan(self.sample, window, self.room, threads, used_only=True)
                 if profile.covers(self.tail):
                     return self._with_tail_mean(profile, atoms)
             except Overflow:
                 pass
-        return measure(self.sample, self._window(weights, var, 1.0), self.tail, threads)
+        return measure(self.sample, Window.around(weights, var, self.reach), self.tail, threads)
 
     def losses(self, weights: Floats) -> Floats:
         """Those of the atoms."""
         return kernels.product(self.atoms.rows, weights)
-
-    def _window(self, weights: Floats, var: float, factor: float) -> Window:
-        hair = 1e-12 * abs(var)  # Two kernels may round the same loss differently.
-        return Window(weights, var - factor * self.below - hair, var + factor * self.above + hair)
 
     def _stop_keeping(self) -> None:
         """Too many scenarios tie. Average them all, split as the smaller sample needed."""

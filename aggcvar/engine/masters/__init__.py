@@ -6,7 +6,7 @@ from aggcvar.engine.masters.dual import DualMaster
 from aggcvar.engine.masters.primal import PrimalMaster
 from aggcvar.engine.problem import Problem
 
-__all__ = ["Blocks", "Infeasible", "Master", "Solution", "Stalled", "choose_master"]
+__all__ = ["Blocks", "DualMaster", "Infeasible", "Master", "Solution", "Stalled", "choose_master"]
 
 
 def choose_master(problem: Problem, clock: Clock, gap: float) -> Master:

@@ -29,7 +29,7 @@ class Stalled(Exception):
 
 @dataclass(frozen=True)
 class Blocks:
-    """One risk's blocks. A block that changes gets a new id, so a master sees what it has met."""
+    """One risk's blocks. One that changes gets a new, higher id, which tells a master so."""
 
     ids: Indices
     masses: Floats
@@ -81,7 +81,7 @@ class Master(ABC):
     def solve(self, blocks: Sequence[Blocks]) -> Solution:
         self._load(blocks)
         while True:
-            status = self._run()
+            status = self._highs.run()
             if status == Status.kOptimal:
                 return self._read(blocks)
             if not self.problem.of_rays and (ray := self._explain(blocks, status)) is not None:
@@ -89,14 +89,18 @@ class Master(ABC):
             if not self.tighten():
                 raise Stalled
 
+    def configure(self, settings: dict[str, Any]) -> None:
+        """Change HiGHS's options."""
+        self._highs.set(**settings)
+
     def tighten(self) -> bool:
         """Move on to slower and more careful settings, if there are any left."""
         if self._care + 1 == len(self.SETTINGS):
             return False
         self._care += 1
-        self._highs.set(**self.SETTINGS[self._care])
+        self.configure(self.SETTINGS[self._care])
         if "presolve" in self.SETTINGS[self._care]:
-            self._forget_basis()
+            self._highs.model.clearSolver()
         return True
 
     @abstractmethod
@@ -104,16 +108,8 @@ class Master(ABC):
         """Bring HiGHS's model up to date."""
 
     @abstractmethod
-    def _run(self) -> Status:
-        """Solve it, and note the basis."""
-
-    @abstractmethod
     def _read(self, blocks: Sequence[Blocks]) -> Solution:
         """Translate its optimum."""
-
-    @abstractmethod
-    def _forget_basis(self) -> None:
-        """Make the next solve a cold one."""
 
     @abstractmethod
     def _is_feasible(self, blocks: Sequence[Blocks]) -> Status:

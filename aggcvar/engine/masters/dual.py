@@ -38,8 +38,8 @@ class DualMaster(Master):
         super().__init__(problem, clock, gap)
         self._loaded: Problem | None = None
         self._form = DualForm(problem.region)
-        # One entry for each column after those of the form.
-        self._ids, self._basic = np.empty(0, np.intp), np.empty(0, bool)
+        self._ids = np.empty(0, np.intp)
+        """The block in each column after those of the form. Ids only rise, so these are sorted."""
 
     def _load(self, blocks: Sequence[Blocks]) -> None:
         [these] = blocks
@@ -48,8 +48,11 @@ class DualMaster(Master):
         cold = self._loaded is None
         if cold:
             self._open(np.average(these.means, axis=0, weights=these.masses))
-        self._retire(~np.isin(self._ids, these.ids))
-        new = ~np.isin(these.ids, self._ids)
+        order = np.argsort(these.ids)
+        places = np.searchsorted(these.ids[order], self._ids).clip(max=order.size - 1)
+        stays = these.ids[order[places]] == self._ids
+        new = order[np.count_nonzero(stays) :]
+        self._retire(~stays)
         self._append(these.ids[new], these.caps(self.problem.risks[0].tail)[new], these.means[new])
         if cold and self.problem.region.matrix.nnz >= _PRIMAL_START_FROM:
             self._start_from_primal()
@@ -60,7 +63,7 @@ class DualMaster(Master):
         self._reference, self._unit = reference, self.problem.risks[0].scale.unit
         form = self._form
         self._highs.load(-form.sides, form.matrix(1), self._rows(), (form.lower, form.upper))
-        self._ids, self._basic, self._loaded = self._ids[:0], self._basic[:0], self.problem
+        self._ids, self._loaded = self._ids[:0], self.problem
 
     def _follow_problem(self) -> None:
         """Take on new bounds, sides or mean weight, and keep the basis if the form allows."""
@@ -85,13 +88,17 @@ class DualMaster(Master):
         The basis then remains dual feasible, with the same `x`, and the dual simplex goes on
         from there. That holds even when all blocks give way to those of a larger sample.
         """
+        if not gone.any():
+            return
         first, model = self._form.sides.size, self._highs.model
-        if (fixed := first + np.flatnonzero(gone & self._basic)).size:
+        basic = np.zeros(gone.size, bool)
+        basic[gone] = self._highs.are_basic(first + np.flatnonzero(gone))
+        if (fixed := first + np.flatnonzero(basic)).size:
             model.changeColsBounds(fixed.size, fixed, np.zeros(fixed.size), np.zeros(fixed.size))
-        kept = ~gone | self._basic
+        kept = ~gone | basic
         if (deleted := first + np.flatnonzero(~kept)).size:
             model.deleteCols(deleted.size, deleted)
-        self._ids, self._basic = np.where(gone, _RETIRED, self._ids)[kept], self._basic[kept]
+        self._ids = np.where(gone, _RETIRED, self._ids)[kept]
 
     def _append(self, ids: np.ndarray, caps: Floats, means: Floats) -> None:
         risk, count = self.problem.risks[0], ids.size
@@ -103,28 +110,14 @@ class DualMaster(Master):
         columns = entries.size, starts, np.tile(rows, count), entries.ravel()
         self._highs.require(self._highs.model.addCols(count, zeros, zeros, _TOTAL * caps, *columns))
         self._ids = np.append(self._ids, ids)
-        self._basic = np.append(self._basic, np.zeros(count, bool))
 
     def _start_from_primal(self) -> None:
         primal = Highs(self._clock)
         primal.load_lp(self._costs(self._reference) / self._unit, self.problem.region)
         if primal.run() == Status.kOptimal and (basis := primal.basis()):
             columns, rows = self._form.complement(*basis)
-            self._basic[0] = True
-            blocks = np.where(self._basic, Place.BASIC, Place.LOWER)
+            blocks = np.where(np.arange(self._ids.size) == 0, Place.BASIC, Place.LOWER)
             self._highs.start_from(np.append(columns, blocks), np.append(rows, Place.LOWER))
-
-    def _forget_basis(self) -> None:
-        self._highs.model.clearSolver()
-        self._basic[:] = False
-
-    def _run(self) -> Status:
-        status, first = self._highs.run(), self._form.sides.size
-        self._basic[:] = False
-        if self._highs.model.getInfoValue("basis_validity")[1]:
-            _, basic = self._highs.model.getBasicVariables()
-            self._basic[basic[basic >= first] - first] = True
-        return status
 
     def _is_feasible(self, blocks: Sequence[Blocks]) -> Status:
         probe = Highs(self._clock)
@@ -138,10 +131,9 @@ class DualMaster(Master):
         point = Point(problem.region.tidy(duals[:-1]), problem.of_rays)
         over_reference = duals[-1] * self._unit
 
-        live = self._ids != _RETIRED
-        weights = np.empty(these.ids.size)
-        weights[np.argsort(these.ids)] = values[first:][live][np.argsort(self._ids[live])]
-        weights = weights.clip(0.0, these.caps(risk.tail))
+        weights, caps = np.empty(these.ids.size), these.caps(risk.tail)
+        weights[np.argsort(these.ids)] = values[first:][self._ids != _RETIRED]
+        weights = weights.clip(0.0, caps)
         # Clipping may leave the weights a hair from 1. The balance is priced at the threshold.
         balance = 1 - weights.sum()
         scenario = np.einsum("b,bj->j", weights, these.means) + balance * self._reference
@@ -157,6 +149,6 @@ class DualMaster(Master):
             bound=constant + problem.region.bound(costs, row_duals, point.x, problem.scale.unit),
             thresholds=np.array([over_reference + (self._reference * risk.weights(point)).sum()]),
             prices=np.array([problem.weight]),
-            freedom=max(int(np.count_nonzero(self._basic)) - 1, 0),
+            freedom=max(int(np.count_nonzero((weights > 0) & (weights < caps))) - 1, 0),
             duals=row_duals,
         )

@@ -34,7 +34,10 @@ class DualForm:
         """The matrix, with empty rows below it."""
         matrix = self._region.matrix
         width = matrix.shape[1]
-        data, indices = np.append(matrix.data, np.ones(width)), np.append(matrix.indices, range(width))
+        data, indices = (
+            np.append(matrix.data, np.ones(width)),
+            np.append(matrix.indices, range(width)),
+        )
         ends = np.append(matrix.indptr, matrix.nnz + 1 + np.arange(width))
         lengths = np.diff(ends)[self._origins]
         starts = np.append(0, np.cumsum(lengths))

@@ -74,6 +74,12 @@ class Highs:
         columns, rows = basis.col_status, basis.row_status
         return np.fromiter(map(int, columns), np.intp), np.fromiter(map(int, rows), np.intp)
 
+    def are_basic(self, columns: Indices) -> list[bool]:
+        # getBasicVariables would be quicker, but crashes the process after a presolved solve.
+        basis = self.model.getBasis()
+        places = basis.col_status if basis.valid else None
+        return [places is not None and int(places[j]) == Place.BASIC for j in columns.tolist()]
+
     def start_from(self, columns: Indices, rows: Indices) -> None:
         """Offer a basis, which HiGHS repairs if it is singular or of the wrong size."""
         basis = highspy.HighsBasis()
@@ -115,5 +121,7 @@ class Highs:
 
         self.model.setCallback(poll, None)
         for solver in ("Simplex", "Ipm", "Mip"):
-            self.model.startCallback(getattr(highspy.cb.HighsCallbackType, f"kCallback{solver}Interrupt"))
+            self.model.startCallback(
+                getattr(highspy.cb.HighsCallbackType, f"kCallback{solver}Interrupt")
+            )
         self._watched = True

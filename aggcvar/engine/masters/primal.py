@@ -13,7 +13,7 @@ from scipy import sparse
 
 from aggcvar.arrays import Floats, Indices
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.base import Blocks, Master, Solution
+from aggcvar.engine.masters.base import Blocks, Infeasible, Master, Solution
 from aggcvar.engine.masters.highs import Place, Status
 from aggcvar.engine.problem import Point, Problem, Risk
 from aggcvar.scenarios import kernels
@@ -46,6 +46,34 @@ class PrimalMaster(Master):
         self._last: Solution | None = None
         self._basis: tuple[Indices, Indices] | None = None
         self._counts: list[int] = []
+        self._margins, self._margins_for = np.zeros(len(problem.risks)), problem
+
+    def solve(self, blocks: Sequence[Blocks]) -> Solution:
+        if self._margins_for is not self.problem:
+            self._margins, self._margins_for = np.zeros(len(blocks)), self.problem
+        try:
+            solution = super().solve(blocks)
+        except Infeasible:
+            if not self._margins.any():
+                raise
+            self._margins[:] = 0.0
+            return super().solve(blocks)
+        self._set_margins(solution)
+        return solution
+
+    def _set_margins(self, solution: Solution) -> None:
+        """Aim a little inside each limit that binds, at a cost of under half the gap.
+
+        A master's `x` nears a limit from outside. With a margin it gets in, and much sooner.
+        The bound is for the limits as given.
+        """
+        problem = self.problem
+        if solution.point.is_ray:
+            return
+        budget = 0.45 * self._gap * abs(solution.value) / max(len(problem.limits), 1)
+        for k, (risk, price) in enumerate(zip(problem.risks, solution.prices, strict=True)):
+            binds = risk.limit is not None and price > 0
+            self._margins[k] = min(budget / price, self._gap * abs(risk.limit or 0)) if binds else 0
 
     def _load(self, blocks: Sequence[Blocks]) -> None:
         problem, region = self.problem, self.problem.region
@@ -56,12 +84,16 @@ class PrimalMaster(Master):
         upper, integer = np.full(starts[-1], np.inf), np.zeros(starts[-1], bool)
         costs[:width], lower[:width], upper[:width] = problem.linear, region.lower, region.upper
         integer[:width], lower[starts[:-1]] = region.integer, -np.inf
-        costs[width], upper[width] = _ELASTIC_PRICE * problem.scale.unit, np.inf if self.elastic else 0
+        costs[width], upper[width] = (
+            _ELASTIC_PRICE * problem.scale.unit,
+            np.inf if self.elastic else 0,
+        )
         row_lower = np.append(region.row_lower, np.zeros(starts[-1] - starts[0]))
         row_upper = np.append(region.row_upper, np.full(starts[-1] - starts[0], np.inf))
         parts = [(region.matrix.data, region.matrix.indices, np.diff(region.matrix.indptr))]
 
-        for risk, these, start in zip(problem.risks, blocks, starts, strict=False):
+        for k, (risk, these) in enumerate(zip(problem.risks, blocks, strict=True)):
+            start = starts[k]
             unit, row = risk.scale.unit, height + start - starts[0]
             own, shares = start + np.arange(these.ids.size + 1), np.append(1, these.caps(risk.tail))
             row_lower[row] = -np.inf
@@ -70,7 +102,7 @@ class PrimalMaster(Master):
                 costs[own] = problem.weight * unit * shares
                 parts.append((np.empty(0), own[:0], np.zeros(1, int)))
             else:
-                row_upper[row] = self._room(risk) / unit
+                row_upper[row] = (self._room(risk) - self._margins[k]) / unit
                 columns = np.append(np.flatnonzero(risk.fixed), np.append(width, own))
                 values = np.append(risk.fixed[risk.fixed != 0] / unit, np.append(-1, shares))
                 parts.append((values, columns, np.array([values.size])))
@@ -85,7 +117,12 @@ class PrimalMaster(Master):
         if self._last and self._basis and self._basis[1].size == height + _starts(self._counts)[-1]:
             self._basis = self._carry_basis(blocks, self._last, *self._basis)
             self._highs.start_from(*self._basis)
+        else:
+            self._basis = None
         self._counts = counts
+        if not region.integer.any() and self._care == 0:
+            # With many dense rows, presolve gains nothing and does not look at the clock.
+            self._highs.set(presolve="on" if sum(counts) < 100 else "off")
 
     def _room(self, risk: Risk) -> float:
         assert risk.limit is not None
@@ -113,20 +150,11 @@ class PrimalMaster(Master):
             new_rows += [old_rows[:1], np.where(side < 0, Place.BASIC, Place.LOWER)]
         return np.concatenate(new_columns), np.concatenate(new_rows)
 
-    def _forget_basis(self) -> None:
-        self._highs.model.clearSolver()
-        self._basis = None
-
-    def _run(self) -> Status:
-        status = self._highs.run()
-        self._basis = None if self.problem.region.integer.any() else self._highs.basis()
-        return status
-
     def _is_feasible(self, blocks: Sequence[Blocks]) -> Status:
         probe = PrimalMaster(self.problem.feasibility(), self._clock, 1.0)
         probe.elastic = self.elastic
         probe._load(blocks[bool(self.problem.weight) :])
-        return probe._run()
+        return probe._highs.run()
 
     def _read(self, blocks: Sequence[Blocks]) -> Solution:
         problem, region = self.problem, self.problem.region
@@ -136,8 +164,10 @@ class PrimalMaster(Master):
         point = Point(region.tidy(values[:width]), problem.of_rays)
         units = np.array([risk.scale.unit for risk in problem.risks])
         prices = np.array([problem.weight if r.limit is None else math.nan for r in problem.risks])
+        self._basis = None if region.integer.any() else self._highs.basis()
         if self._basis is None:
-            bound, duals = info.mip_dual_bound * to_cost, None
+            bound = info.mip_dual_bound * to_cost if region.integer.any() else -math.inf
+            duals = None
             freedom = int(np.count_nonzero(point.x[~region.integer]))
             freedom = min(freedom, max(self._counts, default=0))
         else:
@@ -148,9 +178,10 @@ class PrimalMaster(Master):
             on_edge = (columns[width + 1 :] != Place.BASIC) & (rows[height:] != Place.BASIC)
             freedom = max(int(np.count_nonzero(on_edge)) - len(blocks), 0)
             duals = duals[:height]
+        value = (info.objective_function_value - self._costs[width] * values[width]) * to_cost
         self._last = Solution(
             point=point,
-            value=(info.objective_function_value - self._costs[width] * values[width]) * to_cost,
+            value=value - float(np.nansum(prices * self._margins)),
             bound=bound,
             thresholds=values[starts[:-1]] * units,
             prices=prices,
