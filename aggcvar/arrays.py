@@ -44,3 +44,8 @@ def as_vector(values: object, what: str, size: int | None = None) -> Floats:
         raise InputError(f"{what} has {vector.size:,} entries, but needs {size:,}.")
     require_finite(vector, what)
     return vector
+
+
+def sum_by(labels: Indices, values: Floats, least: int = 0) -> Floats:
+    """Add up `values` by label, for at `least` so many labels."""
+    return np.bincount(labels, values, least).astype(np.float64, copy=False)

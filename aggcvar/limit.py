@@ -38,7 +38,9 @@ class Limit:
     def __post_init__(self) -> None:
         resolve_tail(self.level, self.tail)
         if (self.at_most is None) == (self.at_least is None):
-            raise InputError("A limit needs one of at_most (for a loss) and at_least (for a profit).")
+            raise InputError(
+                "A limit needs one of at_most (for a loss) and at_least (for a profit)."
+            )
         side = self.side
         if isinstance(side, bool) or not isinstance(side, Real) or not math.isfinite(side):
             raise InputError(f"A limit must be a finite number, not {side!r}.")

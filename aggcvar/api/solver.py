@@ -57,13 +57,10 @@ class Solver:
         self._options = Options(level=level, **options)
         self._model = model if isinstance(model, LinearProgram) else read_model(model)
         self._limits = _as_limits(limits)
-        self._own, self._limited = state_losses(
-            self._model, scenarios, probabilities, self._limits, self._options
-        )
         self._callback, self._clock = callback, Clock()
         self._threads = Threads(self._options.thread_count, self._clock)
-        self._formulation: Formulation | None = None
         self._warm: tuple[Master, Method] | None = None
+        self._use(scenarios, probabilities)
         self._worst_mean: float | None = None
 
     def solve(
@@ -106,6 +103,15 @@ class Solver:
             finally:
                 self._threads.close()
 
+    def _use(self, scenarios: Any, probabilities: ArrayLike | None = None) -> None:
+        """Turn to these scenarios. The band method climbs to more of them from its last answer."""
+        self._own, self._limited = state_losses(
+            self._model, scenarios, probabilities, self._limits, self._options
+        )
+        self._formulation: Formulation | None = None
+        if self._options.method != "band":
+            self._warm = None
+
     def _prepare(self) -> tuple[Run, Method]:
         problem, warm, self._warm = self._problem(), self._warm, None
         if warm is None or len(warm[0].problem.risks) != len(problem.risks):
@@ -145,7 +151,7 @@ class Solver:
                     ready[id(source)] = binding
                 return replace(stated.loss, binding=ready[id(source)])
 
-            own = self._own and prepared(self._own)
+            own = prepared(self._own) if self._own else None
             self._formulation = Formulation(self._model, own, [*map(prepared, self._limited)])
         return self._formulation
 
@@ -202,8 +208,8 @@ class Solver:
             seconds=self._clock.seconds,
             lp_seconds=self._clock.lp_seconds,
             model=model.path,
-            scenario_file=own and own.file,
-            distribution=own and own.distribution,
+            scenario_file=own.file if own else None,
+            distribution=own.distribution if own else None,
             target_gap=float(options.gap),
             time_limit=None if options.time_limit is None else float(options.time_limit),
             relax=bool(options.relax),

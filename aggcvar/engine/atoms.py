@@ -7,6 +7,7 @@ CVaR, and nor does leaving scenarios out, so the optimum over atoms bounds that 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,12 +38,22 @@ class Atoms:
         return (sums[0] + sums[1] * ((tail - above) / level)) / tail
 
 
+class Room(NamedTuple):
+    """The scenarios that a band is expected to hold, and the most that it may."""
+
+    expected: int
+    most: int
+
+
+NO_ROOM = Room(0, 0)
+
+
 class Overflow(Exception):
     """The band holds more scenarios than there is room for."""
 
 
 def scan(
-    source: Source, window: Window, room: int, threads: Threads, used_only: bool = False
+    source: Source, window: Window, room: Room, threads: Threads, used_only: bool = False
 ) -> tuple[Atoms, Profile]:
     """Keep the band, average what is above it, and leave out what is below.
 
@@ -66,17 +77,17 @@ def scan(
 
 
 def scan_cells(
-    source: Source, window: Window, cuts: Sequence[Window], room: int, threads: Threads
+    source: Source, window: Window, cuts: Sequence[Window], room: Room, threads: Threads
 ) -> Atoms:
     """Average the scenarios that lie alike, below, in or above, in `window` and in every cut.
 
     This is the partition that Algorithm 1 would reach from those decisions, without a label per
-    scenario. The band is kept whole, unless `room` is 0.
+    scenario. The band is kept whole, unless there is no room.
     """
     band = _Band(source.width, room)
     cells: dict[int, Floats] = {}
     for rows, masses, codes, sums in threads.map(
-        partial(_sort_into_cells, source, window, cuts, room > 0), source
+        partial(_sort_into_cells, source, window, cuts, room.most > 0), source
     ):
         band.extend(rows, masses)
         for code, total in zip(codes.tolist(), sums, strict=True):
@@ -93,42 +104,42 @@ def _sort_into_cells(
     source: Source, window: Window, cuts: Sequence[Window], keep: bool, start: int, stop: int
 ) -> tuple[Rows, Floats, np.ndarray, Floats]:
     rows, masses = source.checked(start, stop), source.masses(start, stop)
-    codes = _sides(rows, window)
-    in_band = (codes == 1) & (masses > 0) & keep
-    for cut in cuts:  # a hash: should two cells ever share one, they merely stay together
-        codes = codes * np.uint64(0x9E3779B97F4A7C15) + _sides(rows, cut)
+    losses = kernels.product(rows, window.weights)
+    in_band = (losses >= window.low) & (losses <= window.high) & (masses > 0) & keep
+    # Should two cells ever share a hash, they merely stay together.
+    codes, by_columns = np.zeros(len(rows), np.uint64), np.asfortranarray(rows) if cuts else rows
+    selection.refine_codes(codes, losses, window.low, window.high)
+    for cut in cuts:
+        selection.refine_codes(codes, kernels.product(by_columns, cut.weights), cut.low, cut.high)
     members = np.flatnonzero(~in_band)
-    codes, groups = np.unique(codes[members], return_inverse=True)
+    codes, groups = selection.number_codes(codes[members])
     sums = kernels.group_sums(rows, masses, members, groups, codes.size)
     totals = np.column_stack([np.bincount(groups, masses[members], codes.size), sums])
-    return rows[in_band], masses[in_band], codes, totals
-
-
-def _sides(rows: Rows, window: Window) -> np.ndarray:
-    losses = kernels.product(rows, window.weights)
-    return (losses >= window.low).astype(np.uint64) + (losses > window.high)
+    return rows[in_band], masses[in_band], codes.copy(), totals
 
 
 class _Band:
-    """Rows as they arrive. Room that is never written to takes no memory."""
+    """Rows as they arrive, in one array that grows in place."""
 
-    def __init__(self, width: int, room: int) -> None:
-        self._rows, self._masses = np.empty((room + 1, width)), np.empty(room + 1)
-        self._room, self._count = room, 0
+    def __init__(self, width: int, room: Room) -> None:
+        self._rows = np.empty((min(room.expected, room.most) + 1, width))
+        self._masses: list[Floats] = []
+        self._most, self._count = room.most, 0
 
     def extend(self, rows: Rows, masses: Floats) -> None:
-        start, stop = self._count, self._count + masses.size
-        if stop > self._room:
+        if self._count + masses.size > self._most:
             raise Overflow
-        self._rows[start:stop], self._masses[start:stop], self._count = rows, masses, stop
+        self._append(rows, masses)
 
     def finish(self, masses: Floats, sums: Floats) -> Atoms:
         """Append the groups that are not empty."""
         singles, filled = self._count, masses > 0
-        masses, means = masses[filled], sums[filled] / masses[filled, None]
-        stop = singles + masses.size
-        all_masses = np.append(self._masses[:singles], masses)
+        self._append(sums[filled] / masses[filled, None], masses[filled])
+        return Atoms(self._rows[: self._count], np.concatenate(self._masses), singles)
+
+    def _append(self, rows: Rows, masses: Floats) -> None:
+        start, stop = self._count, self._count + masses.size
         if stop > len(self._rows):
-            return Atoms(np.concatenate([self._rows[:singles], means]), all_masses, singles)
-        self._rows[singles:stop] = means
-        return Atoms(self._rows[:stop], all_masses, singles)
+            self._rows.resize((stop + stop // 5, self._rows.shape[1]), refcheck=False)
+        self._rows[start:stop], self._count = rows, stop
+        self._masses.append(masses)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from aggcvar.arrays import Floats, Indices, Rows
+from aggcvar.arrays import Floats, Indices, Rows, sum_by
 from aggcvar.engine import selection
 from aggcvar.engine.masters import Blocks
 from aggcvar.scenarios import kernels
@@ -27,7 +27,7 @@ class Partition:
 
     def __init__(self, masses: Floats, labels: Indices, summer: Summer) -> None:
         self._summer, self._item_masses, self._labels = summer, masses, labels
-        self._masses = np.bincount(labels, masses)
+        self._masses = sum_by(labels, masses)
         self._sums = summer(np.arange(labels.size), labels, self._masses.size)
         self._ids = new_ids(self._masses.size)
 
@@ -79,6 +79,6 @@ class Partition:
         everyone, ones = np.arange(len(self)), np.ones(len(self))
         _, first, groups, sizes = np.unique(groups, True, True, True)
         self._labels = groups[self._labels]
-        self._masses = np.bincount(groups, self._masses)
+        self._masses = sum_by(groups, self._masses)
         self._sums = kernels.group_sums(self._sums, ones, everyone, groups, sizes.size)
         self._ids = np.where(sizes > 1, new_ids(sizes.size), self._ids[first])

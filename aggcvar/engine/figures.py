@@ -4,13 +4,11 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from aggcvar.engine.atoms import scan_cells
+from aggcvar.engine.atoms import NO_ROOM, scan_cells
 from aggcvar.engine.clock import Stop
-from aggcvar.engine.executor import Threads
-from aggcvar.engine.problem import Point, Risk
-from aggcvar.engine.profile import Profile, Window, measure
+from aggcvar.engine.problem import Risk
+from aggcvar.engine.profile import Window, measure
 from aggcvar.engine.run import Run
-from aggcvar.scenarios.samples import subsample
 
 
 def decision_figures(
@@ -33,14 +31,17 @@ def decision_figures(
 
     with suppress(Stop):
         point = best.point
-        profile = best.profiles[0] if run.problem.weight else _profile(own, point, run.threads)
+        if run.problem.weight:
+            profile = best.profiles[0]
+        else:  # With all the weight on the mean, this loss took no part in the solve.
+            profile = measure(own.source, Window(own.weights(point)), own.tail, run.threads)
         var, cvar = profile.risk(own.tail)
         for name, value in {"cvar": cvar, "var": var, "mean": profile.mean}.items():
             figures[name] = sign * (own.offset(point) + value) + 0.0
         scenario = profile.tail_mean
         if scenario is None:
             at_var = Window.around(profile.window.weights, var)
-            atoms = scan_cells(own.source, at_var, [], 0, run.threads)
+            atoms = scan_cells(own.source, at_var, [], NO_ROOM, run.threads)
             scenario = atoms.tail_mean(at_var.weights, own.tail)
         shares = sign * own.costs(scenario) * point.x + 0.0
         figures["contributions"] = shares[:width]
@@ -56,15 +57,3 @@ def limit_figures(run: Run, sign: float) -> list[dict[str, float | None]]:
         price = math.nan if run.proof is None else -sign * risk.sign * float(run.proof.prices[k])
         figures.append({"value": value, "shadow_price": None if math.isnan(price) else price + 0.0})
     return figures
-
-
-def _profile(risk: Risk, point: Point, threads: Threads) -> Profile:
-    """Measure a loss that took no part in the solve. A smaller sample says where its VaR is."""
-    window, pilot = Window(risk.weights(point)), subsample(risk.source, 2**18)
-    profile = measure(pilot, window, risk.tail, threads)
-    if pilot is risk.source:
-        return profile
-    var, (below, above) = profile.var(risk.tail), profile.reach(risk.tail, 0.004)
-    return measure(
-        risk.source, window._replace(low=var - below, high=var + above), risk.tail, threads
-    )

@@ -44,7 +44,7 @@ class Formulation:
             shape = (matrix.shape[0], matrix.shape[1] + 1)
             self._matrix = sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape)
         smallest = self._region(model, relax=True).smallest_side
-        self.own = own and self._risk(model, own, smallest)
+        self.own = self._risk(model, own, smallest) if own else None
         self._limited = [self._risk(model, loss, smallest) for loss in limited]
         self._mean: Floats | None = None
         self._matrix_with_mean: sparse.csr_array | None = None
@@ -92,7 +92,9 @@ class Formulation:
         assert self.own is not None
         if self._mean is None:
             source = self.own.source
-            self._mean = self.own.costs(sum(threads.map(partial(_total, source), source)))
+            self._mean = self.own.costs(
+                sum(threads.map(partial(_total, source), source), np.zeros(source.width))
+            )
         return self._mean
 
     def _region(self, model: LinearProgram, relax: bool) -> Polyhedron:

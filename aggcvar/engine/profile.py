@@ -7,10 +7,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from aggcvar.arrays import Floats
+from aggcvar.arrays import Floats, sum_by
 from aggcvar.engine import selection
 from aggcvar.engine.executor import Threads
 from aggcvar.risk import MASS_SLACK
+from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source
 
 MAX_LOSSES = 2**22
@@ -83,15 +84,35 @@ class Profile:
         return var, var + (self.above_total + total - var * (self.above_mass + mass)) / tail
 
 
+def locate(source: Source, weights: Floats, tail: float, threads: Threads) -> Window:
+    """Return a window that should hold VaR, going by a smaller sample."""
+    if source.size <= _HELD_WHOLE:
+        return Window(weights)
+    smaller = subsample(source, max(source.size // 32, _HELD_WHOLE))
+    profile = measure(smaller, Window(weights), tail, threads)
+    below, above = profile.reach(tail, 6 * rank_deviation(tail, smaller.size))
+    var = Window.around(weights, profile.var(tail))
+    return Window(weights, var.low - below, var.high + above)
+
+
+def rank_deviation(tail: float, size: int) -> float:
+    """The standard deviation of the true mass above the VaR of a sample of `size`."""
+    return math.sqrt(max(tail * (1 - tail), 1 / size) / size)
+
+
 def measure(source: Source, guess: Window, tail: float, threads: Threads) -> Profile:
     """Return a profile that covers `tail`: in one pass if VaR is in `guess`, else in a few."""
-    window = guess if source.size > _HELD_WHOLE else Window(guess.weights)
+    window, located = guess, source.size <= _HELD_WHOLE or guess.high - guess.low == math.inf
+    if located:
+        window = locate(source, guess.weights, tail, threads)
     while True:
         profile = _collect(source, window, threads)
-        if isinstance(profile, Window):
-            window = _narrow(source, profile, tail, threads)
-        elif profile.covers(tail):
+        if isinstance(profile, Profile) and profile.covers(tail):
             return profile
+        if not located:
+            window, located = locate(source, guess.weights, tail, threads), True
+        elif isinstance(profile, Window):
+            window = _narrow(source, profile, tail, threads)
         elif profile.above_mass > tail * MASS_SLACK or profile.window.low == -math.inf:
             window = window._replace(low=window.high, high=math.inf)
         else:
@@ -127,7 +148,7 @@ def _sift(
 ) -> tuple[tuple[float, ...], Floats, Floats]:
     losses, masses = source.losses(start, stop, window.weights), source.masses(start, stop)
     possible, reached = masses > 0, losses >= window.low
-    totals = (*selection.totals(losses, masses, window.high), (possible & ~reached).any())
+    totals = (*selection.totals(losses, masses, window.high), bool((possible & ~reached).any()))
     inside = np.flatnonzero(possible & reached & (losses <= window.high))
     losses, masses = losses[inside], masses[inside]
     if losses.size and losses.min() == losses.max():
@@ -137,7 +158,7 @@ def _sift(
 
 def _merge_ties(losses: Floats, masses: Floats) -> tuple[Floats, Floats]:
     distinct, places = np.unique(losses, return_inverse=True)
-    return distinct, np.bincount(places, masses)
+    return distinct, sum_by(places, masses)
 
 
 def _narrow(source: Source, window: Window, tail: float, threads: Threads) -> Window:
@@ -155,4 +176,4 @@ def _histogram(source: Source, window: Window, start: int, stop: int) -> Floats:
     """Mass by bin. The first bin takes what is below the window, and an extra one what is above."""
     losses = source.losses(start, stop, window.weights)
     places = ((losses - window.low) / (window.high - window.low) * _BINS).clip(0, _BINS)
-    return np.bincount(places.astype(np.intp), source.masses(start, stop), _BINS + 1)
+    return sum_by(places.astype(np.intp), source.masses(start, stop), _BINS + 1)

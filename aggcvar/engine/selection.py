@@ -100,3 +100,29 @@ def relabel(sides: np.ndarray, labels: Indices, targets: Indices) -> Indices:
         count += target != labels[i]
         labels[i] = target
     return moved[:count]
+
+
+@kernel
+def refine_codes(codes: np.ndarray, losses: Floats, low: float, high: float) -> None:
+    """Hash in whether each loss is below, in or above a window."""
+    for i in range(codes.size):
+        side = np.uint64(losses[i] >= low) + np.uint64(losses[i] > high)
+        codes[i] = (codes[i] + side) * np.uint64(0x9E3779B97F4A7C15)
+
+
+@kernel
+def number_codes(codes: np.ndarray) -> tuple[np.ndarray, Indices]:
+    """Return the distinct hashes, and each one's place among them, in linear time."""
+    slots = np.uint64(2 * codes.size + 1)
+    table = np.zeros(slots, np.int32)
+    distinct, places, count = np.empty_like(codes), np.empty(codes.size, np.intp), 0
+    for i in range(codes.size):
+        slot = (codes[i] >> np.uint64(32)) * slots >> np.uint64(32)
+        while table[slot] and distinct[table[slot] - 1] != codes[i]:
+            slot = (slot + np.uint64(1)) % slots
+        if not table[slot]:
+            distinct[count] = codes[i]
+            count += 1
+            table[slot] = count
+        places[i] = table[slot] - 1
+    return distinct[:count], places

@@ -39,15 +39,17 @@ def generate(count: int, laws: Floats, key: Key) -> None:
 
 @kernel
 def read(start: int, count: int, laws: Floats, key: Key) -> Floats:
-    """Return scenarios × columns."""
-    rows, costs = np.empty((count, len(laws))), np.empty(256)
-    for first in range(0, count, costs.size):
-        size = min(costs.size, count - first)
-        for column in range(len(laws)):
+    """Return columns × scenarios. Here `start` may be any scenario."""
+    skip = start % BATCH
+    columns, costs = np.empty((len(laws), count)), np.empty(TILE)
+    for column in range(len(laws)):
+        for first in range(-skip, count, TILE):
+            size = min(TILE, count - first)
             draw(costs[: _padded(size)], start + first, column, laws, key)
-            for i in range(size):
-                rows[first + i, column] = costs[i]
-    return rows
+            source, target = costs[max(-first, 0) : size], columns[column, max(first, 0) :]
+            for i in range(source.size):
+                target[i] = source[i]
+    return columns
 
 
 @kernel

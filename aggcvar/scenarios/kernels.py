@@ -20,9 +20,9 @@ def product(rows: Rows, x: Floats) -> Floats:
 
 def group_sums(rows: Rows, masses: Floats, members: Indices, groups: Indices, count: int) -> Floats:
     """Add row ``members[i]``, times its mass, to row ``groups[i]`` of `count` rows of zeros."""
-    if not rows.flags.c_contiguous:
-        rows, masses, members = rows[members], masses[members], np.arange(members.size)
-    return _group_sums(_frozen(rows), _frozen(masses), members, groups, count)
+    if _is_by_columns(rows):
+        return _group_sums_by_columns(_frozen(rows.T), masses[members], members, groups, count)
+    return _group_sums_by_rows(_frozen(rows), _frozen(masses), members, groups, count)
 
 
 def radii(rows: Rows, columns: Indices) -> Floats:
@@ -69,12 +69,27 @@ def _product_by_columns(columns: Rows, x: Floats) -> Floats:
 
 
 @kernel
-def _group_sums(rows: Rows, masses: Rows, members: Indices, groups: Indices, count: int) -> Floats:
+def _group_sums_by_rows(
+    rows: Rows, masses: Rows, members: Indices, groups: Indices, count: int
+) -> Floats:
     sums = np.zeros((count, rows.shape[1]))
     for i in range(members.size):
         row, mass, total = rows[members[i]], masses[members[i]], sums[groups[i]]
         for j in range(row.size):
             total[j] += mass * row[j]
+    return sums
+
+
+@kernel
+def _group_sums_by_columns(
+    columns: Rows, masses: Floats, members: Indices, groups: Indices, count: int
+) -> Floats:
+    sums = np.zeros((count, columns.shape[0]))
+    for first in range(0, columns.shape[0], 8):  # a cache line of sums at a time
+        for i in range(members.size):
+            total, member = sums[groups[i]], np.uintp(members[i])
+            for j in range(first, min(first + 8, columns.shape[0])):
+                total[np.uintp(j)] += masses[i] * columns[np.uintp(j), member]
     return sums
 
 

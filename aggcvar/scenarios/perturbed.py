@@ -32,11 +32,10 @@ class PerturbedCosts(Source):
 
     def spans(self) -> Iterator[Span]:
         # A few milliseconds each: long enough to hide Python, short enough to stop on time.
-        return cut(self.size, min(max(2**22 // self.width // fused.TILE, 1) * fused.TILE, 2**17))
+        return cut(self.size, min(max(2**21 // self.width // fused.TILE, 1) * fused.TILE, 2**17))
 
     def read(self, start: int, stop: int) -> Rows:
-        skip = start % philox.BATCH
-        return fused.read(start - skip, stop - start + skip, self._laws, self._key)[skip:]
+        return fused.read(start, stop - start, self._laws, self._key).T
 
     def losses(self, start: int, stop: int, x: Floats) -> Floats:
         skip = start % philox.BATCH

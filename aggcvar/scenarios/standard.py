@@ -19,6 +19,9 @@ GROUP = 4
 
 _ROW_TILE = 256
 
+_USUAL_FACTOR = 1.75
+"""About the ``s`` of the scenarios near VaR, at four degrees of freedom."""
+
 
 @kernel
 def losses(start: int, count: int, shift: float, w: Floats, pieces: Floats, key: Key) -> Floats:
@@ -50,13 +53,15 @@ def scan(
 ) -> tuple[float, int, Floats, Indices]:
     """Return the sum of `losses`, the number and sum of the ``s·z`` above `window`, and the band.
 
-    Only the columns in `drawn` are summed, and the band is a list of scenarios.
+    Only the columns in `drawn` are summed, and the band is a list of scenarios. The window
+    stretches for a scenario whose ``s`` is unusually large, since its loss moves that much more.
     """
     used, unused = drawn[w[drawn] != 0.0], drawn[w[drawn] == 0.0]
     tile = min(max(2**16 // max(used.size, 1) // 64 * 64, 256), TILE)
     z, spare, loss, s = np.empty((used.size, tile)), np.empty(tile), np.empty(tile), np.empty(tile)
     above, above_s, band = np.zeros(tile, np.intp), np.empty(tile), np.empty(count + 1, np.intp)
     total, all_above, kept, sums = 0.0, 0, 0, np.zeros(w.size)
+    half_width = (window[1] - window[0]) / 2 if -np.inf < window[0] < window[1] < np.inf else 0.0
 
     for first in range(start, start + count, tile):
         size = min(tile, start + count - first)
@@ -72,9 +77,11 @@ def scan(
             value = shift + s[i] * loss[i]
             total += value
             band[kept], above[n_above], above_s[n_above] = first + i, first + i, s[i]
-            kept += (value >= window[0]) & (value <= window[1])
-            n_above += value > window[1]
-            s[i] *= value > window[1]
+            extra = half_width * max(s[i] / _USUAL_FACTOR - 1.0, 0.0)
+            is_above = value > window[1] + extra
+            kept += (value >= window[0] - extra) & (not is_above)
+            n_above += is_above
+            s[i] *= is_above
         all_above += n_above
 
         for k in range(used.size):

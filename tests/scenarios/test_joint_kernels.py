@@ -11,7 +11,6 @@ from aggcvar.scenarios import cholesky, mixing
 from aggcvar.scenarios.elliptical import Elliptical
 from aggcvar.scenarios.philox import make_key
 from aggcvar.scenarios.resampled import Resampled
-from aggcvar.scenarios.source import Source
 from aggcvar.scenarios.table import Table
 from aggcvar.scenarios.without import Without
 
@@ -63,10 +62,16 @@ def test_losses_and_scans_agree_with_the_rows(df, shape, x):
         np.testing.assert_allclose(losses, source.read(start, stop) @ x, atol=1e-11)
         low, middle, high = np.quantile(losses, [0.1, 0.3, 0.9]) + np.array([-1e-9, 1e-9, 1e-9])
         for window in [(low, middle), (middle, high), (high, np.inf), (-np.inf, np.inf)]:
-            found = source.scan(start, stop, x, *window)
-            expected = Source.scan(source, start, stop, x, *window)
-            for name, value in vars(expected).items():
-                np.testing.assert_allclose(getattr(found, name), value, atol=1e-11, err_msg=name)
+            found, rows = source.scan(start, stop, x, *window), source.read(start, stop)
+            kept = np.isin(rows[:, 0], found.rows[:, 0])
+            inside, above = (losses >= window[0]) & (losses <= window[1]), losses > window[1]
+            assert kept[inside].all()
+            assert df or (kept == inside).all()  # only heavy tails have outliers to keep
+            np.testing.assert_array_equal(found.rows, rows[kept])
+            sums = rows[above & ~kept].sum(axis=0)
+            np.testing.assert_allclose(found.above_sum, sums / SIZE, atol=1e-11)
+            assert found.above_mass == pytest.approx((above & ~kept).sum() / SIZE)
+            assert found.total == pytest.approx(losses.sum() / SIZE)
             used = source.scan_used(start, stop, x, *window)
             np.testing.assert_array_equal(used.rows[:, x != 0], found.rows[:, x != 0])
             np.testing.assert_allclose(used.above_sum * x, found.above_sum * x, atol=1e-11)

@@ -4,6 +4,7 @@ import math
 
 from aggcvar.engine.band.state import room_for
 from aggcvar.engine.problem import Problem
+from aggcvar.engine.profile import rank_deviation
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source
 
@@ -36,20 +37,20 @@ def half_width(tail: float, size: int, freedom: int, gain: float = 100.0) -> flo
     ``√(tail·(1 − tail) / size)``. Each free direction of `x` moves every scenario by as much.
     The band spans more deviations the more that the error must shrink, which is by `gain`.
     """
-    deviation = math.sqrt(max(tail * (1 - tail), 1 / size) / size)
     reach = 1.35 * math.sqrt(math.log(min(max(gain, 20.0), 1e6)))
-    return (4 + reach * math.sqrt(freedom)) * deviation
+    return (4 + reach * math.sqrt(freedom)) * rank_deviation(tail, size)
 
 
-def next_rung(problem: Problem, above: list[Rung], size: int, freedom: int) -> int:
-    """The highest of the rungs `above` whose band would cost less than the masters it skips."""
+def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int) -> Rung:
+    """The highest rung above `size` whose band would cost less than the masters that it skips."""
     width = sum(risk.source.width for risk in problem.risks)
     affordable = _AFFORDABLE + 100 * (problem.region.matrix.nnz + freedom**2 * width)
-    for place in range(len(above) - 1, 0, -1):
+    nearest, *higher = (rung for rung in rungs if rung[0] > size)
+    for rung in reversed(higher):
         values = sum(
             2 * half_width(risk.tail, size, freedom, 1e6) * sample.size * (sample.width + 16)
-            for risk, sample in zip(problem.risks, above[place][1], strict=True)
+            for risk, sample in zip(problem.risks, rung[1], strict=True)
         )
         if values <= min(affordable, 0.8 * room_for(width) * width):
-            return place
-    return 0
+            return rung
+    return nearest

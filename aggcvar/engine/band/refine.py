@@ -21,7 +21,7 @@ def refine(run: Run, bands: Sequence[Band], centre: Evaluation | None) -> tuple[
     `centre` is a good point of the model's region, if one is known.
     """
     problem, merger = run.problem, _Merger()
-    inner = centre and Trial.at(problem, bands, centre.point, centre.thresholds)
+    inner = Trial.at(problem, bands, centre.point, centre.thresholds) if centre else None
     while True:
         solution = run.solve_master([band.partition.blocks() for band in bands])
         outer = Trial.at(problem, bands, solution.point, solution.thresholds)
@@ -74,7 +74,8 @@ def _is_outpriced(inner: Trial, solution: Solution) -> bool:
 
 def _split(trial: Trial, found: Evaluation) -> bool:
     """Split blocks at `trial`, in the objective and in each limit that the master's `x` breaks."""
-    splits = 0
+    splits, integer = 0, trial.problem.region.integer
+    key = trial.point.x[integer].tobytes() if integer.any() else object()
     for k, (risk, band) in enumerate(zip(trial.problem.risks, trial.bands, strict=True)):
         if risk.limit is not None and risk.excess(found.point, found.cvars[k]) <= 0:
             continue
@@ -84,7 +85,7 @@ def _split(trial: Trial, found: Evaluation) -> bool:
         least = ranked[np.argmax(np.cumsum(ranked) >= _SPLIT_SHARE * ranked.sum())]
         if least > 0:
             splits += band.partition.split(losses > threshold, errors >= least)
-            band.note_split(risk.weights(trial.point), threshold)
+            band.note_split(risk.weights(trial.point), threshold, key)
     return splits > 0
 
 

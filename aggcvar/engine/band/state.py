@@ -1,23 +1,23 @@
 """One risk's band on one sample."""
 
 import math
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.engine.atoms import Atoms, Overflow, scan, scan_cells
+from aggcvar.engine.atoms import Atoms, Overflow, Room, scan, scan_cells
 from aggcvar.engine.blocks import Partition
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.profile import Profile, Window, measure
+from aggcvar.engine.profile import Profile, Window, locate, measure
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.source import Source
 
 _EDGES = np.array([-1.5, -0.75, -0.3, -0.1, 0.0, 0.1, 0.3, 0.75, 1.5])
 """The first blocks, by distance from VaR over the band's mean distance."""
 
-_INHERITED_CUTS = 12
+_REMEMBERED = 12
 
 
 def room_for(width: int) -> int:
@@ -39,19 +39,19 @@ class Band:
         self.sample, self.tail, self._is_final = sample, tail, is_final
         self.var, self.reach = 0.0, math.inf
         self.room = min(sample.size, room_for(sample.width))
+        self._expected = self.room
         self.cuts: list[Window] = []
-        self.splits: list[Window] = []
-        """The latest decisions at which the partition was split."""
-        self._inherited: list[Window] = []
+        self.splits: dict[object, Window] = {}
+        """The latest decisions at which this band, or one on a smaller sample, was split."""
 
-    def follow(self, profile: Profile, share: float, splits: Sequence[Window] = ()) -> None:
+    def follow(self, profile: Profile, share: float) -> None:
         """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample."""
         share = min(share, 0.4 * self.room / self.sample.size) if self.is_capped else share
         self.var = profile.var(self.tail)
         # Losses move up and down alike, but equal shares reach farther into the thinner side.
         below, above = profile.reach(self.tail, share)
         self.reach = min((below + above) / 2, 1.5 * min(below, above) or math.inf)
-        self._inherited = list(splits)
+        self._expected = int(2.5 * share * self.sample.size)
         tied = profile.masses[profile.losses == self.var].sum()
         if tied > 8 * share and tied * self.sample.size > min(self.room, 2**17):
             self._stop_keeping()
@@ -68,8 +68,16 @@ class Band:
         if not self.is_capped or self.atoms.singles * factor < 0.8 * self.room:
             self.reach *= factor
 
-    def note_split(self, weights: Floats, threshold: float) -> None:
-        self.splits = [*self.splits[1 - _INHERITED_CUTS :], Window.around(weights, threshold)]
+    def note_split(self, weights: Floats, threshold: float, key: object) -> None:
+        """Remember a split, in place of any with the same `key`."""
+        self.splits.pop(key, None)
+        self.splits[key] = Window.around(weights, threshold)
+        if len(self.splits) > _REMEMBERED:
+            del self.splits[next(iter(self.splits))]
+
+    def cut_at_splits(self) -> None:
+        known = set(map(id, self.cuts))
+        self.cuts += [split for split in self.splits.values() if id(split) not in known]
 
     def gather(self, weights: Floats, known: Profile | None, threads: Threads) -> Profile:
         """Scan the sample around a decision, whose profile is returned, and partition the atoms."""
@@ -79,37 +87,44 @@ class Band:
             if known is not None:
                 self.var = known.var(self.tail)
             window = Window.around(weights, self.var, self.reach)
+            room = Room(self._expected, self.room)
             try:
                 if self.room and not self.cuts:
-                    atoms, profile = scan(self.sample, window, self.room, threads)
+                    atoms, profile = scan(self.sample, window, room, threads)
                     if profile.covers(self.tail):
                         known = self._with_tail_mean(profile, atoms)
                         break
                 if known is not None:
-                    atoms = scan_cells(self.sample, window, self.cuts, self.room, threads)
+                    atoms = scan_cells(self.sample, window, self.cuts, room, threads)
                     break
                 known = measure(self.sample, window, self.tail, threads)
             except Overflow:
                 self._stop_keeping()
         self.atoms, self.var = atoms, known.var(self.tail)
-        self.partition = self._first_partition(weights)
+        self._centre_losses = self.losses(weights)
+        self.partition = self._first_partition()
         return known
 
-    def check(self, weights: Floats, var: float, threads: Threads) -> Profile:
-        """Return a decision's profile on the whole sample, given an estimate of its VaR."""
+    def check(self, weights: Floats, estimate: Profile, threads: Threads) -> Profile:
+        """Return a decision's profile on the whole sample, given that on the atoms."""
         if self.holds_all:
-            profile = Profile.of(weights, self.losses(weights), self.atoms.masses)
-            return self._with_tail_mean(profile, self.atoms)
+            return self._with_tail_mean(estimate, self.atoms)
+        # On all scenarios only VaR is wanted, and not the width of a next band.
+        reach = self.reach * (0.1 if self._is_final else 1.0)
+        window = Window.around(weights, estimate.var(self.tail), reach)
+        if reach == math.inf or not self.is_near(estimate.losses):
+            window = locate(self.sample, weights, self.tail, threads)
         if self._is_final and self.room:
-            # Only VaR is wanted, and not the width of a next band, so a narrow window will do.
-            window = Window.around(weights, var, 0.1 * self.reach)
-            try:
-                atoms, profile = scan(self.sample, window, self.room, threads, used_only=True)
+            room = Room(self.atoms.singles // 8, self.room // 4)
+            with suppress(Overflow):
+                atoms, profile = scan(self.sample, window, room, threads, used_only=True)
                 if profile.covers(self.tail):
                     return self._with_tail_mean(profile, atoms)
-            except Overflow:
-                pass
-        return measure(self.sample, Window.around(weights, var, self.reach), self.tail, threads)
+        return measure(self.sample, window, self.tail, threads)
+
+    def is_near(self, losses: Floats) -> bool:
+        """Whether these losses of the atoms are mostly within `reach` of the centre's."""
+        return bool((losses - self._centre_losses).std() <= self.reach)
 
     def losses(self, weights: Floats) -> Floats:
         """Those of the atoms."""
@@ -117,16 +132,17 @@ class Band:
 
     def _stop_keeping(self) -> None:
         """Too many scenarios tie. Average them all, split as the smaller sample needed."""
-        self.room, self.cuts = 0, self.cuts + self._inherited
+        self.room = 0
+        self.cut_at_splits()
 
     def _with_tail_mean(self, profile: Profile, atoms: Atoms) -> Profile:
         if not self._is_final:
             return profile
         return replace(profile, tail_mean=atoms.tail_mean(profile.window.weights, self.tail))
 
-    def _first_partition(self, weights: Floats) -> Partition:
+    def _first_partition(self) -> Partition:
         atoms = self.atoms
-        distances = self.losses(weights)[: atoms.singles] - self.var
+        distances = self._centre_losses[: atoms.singles] - self.var
         edges = _EDGES * np.abs(distances).sum() / max(atoms.singles, 1)
         averages = _EDGES.size + 1 + np.arange(atoms.masses.size - atoms.singles)
         labels = np.append(np.searchsorted(edges, distances), averages)

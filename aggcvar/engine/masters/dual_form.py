@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from aggcvar.arrays import Floats, Indices
+from aggcvar.arrays import Floats, Indices, sum_by
 from aggcvar.engine.masters.highs import Place
 from aggcvar.engine.polyhedron import Polyhedron
 
@@ -53,7 +53,7 @@ class DualForm:
     def row_duals(self, y: Floats) -> Floats:
         """The duals of the model's rows."""
         height = self._region.row_lower.size
-        return np.bincount(self._origins, y, height)[:height]
+        return sum_by(self._origins, y, height)[:height]
 
     def has_shape_of(self, other: "DualForm") -> bool:
         """Whether the two differ in their objective and right-hand sides alone."""

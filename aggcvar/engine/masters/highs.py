@@ -2,7 +2,7 @@
 
 import time
 from enum import IntEnum
-from typing import Any
+from typing import Any, TypeAlias
 
 import highspy
 import numpy as np
@@ -13,7 +13,7 @@ from aggcvar.engine.clock import Clock
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.errors import InputError
 
-Status = highspy.HighsModelStatus
+Status: TypeAlias = highspy.HighsModelStatus
 
 
 class Place(IntEnum):

@@ -1,0 +1,150 @@
+"""Solve on one sample: scan, refine, check, and recover if the band did not hold."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aggcvar.arrays import Floats
+from aggcvar.engine.band.refine import refine
+from aggcvar.engine.band.state import Band
+from aggcvar.engine.band.trial import Trial
+from aggcvar.engine.masters import Solution, Stalled
+from aggcvar.engine.problem import Point
+from aggcvar.engine.profile import Profile, Window
+from aggcvar.engine.run import Evaluation, Run
+
+_WIDENING = 1.5
+
+
+class Answer(NamedTuple):
+    """A decision that is good enough on one sample, and what a larger sample needs to know."""
+
+    bands: Sequence[Band]
+    found: Evaluation
+    freedom: int
+    size: int
+    gains: Floats
+    """By risk, the sample's own error over the error that the gap allows."""
+
+
+def solve_sample(run: Run, bands: Sequence[Band], point: Point) -> Answer:
+    """Start from bands around `point`.
+
+    The loop ends: when the error stops halving, each failed decision becomes a cut, which makes
+    the atoms exact there, and a finite sample has only so many ways to be cut.
+    """
+    known, least_error = None, math.inf
+    while True:
+        centre = gather(run, bands, point, known)
+        solution, trial = refine(run, bands, centre)
+        if _is_done(run, centre, solution):
+            return _answer(run, bands, centre, solution)
+        found, estimates = _check(run, bands, trial)
+        if _is_done(run, found, solution):
+            return _answer(run, bands, found, solution)
+
+        # Either scenarios outside the band crossed VaR, or the atoms were right and HiGHS was not.
+        errors = (found.cvars - estimates) / _sizes(run, found)
+        error = errors.max(initial=0.0)
+        if error <= 1e-11:
+            if run.is_final:
+                raise Stalled
+            return _answer(run, bands, found, solution)
+        for k, band in enumerate(bands):
+            if errors[k] > 0 and (error > least_error / 2 or not band.room):
+                band.cuts.append(
+                    Window.around(found.profiles[k].window.weights, found.thresholds[k])
+                )
+        known, factor = _recentre(run, bands, centre, found, solution)
+        for band in bands:
+            band.widen(factor)
+        point, least_error = known.point, min(error, least_error)
+
+
+def resume(run: Run, last: Answer) -> Answer | None:
+    """Solve a changed problem on the bands of the last one, unless `x` has moved out of them."""
+    bands, start = last.bands, last.found.point
+    centre = run.evaluate(start, last.found.profiles)
+    if not all(band.holds_all for band in bands):
+        point = run.solve_master([band.partition.blocks() for band in bands]).point
+        for risk, band in zip(run.problem.risks, bands, strict=True):
+            if point.is_ray or not band.is_near(band.losses(risk.weights(point))):
+                return None
+    solution, trial = refine(run, bands, centre if run.problem.region.contains(start.x) else None)
+    found = centre if _is_done(run, centre, solution) else _check(run, bands, trial)[0]
+    return _answer(run, bands, found, solution) if _is_done(run, found, solution) else None
+
+
+def gather(run: Run, bands: Sequence[Band], point: Point, known: Evaluation | None) -> Evaluation:
+    """Scan every band around `point`, and evaluate it on the way."""
+    if run.problem.region.integer.any():
+        # Other integer decisions lie far outside any band, and each must be priced about right.
+        for band in bands:
+            if len(band.splits) > 1:
+                band.cut_at_splits()
+    profiles = [
+        band.gather(risk.weights(point), known.profiles[k] if known else None, run.threads)
+        for k, (risk, band) in enumerate(zip(run.problem.risks, bands, strict=True))
+    ]
+    return run.evaluate(point, profiles)
+
+
+def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Evaluation, Floats]:
+    """Evaluate a point on the whole sample, and also return the CVaRs that the atoms give it."""
+    profiles, estimates = [], []
+    for risk, band, losses in zip(run.problem.risks, bands, trial.losses, strict=True):
+        weights = risk.weights(trial.point)
+        estimate = Profile.of(weights, losses, band.atoms.masses)
+        profiles.append(band.check(weights, estimate, run.threads))
+        estimates.append(estimate.risk(risk.tail)[1] + risk.offset(trial.point))
+    return run.evaluate(trial.point, profiles), np.array(estimates)
+
+
+def _answer(run: Run, bands: Sequence[Band], found: Evaluation, solution: Solution) -> Answer:
+    errors = run.sampling_errors(found, solution.freedom) / _sizes(run, found)
+    return Answer(bands, found, solution.freedom, run.sample, errors / max(run.target, 1e-16))
+
+
+def _sizes(run: Run, found: Evaluation) -> Floats:
+    """What an error in each CVaR is relative to."""
+    pairs = zip(run.problem.risks, found.cvars, strict=True)
+    return np.array([risk.scale.of_value(cvar, found.point.x) for risk, cvar in pairs])
+
+
+def _is_done(run: Run, found: Evaluation, solution: Solution) -> bool:
+    if run.is_final:
+        return run.gap <= run.target
+    return run.descends(found) or run.settles(found, solution, 0.5)
+
+
+def _recentre(
+    run: Run, bands: Sequence[Band], centre: Evaluation, found: Evaluation, solution: Solution
+) -> tuple[Evaluation, float]:
+    """The next centre, and a factor for the width of its bands.
+
+    Following a decision that ran away diverges, so the centre then goes only part of the way.
+    """
+    problem = run.problem
+    if found.point.is_ray:
+        steeper = centre.point.is_ray and found.objective < centre.objective
+        return found if steeper else centre, _WIDENING
+    if centre.point.is_ray or np.isnan(solution.prices).any():
+        return found, _WIDENING
+
+    def merit(candidate: Evaluation) -> float:
+        return problem.merit(candidate.point, candidate.cvars, solution.prices)
+
+    promised, missed = merit(centre) - solution.value, merit(found) - solution.value
+    if promised <= 0:
+        return found, _WIDENING
+    if missed <= promised:  # The distance left to go is as the square root of the error.
+        return found, float(np.clip(6 * math.sqrt(max(missed, 0) / promised), 0.4, _WIDENING))
+    if problem.region.integer.any():
+        return centre, _WIDENING
+    # The minimum of the parabola that falls at first as the master promised.
+    step = promised / (2 * missed)
+    between = Point(centre.point.x + step * (found.point.x - centre.point.x))
+    trial = Trial.at(problem, bands, between, centre.thresholds)
+    return min(centre, _check(run, bands, trial)[0], key=merit), _WIDENING
