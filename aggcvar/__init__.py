@@ -11,20 +11,25 @@ from aggcvar.errors import InputError, InputWarning
 from aggcvar.version import __version__
 
 if TYPE_CHECKING:
+    from aggcvar import portfolio
     from aggcvar.api.frontier import frontier
     from aggcvar.api.solve import solve
     from aggcvar.api.solver import Solver
+    from aggcvar.estimates import Evaluation
     from aggcvar.io.distributions.covariance import FactorModel
     from aggcvar.io.distributions.joint import Normal, StudentT
     from aggcvar.io.distributions.resample import Resample
     from aggcvar.io.distributions.simulator import Simulator, generator
     from aggcvar.io.models import read_model
+    from aggcvar.io.stored import read_result
     from aggcvar.limit import Limit
     from aggcvar.model import LinearProgram
-    from aggcvar.result import Progress, Result
+    from aggcvar.result import Progress, Result, SampleWarning
     from aggcvar.risk import cvar, var
+    from aggcvar.validation.evaluate import evaluate
 
 __all__ = [
+    "Evaluation",
     "FactorModel",
     "InputError",
     "InputWarning",
@@ -34,19 +39,24 @@ __all__ = [
     "Progress",
     "Resample",
     "Result",
+    "SampleWarning",
     "Simulator",
     "Solver",
     "StudentT",
     "__version__",
     "cvar",
+    "evaluate",
     "frontier",
     "generator",
+    "portfolio",
     "read_model",
+    "read_result",
     "solve",
     "var",
 ]
 
 _HOMES = {
+    "Evaluation": "estimates",
     "FactorModel": "io.distributions.covariance",
     "Limit": "limit",
     "LinearProgram": "model",
@@ -54,19 +64,24 @@ _HOMES = {
     "Progress": "result",
     "Resample": "io.distributions.resample",
     "Result": "result",
+    "SampleWarning": "result",
     "Simulator": "io.distributions.simulator",
     "Solver": "api.solver",
     "StudentT": "io.distributions.joint",
     "cvar": "risk",
+    "evaluate": "validation.evaluate",
     "frontier": "api.frontier",
     "generator": "io.distributions.simulator",
     "read_model": "io.models",
+    "read_result": "io.stored",
     "solve": "api.solve",
     "var": "risk",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "portfolio":
+        return import_module("aggcvar.portfolio")
     if name not in _HOMES:
         raise AttributeError(f"module 'aggcvar' has no attribute {name!r}")
     return getattr(import_module(f"aggcvar.{_HOMES[name]}"), name)

@@ -15,9 +15,19 @@ settings.load_profile("repeatable")
 @pytest.fixture(scope="session")
 def netlib_folder():
     """The Netlib models and reference optima, which are other people's and not in the project."""
-    folder = SHARED / "netlib"
+    return shared_folder("netlib")
+
+
+@pytest.fixture(scope="session")
+def portfolio_benchmark_folder():
+    """The long-only problems of github.com/fortitudo-tech/cvar-optimization-benchmarks."""
+    return shared_folder("portfolio-benchmark")
+
+
+def shared_folder(name):
+    folder = SHARED / name
     if not folder.is_dir():
         if os.environ.get("AGGCVAR_REQUIRE_SHARED"):
             pytest.fail(f"{folder} is missing")
-        pytest.skip("needs the Netlib models in ../shared/netlib")
+        pytest.skip(f"needs the data in ../shared/{name}")
     return folder

@@ -1,0 +1,27 @@
+"""Portfolios from a table of returns: a thin layer that builds a linear program and solves it.
+
+The names in `__all__` are the public interface. Each loads on first use, so that the command
+line can read the options without loading the solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from aggcvar.portfolio.efficient import frontier
+    from aggcvar.portfolio.optimum import optimize
+    from aggcvar.portfolio.result import Portfolio
+
+__all__ = ["Portfolio", "frontier", "optimize"]
+
+_HOMES = {"Portfolio": "result", "frontier": "efficient", "optimize": "optimum"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'aggcvar.portfolio' has no attribute {name!r}")
+    return getattr(import_module(f"aggcvar.portfolio.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

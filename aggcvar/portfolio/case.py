@@ -1,0 +1,67 @@
+"""One call's checked input, and the solves that are made of it."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from aggcvar.api.solver import Solver
+from aggcvar.arrays import Floats
+from aggcvar.limit import Limit
+from aggcvar.model import LinearProgram
+from aggcvar.portfolio.mandate import Mandate
+from aggcvar.portfolio.market import Market
+from aggcvar.portfolio.options import PortfolioOptions
+from aggcvar.portfolio.program import Program
+from aggcvar.result import Progress
+from aggcvar.scenarios.source import Binding
+from aggcvar.scenarios.table import Table
+
+Callback = Callable[[Progress], object]
+
+
+class Case:
+    def __init__(self, returns: Any, options: PortfolioOptions, callback: Callback | None) -> None:
+        self._lap = time.perf_counter()
+        self.options, self._callback = options, callback
+        self.market = Market(returns, options)
+        self.mandate = Mandate(options, self.market.assets)
+
+    def program(self, min_return: float | None = None) -> Program:
+        program = Program(self.market, self.mandate)
+        if min_return is not None:
+            program.require_return(min_return)
+        return program
+
+    def solver(
+        self,
+        model: LinearProgram,
+        scenarios: Binding | None,
+        limit: Limit | None = None,
+        shown: Callable[[Progress], Progress] | None = None,
+    ) -> Solver:
+        """The callback sees each iteration as `shown` restates it, and none without that."""
+        callback = self._callback
+        if scenarios is None and limit is None:  # a plain LP: its costs are the one scenario
+            scenarios = Binding(Table(model.c[None]), np.arange(model.c.size))
+        return Solver(
+            model,
+            scenarios,
+            tail=self.options.tail_mass,
+            limits=() if limit is None else limit,
+            callback=(lambda progress: callback(shown(progress))) if callback and shown else None,
+            **self.options.of_solve,
+        )
+
+    def trades(self, weights: Floats) -> tuple[float | None, float]:
+        """Return the turnover, if there are holdings, and its cost."""
+        if self.mandate.holdings is None:
+            return None, 0.0
+        sizes = np.abs(weights - self.mandate.holdings)
+        return float(sizes.sum()), float(self.mandate.costs @ sizes)
+
+    def lap(self) -> float:
+        """Return the seconds since the last call, or since the start."""
+        before, self._lap = self._lap, time.perf_counter()
+        return self._lap - before

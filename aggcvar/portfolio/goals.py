@@ -1,0 +1,79 @@
+"""The goals that are one linear program each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aggcvar.limit import Limit
+from aggcvar.portfolio.case import Case
+from aggcvar.portfolio.program import Program
+from aggcvar.result import Progress, Result
+
+Restate = Callable[[float], float]
+"""From the objective of a program to the value of its goal."""
+
+
+@dataclass(frozen=True)
+class Solved:
+    program: Program
+    result: Result
+    restate: Restate
+    on_scenarios: bool = True
+    """Whether the objective had the returns in it, so that the result has their tail."""
+
+    @property
+    def objective(self) -> float:
+        assert self.result.objective is not None
+        return self.restate(self.result.objective)
+
+
+def as_loss(profit: float) -> float:
+    return 0.0 - profit
+
+
+def showing(restate: Restate) -> Callable[[Progress], Progress]:
+    """Put an iteration's figures in the goal's own terms."""
+    return lambda step: replace(step, objective=restate(step.objective), bound=restate(step.bound))
+
+
+def least_cvar(case: Case, min_return: float | None) -> Solved:
+    """Minimise CVaR alone, whatever trading costs. It is a step on the way, and shows nothing."""
+    program = case.program(min_return)
+    program.count_assets()
+    return Solved(program, case.solver(program.maximising([]), program.binding()).solve(), as_loss)
+
+
+def most_return(case: Case) -> Solved:
+    """Maximise the expected return, whatever its risk. It too shows nothing."""
+    program = case.program()
+    program.count_assets()
+    result = case.solver(program.maximising(program.net_return()), None).solve()
+    return Solved(program, result, float, on_scenarios=False)
+
+
+def mean_cvar(case: Case) -> Solved:
+    """Minimise ``(1 − w)·(CVaR + cost) − w·return``, which covers every goal but the ratio."""
+    options = case.options
+    program = case.program(options.min_return)
+    program.count_assets()
+    weight = 1.0 if options.goal == "return" else options.mean_weight or 0.0
+    limit = None
+    if options.max_cvar is not None:
+        # On a binding of its own, a limit leaves out the other terms of the objective.
+        limit = Limit(program.binding(), at_least=-options.max_cvar, tail=options.tail_mass)
+
+    restate: Restate
+    if weight == 1:
+        terms, scenarios = program.net_return(), None
+        restate = float if options.goal == "return" else as_loss
+    else:
+        terms, scenarios = list(program.costs), program.binding()
+        restate = lambda profit: (1 - weight) * as_loss(profit)  # noqa: E731
+    if 0 < weight < 1:
+        # The engine's own mean is that of the scenarios, which the expected returns need not be.
+        unit, mean = case.market.unit, program.variables(1, -np.inf, np.inf)
+        program.total([*program.net_return(unit), (mean, -1.0)], 0.0, 0.0)
+        terms.append((mean, unit * weight / (1 - weight)))
+    result = case.solver(program.maximising(terms), scenarios, limit, showing(restate)).solve()
+    return Solved(program, result, restate, scenarios is not None)

@@ -1,0 +1,144 @@
+"""The scenarios of the assets' returns, with their means and any benchmark."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from aggcvar.arrays import Floats
+from aggcvar.errors import InputError, did_you_mean
+from aggcvar.io.tables import read_table
+from aggcvar.io.tables.grid import shorten
+from aggcvar.io.tables.in_memory import is_pandas
+from aggcvar.portfolio.assets import Assets, as_name, by_label
+from aggcvar.portfolio.options import PortfolioOptions
+from aggcvar.portfolio.prices import GLIMPSE, to_returns, warn_of_prices
+from aggcvar.scenarios.source import Source
+from aggcvar.scenarios.table import Table
+
+
+class Market:
+    """A portfolio's return is the source times its `exposures`: weights less the benchmark's."""
+
+    def __init__(self, returns: Any, options: PortfolioOptions) -> None:
+        column = options.benchmark if isinstance(options.benchmark, str) else None
+        table = returns
+        if options.benchmark is not None and column is None:
+            from aggcvar.portfolio.benchmark import COLUMN, beside
+
+            table, column = beside(returns, options.benchmark), COLUMN
+        self._history, header = _read(table, column, options)
+        names = list(header or map(str, range(self._history.width)))
+
+        self.benchmark = np.zeros(len(names))
+        """The benchmark's weight on each column of the source."""
+        self.held = np.arange(len(names))
+        """The column of each asset."""
+        self._column = None if column is None else _find(column, names)
+        if self._column is not None:
+            self.benchmark[self._column], self.held = 1.0, np.delete(self.held, self._column)
+        is_bare = isinstance(returns, np.ndarray | list) and table is not returns
+        self.assets = _assets(
+            [names[at] for at in self.held], bool(header) and not is_bare, returns
+        )
+        if options.benchmark_weights is not None:
+            self.benchmark = self.assets.vector(options.benchmark_weights, "benchmark_weights", 0.0)
+
+        self._stated = None
+        if options.expected_returns is not None:
+            self._stated = self._stated_means(options.expected_returns, names)
+        self.source: Source = self._history
+        self.distribution: str | None = None
+        if options.simulate is not None:
+            from aggcvar.portfolio.fit import simulated
+
+            self.source, self.distribution = simulated(self._history, self._averages, options)
+
+    @property
+    def means(self) -> Floats:
+        """The expected return of each column. The first use may cost a pass."""
+        return self._averages if self._stated is None else self._stated
+
+    @cached_property
+    def unit(self) -> float:
+        """The size of an expected return, but not of the rounding that demeaning leaves."""
+        rows = self._history.checked(0, min(self._history.size, GLIMPSE))
+        return float(max(np.abs(self.means).max(), 1e-6 * np.abs(rows).mean())) or 1.0
+
+    def exposures(self, weights: Floats) -> Floats:
+        exposures = 0.0 - self.benchmark
+        exposures[self.held] += weights
+        return exposures
+
+    def outcomes(self, weights: Floats) -> Floats:
+        """The portfolio's return in each row of the table."""
+        source, exposures = self._history, self.exposures(weights)
+        if isinstance(source, Table) and source.values.dtype == np.float64:
+            return source.values @ exposures  # in one product, as a user's check is, to the bit
+        return np.concatenate([source.read(*span) @ exposures for span in source.spans()])
+
+    def expected(self, weights: Floats, outcomes: Floats | None = None) -> float:
+        """The portfolio's expected return. Its `outcomes` save a pass for the means."""
+        if outcomes is None or self._stated is not None:
+            return float(self.means @ self.exposures(weights))
+        return float(np.average(outcomes, weights=self._history.probabilities))
+
+    @cached_property
+    def _averages(self) -> Floats:
+        source, total = self._history, np.zeros(self._history.width)
+        for span in source.spans():
+            with np.errstate(invalid="ignore"):
+                total += source.masses(*span) @ source.read(*span)
+            if not np.isfinite(total).all():
+                source.checked(*span)
+        return total
+
+    def _stated_means(self, given: Any, names: list[str]) -> Floats:
+        what, means = "expected_returns", np.empty(len(names))
+        if self._column is not None:
+            labels = [as_name(label) for label, _ in by_label(given, what) or ()]
+            if names[self._column] in labels:
+                return Assets(names, named=True).vector(given, what)
+            means[self._column] = self._averages[self._column]
+        means[self.held] = self.assets.vector(given, what)
+        return means
+
+
+def _read(
+    table: Any, benchmark: str | None, options: PortfolioOptions
+) -> tuple[Source, tuple[str, ...] | None]:
+    if isinstance(options.probabilities, str):
+        raise InputError("probabilities must be numbers, or the table's column 'probability'.")
+    named = read_table(
+        table,
+        probabilities=options.probabilities,
+        drop_missing=options.drop_missing,
+        variables=() if benchmark is None else [benchmark.strip()],
+        label="prices" if options.prices else "returns",
+    )
+    if options.prices:
+        return to_returns(named, table), named.names
+    warn_of_prices(named.source)
+    return named.source, named.names
+
+
+def _find(column: str, names: list[str]) -> int:
+    if column.strip() not in names:
+        advice = did_you_mean(column, names)
+        raise InputError(f"benchmark is {shorten(column)}, but no column has that name.{advice}")
+    if len(names) == 1:
+        raise InputError("The benchmark is the only column, so there is no asset to hold.")
+    return names.index(column.strip())
+
+
+def _assets(names: list[str], named: bool, returns: Any) -> Assets:
+    is_frame = is_pandas(returns, "DataFrame")
+    if not (named or is_frame):
+        return Assets(names, named)
+    import pandas as pd
+
+    if not is_frame:
+        return Assets(names, named, pd.Index(names))
+    # The frame's own labels, which need not be text, so that `returns @ weights` aligns.
+    positions = {as_name(label): at for at, label in enumerate(returns.columns)}
+    return Assets(names, named, returns.columns[[positions[name] for name in names]])

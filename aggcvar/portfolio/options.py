@@ -1,0 +1,157 @@
+"""The options of a portfolio, declared once. JSON can state each, and none names a file."""
+
+# ruff: noqa: RUF009 (`_option` returns a field)
+
+import math
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from aggcvar.errors import InputError, did_you_mean
+from aggcvar.options import Options
+from aggcvar.risk import resolve_tail
+
+Goal = Literal["cvar", "return", "mean_cvar", "ratio"]
+
+DISTRIBUTIONS = ("normal", "student-t")
+_OF_SOLVE = {each.name: each for each in fields(Options)}
+_PASSED_ON = ("method", "gap", "time_limit", "threads")
+
+
+def _option(meaning: str, default: Any = None, form: str | None = None) -> Any:
+    """`form` is how the command line's help shows the value."""
+    return field(default=default, metadata={"help": meaning, "form": form})
+
+
+def _as_in_solve(name: str) -> Any:
+    return field(default=_OF_SOLVE[name].default, metadata=_OF_SOLVE[name].metadata)
+
+
+@dataclass(frozen=True, eq=False)
+class PortfolioOptions:
+    """Each field is a keyword of `optimize` and, with dashes, a flag.
+
+    Those that hold a value per asset or scenario are checked once the returns are known.
+    """
+
+    level: float | None = _as_in_solve("level")
+    tail: float | None = _as_in_solve("tail")
+    min_return: float | None = _option("The least expected return, per period of the table.")
+    max_cvar: float | None = _option("Find the most return with a CVaR of at most this loss.")
+    mean_weight: float | None = _option("Minimise (1 − w)·CVaR − w·return, with this w.")
+    max_ratio: bool = _option("Maximise (return − risk-free return) / CVaR.", False)
+    risk_free: float = _option("The risk-free return of that ratio, per period.", 0.0)
+    prices: bool = _option("The table holds prices, with dates in either order.", False)
+    probabilities: Any = _option("A column with each scenario's probability.", form="FILE")
+    expected_returns: Any = _option("In place of the scenarios' means.", form="VALUES")
+    bounds: Any = _option(
+        "On each weight; long-only by default. An empty side is open.", form="LOW,HIGH|FILE"
+    )
+    budget: Any = _option("The sum of the weights; 1 by default.", form="SUM|LOW,HIGH")
+    max_leverage: float | None = _option("The most that long and short weights add up to.")
+    constraints: Any = _option(
+        'Group and linear limits: [{"assets": ["A", "B"], "at_most": 0.4}].', form="JSON|FILE"
+    )
+    holdings: Any = _option("The weights held now.", form="VALUES")
+    costs: Any = _option("The cost of each unit of weight bought or sold.", form="VALUES")
+    max_turnover: float | None = _option("The most weight that is bought plus sold.")
+    benchmark: Any = _option("Measure against this column, which is not held.", form="NAME")
+    benchmark_weights: Any = _option("Measure against this portfolio.", form="VALUES")
+    max_assets: int | None = _option("Hold at most this many assets.")
+    simulate: Any = _option("Draw this many scenarios from a fit to the table.", form="N")
+    distribution: str | None = _option("What to fit: normal (the default) or student-t.")
+    df: float | None = _option("Degrees of freedom of the Student-t; fitted by default.")
+    seed: int = _as_in_solve("seed")
+    method: str = _as_in_solve("method")
+    gap: float = _as_in_solve("gap")
+    time_limit: float | None = _as_in_solve("time_limit")
+    threads: int | None = _as_in_solve("threads")
+    drop_missing: bool = _as_in_solve("drop_missing")
+
+    @classmethod
+    def of(cls, keywords: dict[str, Any]) -> Self:
+        """Like the constructor, but an unknown keyword is bad input."""
+        known = cls.__dataclass_fields__
+        for name in keywords:
+            if name not in known:
+                advice = did_you_mean(name, known)
+                if name in ("alpha", "beta"):
+                    advice = " Give level, such as 0.95, or tail, such as 0.05."
+                raise InputError(f"A portfolio has no option {name!r}.{advice}")
+        return cls(**keywords)
+
+    def __post_init__(self) -> None:
+        weight = 0.0 if self.mean_weight is None else self.mean_weight
+        Options(self.level, self.tail, seed=self.seed, mean_weight=weight, **self.of_solve)
+        self._check_values()
+        self._check_combinations()
+
+    @property
+    def tail_mass(self) -> float:
+        """The tail, however it was stated."""
+        return resolve_tail(self.level, self.tail)
+
+    @property
+    def of_solve(self) -> dict[str, Any]:
+        """The keywords that go to every solve as they are."""
+        return {name: getattr(self, name) for name in _PASSED_ON}
+
+    @property
+    def goal(self) -> Goal:
+        if self.max_ratio:
+            return "ratio"
+        if self.mean_weight is not None:
+            return "mean_cvar"
+        return "cvar" if self.max_cvar is None else "return"
+
+    def _check_values(self) -> None:
+        require_number(self.risk_free, "risk_free")
+        for name in ("min_return", "max_cvar", "max_leverage", "max_turnover", "df"):
+            if (value := getattr(self, name)) is not None:
+                require_number(value, name)
+                if value < 0 and name in ("max_leverage", "max_turnover"):
+                    raise InputError(f"{name} cannot be negative, but is {value:g}.")
+        for name in ("max_ratio", "prices", "drop_missing"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be true or false, not {value!r}.")
+        count = self.max_assets
+        if count is not None and (not isinstance(count, Integral) or count is True or count < 1):
+            raise InputError(f"max_assets must be a whole number of at least 1, not {count!r}.")
+        if self.distribution is not None and self.distribution not in DISTRIBUTIONS:
+            raise InputError(
+                f"distribution must be {' or '.join(DISTRIBUTIONS)}, not {self.distribution!r}."
+            )
+        if self.df is not None and self.df <= 2:
+            raise InputError(f"df must be above 2, where there is a covariance, not {self.df:g}.")
+
+    def _check_combinations(self) -> None:
+        for first, second in (
+            ("max_ratio", "mean_weight"),
+            ("max_ratio", "max_cvar"),
+            ("benchmark", "benchmark_weights"),
+        ):
+            if self._has(first) and self._has(second):
+                raise InputError(f"Give {first} or {second}, not both.")
+        for name, needed, advice in (
+            ("costs", "holdings", ", which are 0 for a start from cash"),
+            ("max_turnover", "holdings", ", which are 0 for a start from cash"),
+            ("distribution", "simulate", ", the number of scenarios to draw"),
+        ):
+            if self._has(name) and not self._has(needed):
+                raise InputError(f"{name} needs {needed}{advice}.")
+        if self.risk_free and not self.max_ratio:
+            raise InputError("risk_free has a part only in max_ratio.")
+        if self.df is not None and self.distribution != "student-t":
+            raise InputError("df needs the distribution student-t.")
+
+    def _has(self, name: str) -> bool:
+        return bool(self.max_ratio) if name == "max_ratio" else getattr(self, name) is not None
+
+
+def require_number(value: Any, what: str) -> float:
+    """Return `value`, unless it is anything but a finite number."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, not {value!r}.")
+    return float(value)

@@ -1,0 +1,109 @@
+"""A mandate as the rows and columns of a linear program.
+
+The program maximises, so that the returns are its profits as they stand, with no negated copy.
+"""
+
+import numpy as np
+
+from aggcvar.arrays import Floats, Indices
+from aggcvar.portfolio.draft import Draft, Term
+from aggcvar.portfolio.mandate import Mandate
+from aggcvar.portfolio.market import Market
+from aggcvar.scenarios.source import Binding
+
+
+class Program(Draft):
+    """Everything but the objective and the count of assets, which come last.
+
+    Short positions and trades have variables that are only at least their true size. They
+    appear nowhere that a larger one would help, and figures come from the weights alone.
+    """
+
+    def __init__(self, market: Market, mandate: Mandate) -> None:
+        super().__init__()
+        self._market, self._mandate = market, mandate
+        self._weights = self.variables(market.assets.size, mandate.lower, mandate.upper)
+        self._held: Indices | None = None
+        self.kappa: Indices | None = None
+        """The variable that multiplies all the others, once `homogenise` has run."""
+        self.exposures = self._add_exposures()
+        """The variable that multiplies each column of the returns."""
+        self.costs = self._add_trades()
+        """The cost of trading, as negative profits."""
+        self.total([(self._weights, 1.0)], *mandate.budget)
+        for coefficients, low, high in mandate.constraints:
+            size = np.abs(coefficients).max() or 1.0
+            self.total([(self._weights, coefficients / size)], low / size, high / size)
+        if mandate.max_leverage is not None:
+            self._cap_leverage(mandate.max_leverage)
+
+    def binding(self) -> Binding:
+        """The scenarios, as `solve` and `Limit` take them."""
+        return Binding(self._market.source, self.exposures)
+
+    def net_return(self, unit: float = 1.0) -> list[Term]:
+        """The expected return after costs, in this unit."""
+        terms = [(self.exposures, self._market.means), *self.costs]
+        return [(variables, values / unit) for variables, values in terms]
+
+    def require_return(self, least: float) -> str:
+        """Add a floor, and return its row's name. Its side is in the market's `unit`."""
+        unit = self._market.unit
+        return f"r{self.total(self.net_return(unit), least / unit, np.inf)}"
+
+    def homogenise(self) -> Indices:
+        self.kappa = super().homogenise()
+        return self.kappa
+
+    def count_assets(self, stretch: float = 1.0) -> None:
+        """Apply `max_assets`, if there is one. No weight's variable is over `stretch` times it."""
+        if self._mandate.max_assets is None:
+            return
+        lower, upper = (stretch * side for side in self._mandate.extremes())
+        weights = self._weights
+        held = self._held = self.variables(weights.size, 0.0, 1.0, integer=True)
+        long, short = upper > 0, lower < 0
+        self.each([(weights[long], 1.0), (held[long], -upper[long])], -np.inf, 0.0)
+        self.each([(weights[short], 1.0), (held[short], -lower[short])], 0.0, np.inf)
+        self.total([(held, 1.0)], -np.inf, self._mandate.max_assets)
+
+    def stretch(self, x: Floats) -> float:
+        """The κ of a solution."""
+        return 1.0 if self.kappa is None else float(x[self.kappa[0]])
+
+    def weights(self, x: Floats) -> Floats:
+        """The weights of a solution, with rounding kept out of bounds and of assets not held."""
+        weights = x[self._weights] / self.stretch(x)
+        if self._held is not None:
+            weights = weights * x[self._held]
+        return weights.clip(self._mandate.lower, self._mandate.upper) + 0.0
+
+    def _add_exposures(self) -> Indices:
+        benchmark, held = self._market.benchmark, self._market.held
+        exposures = np.full(benchmark.size, -1)
+        exposures[held] = self._weights
+        if (outside := exposures < 0).any():
+            exposures[outside] = self.variables(1, -1.0, -1.0)
+        elif (shared := benchmark != 0).any():
+            active, sides = self.variables(int(shared.sum()), -np.inf, np.inf), benchmark[shared]
+            self.each([(self._weights[shared], 1.0), (active, -1.0)], sides, sides)
+            exposures[shared] = active
+        return exposures
+
+    def _add_trades(self) -> list[Term]:
+        mandate, count = self._mandate, self._weights.size
+        if mandate.max_turnover is None and not mandate.costs.any():
+            return []
+        bought, sold = self.variables(count, 0.0, np.inf), self.variables(count, 0.0, np.inf)
+        change = [(self._weights, 1.0), (bought, -1.0), (sold, 1.0)]
+        self.each(change, mandate.holdings, mandate.holdings)
+        if mandate.max_turnover is not None:
+            self.total([(bought, 1.0), (sold, 1.0)], -np.inf, mandate.max_turnover)
+        return [(bought, -mandate.costs), (sold, -mandate.costs)]
+
+    def _cap_leverage(self, most: float) -> None:
+        """``Σ|w| = Σw + 2·Σ max(−w, 0)``."""
+        shortable = self._weights[self._mandate.lower < 0]
+        short = self.variables(shortable.size, 0.0, np.inf)
+        self.each([(shortable, 1.0), (short, 1.0)], 0.0, np.inf)
+        self.total([(self._weights, 1.0), (short, 2.0)], -np.inf, most)

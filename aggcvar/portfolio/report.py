@@ -1,0 +1,100 @@
+"""From a solved program to a `Portfolio`."""
+
+from typing import Any
+
+import numpy as np
+
+from aggcvar.api.solver import Solver
+from aggcvar.model import LinearProgram
+from aggcvar.portfolio.case import Case
+from aggcvar.portfolio.goals import Solved
+from aggcvar.portfolio.result import Portfolio
+from aggcvar.result import MESSAGES, Status
+from aggcvar.risk import cvar, var
+from aggcvar.scenarios.source import Binding
+
+_MESSAGES: dict[Status, str] = MESSAGES | {
+    "optimal": "The bound proves these weights optimal over all scenarios, within the gap.",
+    "infeasible": "No weights satisfy the bounds, the budget and the other constraints together.",
+    "unbounded": "The goal improves for ever as the weights grow. Give bounds or max_leverage.",
+}
+
+
+def report(case: Case, solved: Solved) -> Portfolio:
+    result = solved.result
+    if result.x is None or result.bound is None:
+        return without_weights(case, result.status)
+    figures = measured(case, solved)
+    for name in figures.keys() & {"weights", "contributions"}:
+        figures[name] = case.market.assets.labelled(figures[name])
+    proof = {
+        "objective": solved.objective,
+        "bound": solved.restate(result.bound),
+        "gap": result.gap,
+    }
+    return _portfolio(case, result.status, _MESSAGES[result.status], **figures, **proof)
+
+
+def without_weights(
+    case: Case, status: Status, message: str | None = None, reachable: float | None = None
+) -> Portfolio:
+    return _portfolio(case, status, message or _MESSAGES[status], reachable=reachable)
+
+
+def measured(case: Case, solved: Solved) -> dict[str, Any]:
+    """The weights of a solution, and those of their figures that are known."""
+    assert solved.result.x is not None
+    market, weights = case.market, solved.program.weights(solved.result.x)
+    figures, outcomes = _tail(case, solved), None
+    if market.distribution is None:
+        outcomes = market.outcomes(weights)
+        losses, tail, masses = -outcomes, case.options.tail_mass, market.source.probabilities
+        figures["cvar"] = cvar(losses, tail=tail, probabilities=masses) + 0.0
+        figures["var"] = var(losses, tail=tail, probabilities=masses) + 0.0
+    turnover, cost = case.trades(weights)
+    net = market.expected(weights, outcomes) - cost
+    return figures | {
+        "weights": weights,
+        "expected_return": net,
+        "cost": cost,
+        "turnover": turnover,
+    }
+
+
+def _tail(case: Case, solved: Solved) -> dict[str, Any]:
+    """The engine's figures, as losses of the returns alone."""
+    result, program, market = solved.result, solved.program, case.market
+    assert result.x is not None
+    columns, stretch = program.exposures, program.stretch(result.x)
+    if not solved.on_scenarios:
+        if result.status != "optimal":  # a run that was stopped must not go on to another pass
+            return {}
+        at, columns = market.exposures(program.weights(result.x)), np.arange(columns.size)
+        fixed = LinearProgram(np.zeros(at.size), bounds=np.column_stack([at, at]), maximize=True)
+        scenarios, options = Binding(market.source, columns), case.options
+        result = Solver(fixed, scenarios, tail=options.tail_mass, threads=options.threads).solve()
+    if result.contributions is None or result.cvar is None or result.var is None:
+        return {}
+    shares = 0.0 - result.contributions[columns] / stretch
+    total = float(shares.sum())
+    # Sure terms in the objective move CVaR and VaR alike.
+    threshold = total - (result.var - result.cvar) / stretch
+    return {"cvar": total, "var": threshold, "contributions": shares[market.held]}
+
+
+def _portfolio(case: Case, status: Status, message: str, **figures: Any) -> Portfolio:
+    market, options = case.market, case.options
+    return Portfolio(
+        status=status,
+        message=message,
+        goal=options.goal,
+        relative=bool(market.benchmark.any()),
+        scenarios=market.source.size,
+        tail=options.tail_mass,
+        distribution=market.distribution,
+        seed=int(options.seed),
+        method=options.method,
+        seconds=case.lap(),
+        assets=market.assets.names,
+        **figures,
+    )

@@ -1,0 +1,63 @@
+"""What `optimize` returns."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from aggcvar.portfolio.options import Goal
+from aggcvar.result import FORMAT, Status
+from aggcvar.version import __version__
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Portfolio:
+    """Weights and their figures, per period of the table. What does not exist is `None`.
+
+    `cvar` and `var` are losses, so a positive one is money lost. `weights` and `contributions`
+    are Series if the returns were a DataFrame or a file with a header, and otherwise arrays.
+    """
+
+    status: Status
+    message: str
+    """The status as a sentence. If a goal is out of reach, it says what is within it."""
+    goal: Goal
+    objective: float | None = None
+    """The value of the goal. No portfolio is better than `bound`."""
+    bound: float | None = None
+    gap: float | None = None
+    cvar: float | None = None
+    """``aggcvar.cvar(-returns @ weights)``, which leaves out `cost`."""
+    var: float | None = None
+    expected_return: float | None = None
+    """After `cost`."""
+    cost: float | None = None
+    turnover: float | None = None
+    """Weight bought plus weight sold, if there were holdings."""
+    reachable: float | None = None
+    """The most return or the least CVaR that there is, where that made the goal infeasible."""
+    relative: bool
+    """Whether the figures are those of the return in excess of a benchmark's."""
+    scenarios: int
+    tail: float
+    distribution: str | None
+    """The fit that the scenarios were drawn from, if they were."""
+    seed: int
+    method: str
+    seconds: float
+    assets: tuple[str, ...] = field(repr=False)
+    weights: Any = field(default=None, repr=False)
+    contributions: Any = field(default=None, repr=False)
+    """Each asset's average loss in the tail. They sum to `cvar`, less a benchmark column's part."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that ``--json`` prints: weights by name, and `None` for what is not finite."""
+        data: dict[str, Any] = {"format": FORMAT, "version": __version__}
+        for item in fields(self):
+            value = getattr(self, item.name)
+            unknown = isinstance(value, float) and not math.isfinite(value)
+            data[item.name] = None if unknown else value
+        assets = data.pop("assets")
+        for key in ("weights", "contributions"):
+            if data[key] is not None:
+                data[key] = dict(zip(assets, data[key].tolist(), strict=True))
+        return data
