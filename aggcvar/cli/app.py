@@ -11,6 +11,7 @@ import typer
 from aggcvar.cli.example import example
 from aggcvar.cli.fetch import fetch
 from aggcvar.cli.messages import plain_errors, plain_notices, plain_warnings
+from aggcvar.cli.portfolio import portfolio
 from aggcvar.cli.scenarios import scenarios
 from aggcvar.cli.solve import solve
 from aggcvar.cli.terminal import prepare_streams
@@ -18,7 +19,7 @@ from aggcvar.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
-for command in (solve, scenarios, example, fetch):
+for command in (solve, portfolio, scenarios, example, fetch):
     app.command()(plain_errors()(command))  # ahead of Typer, which hides a broken pipe
 
 

@@ -3,7 +3,8 @@
 import os
 import sys
 import tempfile
-from collections.abc import Iterable
+import tomllib
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -28,13 +29,28 @@ def _obstacle(path: Path, inputs: Iterable[str | None]) -> str | None:
             return "it is read-only"
         if not path.is_file():  # a pipe or a device is written in place
             return None
-        if any(_same_file(path, name) for name in inputs if name):
+        if any(_same_file(path, name) for name in _with_tables(inputs)):
             return "it is an input of this run"
     folder = Path(os.path.realpath(path)).parent
     if not folder.is_dir():
         return f"there is no folder {folder}"
     tempfile.TemporaryFile(dir=folder).close()  # permissions alone miss a read-only disk
     return None
+
+
+def _with_tables(inputs: Iterable[str | None]) -> Iterator[str]:
+    """The inputs, and the table that each distribution file among them resamples."""
+    from aggcvar.io.distributions.file import MAX_BYTES
+    from aggcvar.io.text import open_text
+
+    for name in filter(None, inputs):
+        yield name
+        with suppress(OSError, ValueError, RecursionError):  # a bad file is for its reader
+            if name.lower().endswith(".toml") and Path(name).is_file():  # a look uses up a pipe
+                with open_text(name, MAX_BYTES) as stream:
+                    table = tomllib.loads(stream.read()).get("table")
+                if isinstance(table, str):
+                    yield os.fspath(Path(name).absolute().parent / table)
 
 
 def _same_file(path: Path, name: str) -> bool:

@@ -9,7 +9,7 @@ from aggcvar.cli.flags import Model, option_flags
 from aggcvar.options import Options, parse_count
 
 
-@option_flags("distribution", "seed")
+@option_flags(Options, "distribution", "seed", "drop_missing")
 def scenarios(
     model: Model,
     count: Annotated[

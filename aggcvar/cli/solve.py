@@ -1,21 +1,24 @@
 """``aggcvar solve``: minimise the CVaR of a model's cost."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
 
 import aggcvar
+from aggcvar.cli.delivery import deliver
 from aggcvar.cli.destination import check_destination
-from aggcvar.cli.flags import Model, option_flags
+from aggcvar.cli.flags import Json, Model, Output, Points, Verbose, option_flags
+from aggcvar.cli.limits import parse_limit
 from aggcvar.cli.progress import watching
-from aggcvar.cli.summary import print_summary
+from aggcvar.cli.summary import summarise, summarise_frontier
 from aggcvar.errors import InputError
-from aggcvar.io.results import as_json, result_format, write_result
-from aggcvar.options import parse_count
-from aggcvar.result import Result
+from aggcvar.io.results import result_format
+from aggcvar.limit import Limit
+from aggcvar.options import Options, parse_count
 
 
-@option_flags()
+@option_flags(Options)
 def solve(
     model: Model,
     count: Annotated[
@@ -35,39 +38,58 @@ def solve(
             "a .toml distribution to draw from.",
         ),
     ] = None,
-    json: Annotated[
-        bool, typer.Option("--json", help="Print the whole result as JSON, not a summary.")
-    ] = False,
-    output: Annotated[
-        str | None,
+    limit_texts: Annotated[
+        list[str] | None,
         typer.Option(
-            "--output", metavar="FILE", help="Write the whole result to a .json or .csv file too."
+            "--limit",
+            metavar="KEY=VALUE,...",
+            help="Cap a CVaR, as in at_most=250,level=0.99,file=co2.csv; without a file, that "
+            "of the model's own cost. Other keys: at_least, tail, scenarios, distribution. "
+            "May be repeated.",
         ),
     ] = None,
-    verbose: Annotated[
-        bool, typer.Option("--verbose", "-v", help="Log each iteration on stderr.")
-    ] = False,
+    points: Points = None,
+    json: Json = False,
+    output: Output = None,
+    verbose: Verbose = False,
     **options: Any,
 ) -> None:
     """Find the decision whose worst outcomes are best: the least CVaR of the model's cost."""
-    scenarios, options["distribution"] = _sample(count, scenario_file, options["distribution"])
-    if model == scenario_file == "-":
+    limits = [parse_limit(text) for text in limit_texts or ()]
+    scenarios = None
+    if limits and count is None and scenario_file is None:
+        _refuse_idle_flags(limits, options)
+    else:
+        scenarios, options["distribution"] = _sample(count, scenario_file, options["distribution"])
+    inputs = [model, scenarios, options["distribution"]]
+    inputs += [each for limit in limits for each in (limit.scenarios, limit.distribution)]
+    if inputs.count("-") > 1:
         raise InputError("Only one of the model and the scenarios can come from standard input.")
     if output is not None:
         result_format(output)
-        check_destination(output, [model, scenario_file, options["distribution"]])
+        check_destination(output, [each for each in inputs if isinstance(each, str)])
 
+    outcome: Any
     with watching(options["gap"], verbose) as callback:
-        result = aggcvar.solve(model, scenarios, callback=callback, **options)
+        options |= {"limits": limits, "callback": callback}
+        if points is None:
+            outcome = aggcvar.solve(model, scenarios, **options)
+        else:
+            outcome = aggcvar.frontier(model, scenarios, points=points, **options)
+    deliver(outcome, (summarise if points is None else summarise_frontier)(outcome), json, output)
 
-    if output is not None:  # first, since the reader of stdout may have gone
-        _save(result, output)
-    if json:
-        print(as_json(result), end="", flush=True)
-    else:
-        print_summary(result, output)
-    if result.status != "optimal":
-        raise typer.Exit(1)
+
+def _refuse_idle_flags(limits: Sequence[Limit], options: dict[str, Any]) -> None:
+    """With a plain linear objective, these flags would seem to reach the limits, and not do so."""
+    for name in ("level", "tail"):
+        if options[name] is not None:
+            raise InputError(
+                f"--{name} belongs to the objective, which has no scenarios. "
+                f"Put {name}={options[name]:g} in the --limit."
+            )
+    drawn = any(isinstance(each.scenarios, int) and not each.distribution for each in limits)
+    if options["distribution"] is not None and not drawn:
+        raise InputError("Nothing is drawn from --distribution. Put scenarios=N in a --limit.")
 
 
 def _sample(
@@ -93,11 +115,3 @@ def _sample(
     if distribution is not None:
         raise InputError(f"{file} is a distribution already; leave out --distribution.")
     return parse_count(count), file
-
-
-def _save(result: Result, output: str) -> None:
-    try:
-        write_result(result, output)
-    except InputError as error:  # a full disk must not cost the user a long solve
-        print(as_json(result), end="", flush=True)
-        raise InputError(f"{error} The result went to standard output instead.") from None

@@ -1,38 +1,66 @@
-"""A result as a JSON or CSV file. Both hold all of `Result.to_dict`, to the last digit."""
+"""A result, or a frontier, as JSON or CSV. Both hold all of `to_dict`, to the last digit."""
 
 import csv
 import io
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any, Protocol
 
 from aggcvar.errors import InputError
 from aggcvar.io.atomic import replacing
 from aggcvar.io.cells import as_text
-from aggcvar.result import Result
+from aggcvar.result import FORMAT
+from aggcvar.version import __version__
 
 
-def as_json(result: Result) -> str:
+class Record(Protocol):
+    """What a result and a portfolio have in common."""
+
+    @property
+    def status(self) -> str: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+Outcome = Record | Sequence[Record]
+"""One result, or the points of a frontier."""
+
+
+def status_of(outcome: Outcome) -> str:
+    """A frontier ends at its first point that is not optimal, so it has the status of its last."""
+    return (outcome[-1] if isinstance(outcome, Sequence) else outcome).status
+
+
+def as_json(outcome: Outcome) -> str:
     """Return one strict JSON object, in ASCII so that no terminal's encoding can damage it."""
-    return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
+    if isinstance(outcome, Sequence):
+        data = _heading(outcome) | {"frontier": [point.to_dict() for point in outcome]}
+    else:
+        data = outcome.to_dict()
+    return json.dumps(data, indent=2, allow_nan=False) + "\n"
 
 
-def as_csv(result: Result) -> str:
-    """Return rows of ``field,name,value``. Only a field with a value per variable has names."""
+def as_csv(outcome: Outcome) -> str:
+    """Return rows of ``field,name,value``. A frontier's begin with their `point`, from 1."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["field", "name", "value"])
-    for field, content in result.to_dict().items():
-        entries = content if isinstance(content, dict) else {"": content}
-        writer.writerows([field, _cell(name), _cell(value)] for name, value in entries.items())
+    if isinstance(outcome, Sequence):
+        writer.writerow(["point", "field", "name", "value"])
+        writer.writerows(["", *row] for row in _rows(_heading(outcome)))
+        for number, point in enumerate(outcome, start=1):
+            writer.writerows([number, *row] for row in _rows(point.to_dict()))
+    else:
+        writer.writerow(["field", "name", "value"])
+        writer.writerows(_rows(outcome.to_dict()))
     return text.getvalue()
 
 
 _FORMATS = {".json": as_json, ".csv": as_csv}
 
 
-def result_format(path: str | os.PathLike[str]) -> Callable[[Result], str]:
+def result_format(path: str | os.PathLike[str]) -> Callable[[Outcome], str]:
     """Return `as_json` or `as_csv`, whichever the extension of `path` asks for."""
     extension = Path(path).suffix.lower()
     if extension not in _FORMATS:
@@ -40,11 +68,26 @@ def result_format(path: str | os.PathLike[str]) -> Callable[[Result], str]:
     return _FORMATS[extension]
 
 
-def write_result(result: Result, path: str | os.PathLike[str]) -> None:
-    """Write `result` whole or not at all, in the format that the extension names."""
-    text = result_format(path)(result)
+def write_result(outcome: Outcome, path: str | os.PathLike[str]) -> None:
+    """Write `outcome` whole or not at all, in the format that the extension names."""
+    text = result_format(path)(outcome)
     with replacing(path) as stream:
         stream.write(text.encode(errors="backslashreplace"))  # a file's name need not be UTF-8
+
+
+def _heading(points: Sequence[Record]) -> dict[str, Any]:
+    return {"format": FORMAT, "version": __version__, "status": status_of(points)}
+
+
+def _rows(data: dict[str, Any]) -> Iterator[list[str]]:
+    """A list of objects gives fields such as ``limits.value``, named by their number from 1."""
+    for field, content in data.items():
+        if isinstance(content, list):
+            for number, entry in enumerate(content, start=1):
+                yield from ([f"{field}.{key}", str(number), _cell(entry[key])] for key in entry)
+        else:
+            entries = content if isinstance(content, dict) else {"": content}
+            yield from ([field, _cell(name), _cell(value)] for name, value in entries.items())
 
 
 def _cell(value: object) -> str:

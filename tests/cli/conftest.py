@@ -9,6 +9,7 @@ import pytest
 
 from aggcvar import Result
 from aggcvar.cli import main
+from aggcvar.result import LimitResult
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,26 @@ def result():
         mean=0.1 + 0.2,
         x=np.array([0.25, 0.0, -7.5]),
         names=("road", "air", "rail"),
+        contributions=np.array([34.5, 0.0, 1200.0]),
+        constant_contribution=0.0,
+        duals=np.array([0.0, 12.5]),
+        row_names=("fleet", "demand"),
+        limits=(
+            LimitResult(
+                value=250.0,
+                shadow_price=-1.5,
+                at_most=250.0,
+                at_least=None,
+                tail=0.01,
+                scenarios=500,
+                scenario_file="=co2.csv",
+                distribution=None,
+            ),
+        ),
         maximize=False,
         scenarios=10**7,
         tail=0.05,
+        mean_weight=0.0,
         seed=2**64 - 1,
         method="band",
         iterations=12,
@@ -72,6 +90,7 @@ def result():
         distribution="uniform(low=0, high=1)",
         target_gap=1e-6,
         time_limit=None,
+        relax=False,
         in_memory=False,
         drop_missing=False,
     )
@@ -92,7 +111,7 @@ def solver(monkeypatch, result):
             during(callback)
             return replace(result, **changes)
 
-        monkeypatch.setattr("aggcvar.api.solve", solve)
+        monkeypatch.setattr("aggcvar.api.solve.solve", solve)
         return calls
 
     return install

@@ -48,6 +48,14 @@ def test_scenarios_go_to_stdout_by_default(run, power):
     assert len(rows) == 3
 
 
+def test_scenarios_can_drop_the_gaps_of_a_resampled_table(run, power):
+    Path("costs.csv").write_text("gas,hydro\n1,2\n3,\n")
+    Path("law.toml").write_text('format = 1\nkind = "resample"\ntable = "costs.csv"\n')
+    command = "scenarios power.mps --scenarios 20 --distribution law.toml"
+    assert run(command).code == 2
+    assert len(set(run(f"{command} --drop-missing").out.splitlines()[1:])) == 1
+
+
 def test_scenarios_never_overwrite_the_model(run, power):
     model = power.rename("power.csv")
     before = model.read_bytes()

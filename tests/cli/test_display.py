@@ -22,7 +22,7 @@ def test_names_stay_text(run, solver):
 
 
 def test_of_many_variables_the_largest_are_shown(run, solver):
-    solver(names=tuple(f"v{i}" for i in range(100)), x=-np.arange(100.0))
+    solver(names=tuple(f"v{i}" for i in range(100)), x=-np.arange(100.0), contributions=None)
     heading, *rows, rest = run(SOLVE).out.splitlines()[-17:]
     assert heading == "Nonzero variables: 99 of 100"
     assert [row.split() for row in rows] == [[f"v{i}", f"-{i}"] for i in range(99, 84, -1)]

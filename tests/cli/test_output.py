@@ -24,9 +24,16 @@ def test_a_stored_format_1_result_still_describes_its_run(run, power):
     stored = json.loads(FORMAT_1.read_text())
     repeating = ("scenarios", "distribution", "seed", "tail", "method")
     flags = " ".join(f"--{key}={stored[key]}".replace(" ", "") for key in repeating)
+    [limit] = stored["limits"]
+    flags += f" --limit at_most={limit['at_most']},tail={limit['tail']}"
     run(f"solve {stored['model']} {flags} --output now.json")
     now = json.loads(Path("now.json").read_text())
     assert {key: type(now[key]) for key in stored} == {key: type(stored[key]) for key in stored}
+    for key, value in limit.items():
+        expected = pytest.approx(value, rel=0.1) if isinstance(value, float) else value
+        assert now["limits"][0][key] == expected
+    for key in ("contributions", "duals"):
+        assert now[key] == pytest.approx(stored[key], abs=0.02 * max(stored[key].values()))
     # Decisions within the gap of each other differ far more than their objectives do.
     assert now["x"] == pytest.approx(stored["x"], abs=0.5)
     tolerances = {"objective": 2e-6, "bound": 2e-6, "cvar": 2e-6, "var": 1e-3, "mean": 1e-3}
@@ -42,9 +49,14 @@ def test_the_csv_holds_all_that_the_json_does(result):
     expected = json.loads(Path("result.json").read_text())
     rows = read_csv("result.CSV")
     assert rows[0] == {"field": "format", "name": "", "value": "1"}
-    x = {row["name"]: float(row["value"]) for row in rows if row["field"] == "x"}
-    assert x == expected.pop("x") == {"road": 0.25, "air": 0, "rail": -7.5}
-    cells = {row["field"]: row["value"] for row in rows if row["field"] != "x"}
+    assert expected["x"] == {"road": 0.25, "air": 0, "rail": -7.5}
+    for key in ("x", "contributions", "duals"):
+        named = {row["name"]: float(row["value"]) for row in rows if row["field"] == key}
+        assert named == expected.pop(key)
+    limit = {row["field"]: row["value"] for row in rows if row["name"] == "1"}
+    assert list(limit) == [f"limits.{key}" for key in expected.pop("limits")[0]]
+    assert list(limit.values()) == ["250.0", "-1.5", "250.0", "", "0.01", "500", "'=co2.csv", ""]
+    cells = {row["field"]: row["value"] for row in rows if not row["name"]}
     assert expected == {
         key: cell if isinstance(expected[key], str) else json.loads(cell or "null")
         for key, cell in cells.items()
@@ -86,6 +98,26 @@ def test_a_bad_destination_is_refused_before_solving(run, solver, power, output,
     [line] = done.err
     assert cause in line
     assert (done.code, calls) == (2, [])
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve power.mps --limit at_most=1,file=data/costs.csv",
+        "solve power.mps --scenarios 9 --scenario-file data/law.toml",
+        "solve power.mps --limit at_most=1,scenarios=9,file=data/law.toml",
+        "scenarios power.mps --scenarios 9 --distribution data/law.toml",
+        "portfolio data/costs.csv",
+        "portfolio returns.csv --holdings data/costs.csv",
+    ],
+)
+def test_no_table_that_a_run_reads_is_overwritten(run, power, command):
+    Path("data").mkdir()
+    Path("data/costs.csv").write_text("gas\n1\n")
+    Path("data/law.toml").write_text('format = 1\nkind = "resample"\ntable = "costs.csv"\n')
+    done = run(f"{command} --output data/costs.csv")
+    assert "an input" in done.err[0]
+    assert Path("data/costs.csv").read_text() == "gas\n1\n"
 
 
 def test_a_file_redirected_to_standard_input_is_an_input_too(run, solver, monkeypatch):

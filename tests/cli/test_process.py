@@ -42,7 +42,11 @@ def finished(command, **settings):
 
 @pytest.mark.parametrize(
     "arguments",
-    [["-c", "import aggcvar"], ["-m", "aggcvar", "--help"], ["-m", "aggcvar", "solve", "--help"]],
+    [
+        ["-c", "import aggcvar; aggcvar.portfolio"],
+        ["-m", "aggcvar", "--help"],
+        ["-m", "aggcvar", "solve", "--help"],
+    ],
 )
 def test_starting_loads_no_heavy_library(arguments):
     done = subprocess.run([sys.executable, "-X", "importtime", *arguments], check=True, **PIPES)

@@ -29,14 +29,18 @@ def test_json_is_the_librarys_result_and_nothing_else(run, power):
 def test_the_summary_gives_the_figures_and_the_nonzero_variables(run, power):
     done = run("solve power.mps --scenarios 1e3")
     expected = aggcvar.solve(power, 1000)
-    rows = dict(line.split()[:2] for line in done.out.splitlines() if line.startswith("  "))
+    _, top, duals, variables = (part.splitlines() for part in done.out.split("\n\n"))
+    rows = dict(line.split()[:2] for line in top + duals[1:] + variables[1:])
     del rows["Time"]
     figures = {"Objective": "objective", "Bound": "bound", "VaR": "var", "Mean": "mean"}
     assert {label: float(text.replace(",", "")) for label, text in rows.items()} == pytest.approx(
         {label: getattr(expected, name) for label, name in figures.items()}
-        | {name: x for name, x in zip(expected.names, expected.x, strict=True) if abs(x) > 1e-9},
+        | {name: x for name, x in zip(expected.names, expected.x, strict=True) if abs(x) > 1e-9}
+        | {name: y for name, y in zip(expected.row_names, expected.duals, strict=True) if y},
         rel=1e-5,
     )
+    added = sum(float(line.split()[3].replace(",", "")) for line in variables[1:])
+    assert added == pytest.approx(expected.cvar, rel=1e-3)
     assert done.out.startswith("optimal")
     assert "highest 5%" in done.out
     assert "1,000 scenarios" in done.out
@@ -113,6 +117,6 @@ def test_every_option_is_a_flag_with_the_librarys_default(run, solver, monkeypat
     calls = solver()
     run("solve power.mps --scenarios 5")
     defaults = {field.name: field.default for field in fields(Options)}
-    assert calls == [{"model": "power.mps", "scenarios": 5, **defaults}]
+    assert calls == [{"model": "power.mps", "scenarios": 5, "limits": [], **defaults}]
     run("solve power.mps --scenarios 5 --in-memory --time-limit 2.5")
     assert calls[1] == calls[0] | {"in_memory": True, "time_limit": 2.5}

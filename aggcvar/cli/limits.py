@@ -1,0 +1,65 @@
+"""The text of ``--limit``, such as ``at_most=250,level=0.99,file=emissions.csv``."""
+
+import re
+from typing import Any
+
+from aggcvar.errors import InputError, did_you_mean
+from aggcvar.limit import Limit
+from aggcvar.options import parse_count
+
+_NUMBERS = ("at_most", "at_least", "level", "tail")
+_KEYS = (*_NUMBERS, "file", "scenarios", "distribution")
+
+# Other commas belong to a value: a file's name, or the parameters of "normal(mean=1, sd=2)".
+_BETWEEN_KEYS = re.compile(r",(?=\s*[\w-]+\s*=)(?![^()]*\))")
+
+
+def parse_limit(text: str) -> Limit:
+    """Return the limit that `text` states. No file is read.
+
+    >>> parse_limit("at_most=250, tail=0.01, file=co2.csv").scenarios
+    'co2.csv'
+    """
+    try:
+        given = _pairs(text)
+        numbers = {key: _number(key, given[key]) for key in _NUMBERS if key in given}
+        return Limit(**numbers, **_sample(given))
+    except InputError as error:
+        raise InputError(f"--limit {text!r}: {error}") from None
+
+
+def _pairs(text: str) -> dict[str, str]:
+    given = {}
+    for pair in _BETWEEN_KEYS.split(text):
+        key, _, value = (part.strip() for part in pair.partition("="))
+        key = key.replace("-", "_")
+        if not value:
+            raise InputError("write key=value, with commas between, as in at_most=250,level=0.99.")
+        if key not in _KEYS:
+            known = ", ".join(_KEYS)
+            raise InputError(f"{key!r} is not one of {known}.{did_you_mean(key, _KEYS)}")
+        if key in given:
+            raise InputError(f"{key} is given twice. Repeat --limit for a second limit.")
+        given[key] = value
+    return given
+
+
+def _number(key: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{key} must be a plain number, not {text!r}.") from None
+
+
+def _sample(given: dict[str, str]) -> dict[str, Any]:
+    file, count, distribution = map(given.get, ("file", "scenarios", "distribution"))
+    if file is None:
+        return {"scenarios": count and parse_count(count), "distribution": distribution}
+    if file.lower().endswith(".toml"):
+        if count is None or distribution is not None:
+            raise InputError(f"{file} is a distribution; it takes scenarios=N and no other.")
+        return {"scenarios": parse_count(count), "distribution": file}
+    if count is not None or distribution is not None:
+        raise InputError(f"every row of {file} is used, so leave out scenarios and distribution.")
+    # The library would take a missing file called 1000 for a count.
+    return {"scenarios": f"./{file}" if re.fullmatch(r"[\d_,.e+]+", file, re.I) else file}

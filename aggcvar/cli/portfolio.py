@@ -1,0 +1,60 @@
+"""``aggcvar portfolio``: weights from a table of returns."""
+
+from typing import Annotated, Any
+
+import typer
+
+import aggcvar.portfolio
+from aggcvar.cli.delivery import deliver
+from aggcvar.cli.destination import check_destination
+from aggcvar.cli.flags import Json, Output, Points, Verbose, flag_name, option_flags
+from aggcvar.cli.portfolio_summary import summarise, summarise_frontier
+from aggcvar.cli.progress import watching
+from aggcvar.errors import InputError
+from aggcvar.io.results import result_format
+from aggcvar.portfolio.options import PortfolioOptions
+
+
+@option_flags(PortfolioOptions)
+def portfolio(
+    returns: Annotated[
+        str,
+        typer.Argument(
+            metavar="RETURNS",
+            help="A table with a row per scenario and a column per asset, or - for standard input.",
+            show_default=False,
+        ),
+    ],
+    points: Points = None,
+    json: Json = False,
+    output: Output = None,
+    verbose: Verbose = False,
+    **options: Any,
+) -> None:
+    """Find the weights with the least CVaR, or the best trade of return against it.
+
+    VALUES is one number, NAME=NUMBER,... or a file with a row for each asset.
+    """
+    from aggcvar.cli.values import READERS
+
+    texts = {name: options[name] for name in READERS if options[name] is not None}
+    if [returns, *texts.values()].count("-") > 1:
+        raise InputError("Only one table can come from standard input.")
+    if output is not None:
+        result_format(output)
+        check_destination(output, [returns, *texts.values()])
+    for name, text in texts.items():
+        try:
+            options[name] = READERS[name](text)
+        except InputError as error:
+            raise InputError(f"{flag_name(name)}: {error}") from None
+
+    outcome: Any
+    with watching(options["gap"], verbose) as callback:
+        if points is None:
+            outcome = aggcvar.portfolio.optimize(returns, callback=callback, **options)
+        else:
+            outcome = aggcvar.portfolio.frontier(
+                returns, points=points, callback=callback, **options
+            )
+    deliver(outcome, (summarise if points is None else summarise_frontier)(outcome), json, output)
