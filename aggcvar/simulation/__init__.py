@@ -1,0 +1,11 @@
+"""Minimise the CVaR of a nonlinear or black-box loss, which can only be sampled.
+
+These methods estimate and prove nothing. A loss that is linear in the decision belongs in
+`aggcvar.solve`. The names in `__all__` are the public interface; submodules are internal.
+"""
+
+from aggcvar.simulation.driver import minimize
+from aggcvar.simulation.limit import Limit
+from aggcvar.simulation.result import Progress, Result
+
+__all__ = ["Limit", "Progress", "Result", "minimize"]

@@ -1,0 +1,33 @@
+"""CVaR from samples: many at once for a search, and one with its interval for the result."""
+
+import math
+
+import numpy as np
+from scipy.special import stdtrit
+
+from aggcvar.arrays import Floats
+from aggcvar.risk import MASS_SLACK, var
+
+CONFIDENCE = 0.95
+
+
+def row_risks(losses: Floats, tail: float) -> tuple[Floats, Floats]:
+    """The VaR and the CVaR of each row, as `aggcvar.var` and `aggcvar.cvar` define them."""
+    n = losses.shape[1]
+    rank = max(n - 1 - math.floor(n * tail * MASS_SLACK), 0)
+    worst = np.partition(losses, rank, axis=1)[:, rank:]
+    return worst[:, 0], worst[:, 0] + (worst - worst[:, :1]).sum(axis=1) / (n * tail)
+
+
+def cvar_with_interval(losses: Floats, tail: float) -> tuple[float, tuple[float, float]]:
+    """The sample's CVaR, and an asymptotic `CONFIDENCE` interval for the true one.
+
+    CVaR is the mean of ``VaR + (L − VaR)⁺ / tail``, and VaR's own error is of second order.
+    Only the draws in the tail inform the variance, so they set the degrees of freedom.
+    """
+    threshold = var(losses, tail=tail)
+    excess = np.maximum(losses - threshold, 0.0) / tail
+    value = threshold + float(excess.mean())
+    quantile = stdtrit(max(losses.size * tail - 1, 1), (1 + CONFIDENCE) / 2)
+    margin = float(quantile * excess.std(ddof=1)) / math.sqrt(losses.size)
+    return value, (value - margin, value + margin)

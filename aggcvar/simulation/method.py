@@ -1,0 +1,122 @@
+"""What a method is given and what it returns, and the list of methods.
+
+To add one, write a module with a `Method` and list it in `HOMES`.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, Literal
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint
+
+from aggcvar.arrays import Floats
+from aggcvar.errors import InputError, did_you_mean
+from aggcvar.simulation.history import History
+from aggcvar.simulation.loss import Budget, Loss
+from aggcvar.simulation.region import Region
+from aggcvar.simulation.result import Status
+
+HOMES = {
+    "gass": "gass",
+    "gass-arl": "gass_arl",
+    "spco": "spco",
+    "spco-crn": "spco_crn",
+    "fdco": "fdco",
+    "monte-carlo": "monte_carlo",
+    "smooth": "smooth",
+}
+"""Each method's module, which is imported on first use and holds it as ``METHOD``."""
+
+Feature = Literal[
+    "infinite bounds",
+    "linear inequalities",
+    "linear equalities",
+    "nonlinear constraints",
+    "mean_weight",
+    "limits",
+    "maximize",
+]
+
+
+@dataclass(frozen=True)
+class Cap:
+    """A checked `Limit`. Its loss draws on the same budget as the objective's."""
+
+    loss: Loss
+    tail: float
+    at_most: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """Minimise ``mean_weight·E[loss] + (1 − mean_weight)·CVaR(loss)`` over `region`."""
+
+    loss: Loss
+    tail: float
+    mean_weight: float
+    limits: tuple[Cap, ...]
+    region: Region
+    nonlinear: tuple[NonlinearConstraint, ...]
+    start: Floats
+    """In `region`: the user's `x0` projected, or else the centre."""
+    budget: Budget
+    """The search's share. The final estimate's draws are already set aside."""
+    rng: np.random.Generator
+    """For the method's own choices."""
+    history: History
+    """Call its `report` once an iteration, and let what that raises pass."""
+
+    def features(self) -> list[Feature]:
+        """What this problem asks of a method beyond CVaR over a box."""
+        equal = self.region.row_lower == self.region.row_upper
+        asked: dict[Feature, object] = {
+            "infinite bounds": not self.region.bounded,
+            "linear inequalities": not equal.all(),
+            "linear equalities": equal.any(),
+            "nonlinear constraints": self.nonlinear,
+            "mean_weight": self.mean_weight,
+            "limits": self.limits,
+            "maximize": self.loss.sign < 0,
+        }
+        return [feature for feature, present in asked.items() if present]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Where a search ended."""
+
+    x: Floats
+    status: Status
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Figures of the method's own, fit for strict JSON."""
+    term: float = 0.0
+    """The value at `x` of whatever else the method added to the objective, as a loss."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A search, the frozen dataclass of its options, and the features that it can handle."""
+
+    search: Callable[[Problem, Any], Outcome]
+    options: type[Any]
+    supports: frozenset[Feature]
+
+
+def find_method(name: str) -> Method:
+    """Import the method of this name."""
+    if not isinstance(name, str) or name not in HOMES:
+        hint = did_you_mean(str(name), HOMES) or f" Choose from {', '.join(HOMES)}."
+        raise InputError(f"There is no method {name!r}.{hint}")
+    return import_module(f"aggcvar.simulation.{HOMES[name]}").METHOD
+
+
+def require_support(name: str, problem: Problem) -> None:
+    """Refuse a problem that the method would get wrong, and name those that can take it."""
+    needed = problem.features()
+    missing = [feature for feature in needed if feature not in find_method(name).supports]
+    if missing:
+        able = [repr(other) for other in HOMES if find_method(other).supports.issuperset(needed)]
+        advice = f"Use {' or '.join(able)}." if able else f"None takes {' with '.join(needed)}."
+        raise InputError(f"Method {name!r} does not take {' or '.join(missing)}. {advice}")
