@@ -57,6 +57,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--time-cap", metavar="SECONDS", help="for each run")
     run.add_argument("--memory-cap", metavar="GB", help="for each run")
     run.add_argument("--jobs", type=int, default=1, help="runs at a time (1)")
+    run.add_argument("--scheduler", metavar="ADDRESS", help="scan on this Dask cluster")
     run.add_argument("--redo", choices=["failed", "all"], help="repeat runs already recorded")
     run.add_argument("--dry-run", action="store_true", help="list the plan and stop")
     report.add_argument("--profiles", type=Path, metavar="PNG", help="also draw the profiles")
@@ -79,7 +80,7 @@ def _run(flags: argparse.Namespace) -> int:
         return 0
     from netlib.sweep import sweep  # loads the solver, which reports do without
 
-    results = sweep(runs, caps, flags.results, flags.jobs, flags.redo)
+    results = sweep(runs, caps, flags.results, flags.jobs, flags.redo, flags.scheduler)
     # Earlier runs of the same cases by other methods are compared too.
     cases = {run.case for run in runs} | {run_of(run.case, "floor").case for run in runs}
     results = {run: record for run, record in results.items() if run.case in cases}

@@ -43,14 +43,16 @@ def prepare(runs: Sequence[Run]) -> None:
         _timed(_TOY, run._replace(case=case), None)
 
 
-def measure(model: LinearProgram, run: Run, time_limit: float) -> Figures:
+def measure(
+    model: LinearProgram, run: Run, time_limit: float, scheduler: str | None = None
+) -> Figures:
     """Carry out `run` in a fresh child, and return the figures of its record."""
     # A child faults in each page that it first touches, which would dwarf a short solve.
     aggcvar.solve(_TOY, 64, tail=0.5, distribution=run.case.distribution, threads=1)
     # A kernel that only this model needs is loaded late; the clock must not count that.
     compiling: list[float] = []
     with event.install_timer("numba:compiler_lock", compiling.append):
-        figures = _timed(model, run, time_limit)
+        figures = _timed(model, run, time_limit, scheduler)
     return figures | {
         "seconds": round(figures["seconds"] - sum(compiling), 6),
         "lp_seconds": round(figures["lp_seconds"], 6),
@@ -88,7 +90,9 @@ def solve_nominal(model: LinearProgram) -> Figures:
     return {"status": "optimal", "objective": highs.getObjectiveValue(), "lp_seconds": seconds}
 
 
-def _timed(model: LinearProgram, run: Run, time_limit: float | None) -> Figures:
+def _timed(
+    model: LinearProgram, run: Run, time_limit: float | None, scheduler: str | None = None
+) -> Figures:
     if run.method == "floor":
         return _floor(model, run)
     start = perf_counter()
@@ -102,6 +106,7 @@ def _timed(model: LinearProgram, run: Run, time_limit: float | None) -> Figures:
         in_memory=run.storage == "memory",
         threads=1,
         time_limit=time_limit,
+        scheduler=scheduler,
     )
     seconds = perf_counter() - start
     return {name: getattr(result, name) for name in _REPORTED} | {"seconds": seconds}

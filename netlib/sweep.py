@@ -15,7 +15,14 @@ from netlib.ledger import Record, Results
 from netlib.plan import SEED, Caps, Run
 
 
-def sweep(runs: list[Run], caps: Caps, path: Path, jobs: int, redo: str | None) -> Results:
+def sweep(
+    runs: list[Run],
+    caps: Caps,
+    path: Path,
+    jobs: int,
+    redo: str | None,
+    scheduler: str | None = None,
+) -> Results:
     """Append the missing runs to `path`, and return all the results in it."""
     with ledger.appending(path) as (results, append):
         due = [run for run in runs if is_due(results.get(run), caps, redo)]
@@ -23,9 +30,11 @@ def sweep(runs: list[Run], caps: Caps, path: Path, jobs: int, redo: str | None) 
         if not due:
             return results
         source: Figures = machine.describe()
+        if scheduler is not None:
+            source["hardware"] += "; scans on a Dask cluster"
         measure.prepare(due)
         gc.freeze()  # or a collection in a child would touch, and so copy, every inherited page
-        with closing(isolated(_tasks(due, caps), caps, jobs)) as finished:
+        with closing(isolated(_tasks(due, caps, scheduler), caps, jobs)) as finished:
             for count, (run, figures) in enumerate(finished, start=1):
                 record = Record(
                     **(run.case._asdict() | source | figures),
@@ -53,12 +62,12 @@ def is_due(record: Record | None, caps: Caps, redo: str | None) -> bool:
     )
 
 
-def _tasks(runs: list[Run], caps: Caps) -> Iterator[tuple[Run, Task]]:
+def _tasks(runs: list[Run], caps: Caps, scheduler: str | None) -> Iterator[tuple[Run, Task]]:
     # One model at a time: whatever the parent holds counts towards each child's memory.
     for name, group in groupby(runs, key=lambda run: run.case.model):
         model = measure.load(name)
         for run in group:
-            yield run, partial(measure.measure, model, run, caps.seconds)
+            yield run, partial(measure.measure, model, run, caps.seconds, scheduler)
 
 
 def _announce(record: Record, position: str) -> None:

@@ -71,7 +71,7 @@ def test_bad_options(scenarios, keywords, message):
 @pytest.mark.parametrize("method", ["band", "partition", "full"])
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_a_bad_cost_is_found_even_in_a_column_that_x_leaves_out(method, value):
-    costs = np.random.default_rng(0).random((300_000, 3)) + [100, 0, 0]
+    costs = np.random.default_rng(0).random((300_000, 3)) + np.array([100, 0, 0])
     costs[234_567, 0] = value
     with pytest.raises(InputError, match=f"234,?56[78].* is {value}"):
         aggcvar.solve(LP, costs, method=method)

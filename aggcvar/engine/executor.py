@@ -19,11 +19,14 @@ class Threads:
     """
 
     def __init__(self, count: int, clock: Clock) -> None:
-        self._count, self._clock, self._last_beat = count, clock, 0.0
+        self._count, self.clock, self._last_beat = count, clock, 0.0
         self.heartbeat: Callable[[], None] = lambda: None
         self.visited = 0
         """Scenarios, over all passes."""
         self._pool: ThreadPoolExecutor | None = None
+
+    def connect(self) -> None:
+        """Get ready for passes, until `close`."""
 
     def map(self, task: Callable[[int, int], Part], source: Source) -> Iterator[Part]:
         """Yield ``task(start, stop)`` for each span."""
@@ -57,7 +60,7 @@ class Threads:
 
     def _after_span(self, size: int) -> None:
         self.visited += size
-        self._clock.check()
-        if self._clock.seconds > self._last_beat + 0.1:
-            self._last_beat = self._clock.seconds
+        self.clock.check()
+        if self.clock.seconds > self._last_beat + 0.1:
+            self._last_beat = self.clock.seconds
             self.heartbeat()

@@ -14,7 +14,6 @@ from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem, Risk
 from aggcvar.engine.scale import Scale
 from aggcvar.model import LinearProgram
-from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import CONSTANT, Binding, Source
 
 
@@ -110,14 +109,26 @@ class Formulation:
         own = loss.sign * loss.is_own
         fixed = own * self._pad(model.c, 0.0)
         fixed[columns] = 0.0
-        glimpse, sizes = subsample(source, 256), np.abs(fixed)
-        rows = np.abs(glimpse.checked(0, glimpse.size))
-        sizes[columns] = np.einsum("i,ij->j", glimpse.masses(0, glimpse.size), rows)
+        sizes = np.abs(fixed)
+        sizes[columns] = _typical_sizes(source)
         scale = Scale(sizes, smallest_side)
         return Risk(source, loss.tail, columns, loss.sign, fixed, own * model.constant, scale)
 
     def _pad(self, values: np.ndarray, last: float) -> np.ndarray:
         return np.append(values, last) if self._extra else values
+
+
+def _typical_sizes(source: Source) -> Floats:
+    """Each column's mean size, in a few runs of scenarios: single ones may be dear to reach."""
+    runs = 1 if source.independent or source.size <= 256 else 4
+    starts = [source.size * run // runs for run in range(runs)]
+    spans = [(start, min(start + 256 // runs, source.size)) for start in starts]
+    rows = np.abs(np.concatenate([source.checked(*span) for span in spans]))
+    masses = np.concatenate([source.masses(*span) for span in spans])
+    if not masses.any():  # then look where the probability is
+        likeliest = int(np.argmax(source.masses(0, source.size)))
+        return np.abs(source.checked(likeliest, likeliest + 1)[0]).astype(np.float64)
+    return np.einsum("i,ij->j", masses / masses.sum(), rows)
 
 
 def _total(source: Source, start: int, stop: int) -> Floats:

@@ -88,7 +88,7 @@ def locate(source: Source, weights: Floats, tail: float, threads: Threads) -> Wi
     """Return a window that should hold VaR, going by a smaller sample."""
     if source.size <= _HELD_WHOLE:
         return Window(weights)
-    smaller = subsample(source, max(source.size // 32, _HELD_WHOLE))
+    smaller = subsample(source, max(source.size // 32, _HELD_WHOLE), threads.clock.check)
     profile = measure(smaller, Window(weights), tail, threads)
     below, above = profile.reach(tail, 6 * rank_deviation(tail, smaller.size))
     var = Window.around(weights, profile.var(tail))

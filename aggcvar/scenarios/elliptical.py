@@ -16,7 +16,7 @@ class Elliptical(Source):
     works on the draws, and makes costs only of their sum and of the band.
     """
 
-    independent = True
+    independent = portable = True
 
     def __init__(
         self,

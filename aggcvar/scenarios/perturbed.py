@@ -13,7 +13,7 @@ from aggcvar.scenarios.source import Scan, Source, Span, cut
 class PerturbedCosts(Source):
     """Column ``k`` is ``costs[k]`` times a multiplier made from column ``k`` of the stream."""
 
-    independent = True
+    independent = portable = True
 
     def __init__(
         self,

@@ -1,16 +1,19 @@
 """Smaller samples that stand in for a source while the band method works up to it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from aggcvar.arrays import Indices, Rows
 from aggcvar.scenarios.source import Source
 
 
-def subsample(source: Source, size: int) -> Source:
+def subsample(source: Source, size: int, check: Callable[[], None]) -> Source:
     """Return `size` equally likely scenarios that resemble `source`, or itself if it is no larger.
 
     A table may be sorted, periodic or end in a crisis, so it gives one random scenario from each
     of `size` slices of equal probability. The choice sways the speed and never the optimum.
+    Reading them may take a whole pass, so `check` is called on the way, and may raise.
     """
     if size >= source.size:
         return source
@@ -21,7 +24,7 @@ def subsample(source: Source, size: int) -> Source:
         indices = (positions * source.size).astype(np.intp)
     else:
         indices = np.searchsorted(np.cumsum(source.probabilities), positions, side="right")
-    return Picked(source, indices.clip(max=source.size - 1))
+    return Picked(source, indices.clip(max=source.size - 1), check)
 
 
 class Picked(Source):
@@ -29,10 +32,18 @@ class Picked(Source):
 
     MAX_COPY = 2**25
 
-    def __init__(self, source: Source, indices: Indices) -> None:
+    def __init__(self, source: Source, indices: Indices, check: Callable[[], None]) -> None:
         self._source, self._indices = source, indices
         self.size, self.width, self.label = indices.size, source.width, source.label
-        self._copy = source.take(indices) if self.size * self.width <= self.MAX_COPY else None
+        self._copy: Rows | None = None
+        if self.size * self.width <= self.MAX_COPY:
+            pieces = min(source.size * source.width // 2**24 + 1, self.size)
+            for places in np.array_split(np.arange(self.size), pieces):
+                rows = source.take(indices[places])
+                if self._copy is None:
+                    self._copy = np.empty((self.size, self.width), rows.dtype)
+                self._copy[places[0] : places[-1] + 1] = rows
+                check()
 
     def read(self, start: int, stop: int) -> Rows:
         if self._copy is None:

@@ -50,6 +50,8 @@ class Source(ABC):
     """What an error message calls this source."""
     independent: bool = False
     """Whether scenarios are independent draws, so that a prefix is a fair sample."""
+    portable: bool = False
+    """Whether a pickled copy is small, and makes or reads the same scenarios elsewhere."""
 
     @abstractmethod
     def read(self, start: int, stop: int) -> Rows:

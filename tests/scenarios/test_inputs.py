@@ -106,7 +106,7 @@ def test_a_stored_source_is_sampled_and_cut_as_its_original(distribution):
     assert isinstance(copy, Table)
     assert len(checks) == len(list(original.spans())) > 1
     for size in (140_000, 3000):
-        ours, theirs = subsample(copy, size), subsample(original, size)
+        ours, theirs = (subsample(source, size, lambda: None) for source in (copy, original))
         assert list(ours.spans()) == list(theirs.spans())
         np.testing.assert_array_equal(ours.read(0, size), theirs.read(0, size))
 

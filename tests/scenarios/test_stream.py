@@ -73,7 +73,7 @@ def test_fused_scan(text, shares, x):
     costs, x, start, stop = source(text), np.array(x, float), 2**34 - 1024, 2**34 + 4001
     rows = costs.read(start, stop)
     losses = rows @ x
-    low, high = np.quantile(losses, shares) + [-1e-9, 1e-9]
+    low, high = np.quantile(losses, shares) + np.array([-1e-9, 1e-9])
     scan = costs.scan(start, stop, x, low, high)
     np.testing.assert_allclose(costs.losses(start + 5, stop, x), losses[5:], atol=1e-12)
     np.testing.assert_allclose(scan.rows, rows[(low <= losses) & (losses <= high)], rtol=1e-14)

@@ -3,6 +3,7 @@
 import math
 
 from aggcvar.engine.band.state import room_for
+from aggcvar.engine.clock import Clock
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import rank_deviation
 from aggcvar.scenarios.samples import subsample
@@ -16,7 +17,7 @@ Rung = tuple[int, list[Source]]
 """A size, and each risk's sample of at most that size."""
 
 
-def ladder(problem: Problem) -> list[Rung]:
+def ladder(problem: Problem, clock: Clock) -> list[Rung]:
     """From the pilot up to every scenario. Each sample is taken from the next, not the whole."""
     width = max((risk.source.width for risk in problem.risks), default=1)
     # A larger pilot saves masters, so it pays where a master is dear next to a scan.
@@ -26,7 +27,7 @@ def ladder(problem: Problem) -> list[Rung]:
     while rungs[-1][0] > whole:
         size, samples = rungs[-1]
         size = max(size // GROWTH, min(pilot, whole // 2))
-        rungs.append((size, [subsample(sample, size) for sample in samples]))
+        rungs.append((size, [subsample(sample, size, clock.check) for sample in samples]))
     return rungs[::-1]
 
 

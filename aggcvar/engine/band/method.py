@@ -35,7 +35,7 @@ class BandMethod:
                 start = answer.found.point
             answer = None
 
-        rungs = ladder(problem)
+        rungs = ladder(problem, run.clock)
         if answer is None:
             size, samples = rungs[0]
             run.begin(size)
@@ -52,7 +52,10 @@ class BandMethod:
 def bracket(run: Run) -> None:
     """After a stop, get true bounds at the least cost: one scan and one master."""
     risks = run.problem.risks
-    pilots = [subsample(risk.source, min(2**14, 2**21 // risk.source.width + 1)) for risk in risks]
+    pilots = [
+        subsample(risk.source, min(2**14, 2**21 // risk.source.width + 1), run.clock.check)
+        for risk in risks
+    ]
     point = run.latest
     if point is None:
         run.begin(0)

@@ -19,6 +19,8 @@ _MAX_HEADER = 2**22  # NumPy's own limit stops at a few hundred fields
 class MappedTable(LocatedTable):
     """A plain array in a file. It is pickled as its path, not as its contents."""
 
+    portable = True
+
     def __init__(self, values: np.ndarray, origin: Origin, path: Path) -> None:
         super().__init__(values, origin)
         self.path = path

@@ -55,6 +55,8 @@ class _File:
 class RowGroups(Source):
     """Some columns of a Parquet file. Spans end where row groups do, so none is decoded twice."""
 
+    portable = True
+
     def __init__(self, file: _File, origin: Origin, starts: np.ndarray, dtype: Any) -> None:
         self.file, self.origin, self.starts, self.dtype = file, origin, starts, dtype
         self.names = list(origin.names or ())

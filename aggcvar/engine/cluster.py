@@ -1,0 +1,115 @@
+"""Run a function over the spans of a source, on the workers of a Dask cluster."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any
+
+from aggcvar.engine.clock import Clock
+from aggcvar.engine.executor import Part, Threads
+from aggcvar.errors import InputError, InputWarning
+from aggcvar.extras import import_extra
+from aggcvar.scenarios.source import Source, Span
+
+LEAST_VALUES = 2**25
+"""A smaller pass is over before a cluster has heard of it."""
+
+_BATCH_VALUES = 2**28
+"""About a quarter of a second of one core: the work of one Dask task."""
+
+_CONNECT_SECONDS = 10
+
+
+class Cluster(Threads):
+    """Yields the same parts in the same order as threads do, and so gives the same result.
+
+    A source that workers cannot make or read for themselves is scanned on local threads, since
+    sending it would take longer. Dask runs the tasks of a lost worker again.
+    """
+
+    def __init__(self, count: int, clock: Clock, client: Any, address: str | None) -> None:
+        super().__init__(count, clock)
+        self._distributed = import_extra("distributed", "dask", "A cluster")
+        if client is not None and address is not None:
+            raise InputError("Give executor or scheduler, not both.")
+        if client is not None and not isinstance(client, self._distributed.Client):
+            raise InputError(f"executor must be a dask.distributed.Client, not {client!r}.")
+        self._client, self._address = client, address
+
+    def connect(self) -> None:
+        if self._client is None:
+            try:
+                self._client = self._distributed.Client(
+                    self._address, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
+            except (OSError, ValueError, RuntimeError) as error:
+                raise InputError(f"No Dask scheduler at {self._address!r}: {error}") from None
+
+    def map(self, task: Callable[[int, int], Part], source: Source) -> Iterator[Part]:
+        if not source.portable or source.size * source.width < LEAST_VALUES:
+            yield from super().map(task, source)
+            return
+        client = self._client
+        if not (cores := sum(client.nthreads().values())):
+            message = "The Dask cluster has no workers; the solve waits for one."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        # As a task's result, `task` travels once to each worker, and outlives the loss of any.
+        shared = client.submit(_unchanged, [task], pure=False)
+        started = (
+            (client.submit(_run, shared, batch, pure=False), batch)
+            for batch in _batches(source, max(cores, 1))
+        )
+        waiting = deque(islice(started, 3 * max(cores, 1)))
+        try:
+            while waiting:
+                future, batch = waiting[0]
+                parts = self._wait_for(future)
+                waiting.popleft()
+                waiting.extend(islice(started, 1))
+                for part, (start, stop) in zip(parts, batch, strict=True):
+                    yield part
+                    self._after_span(stop - start)
+        finally:
+            if waiting:
+                client.cancel([future for future, _ in waiting])
+
+    def close(self) -> None:
+        """A client of the user's stays open."""
+        super().close()
+        if self._address is not None and self._client is not None:
+            self._client.close()
+            self._client = None
+
+    def _wait_for(self, future: Any) -> Any:
+        while True:
+            try:
+                return future.result(timeout=0.25)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                self._after_span(0)
+            except (self._distributed.KilledWorker, self._distributed.CancelledError) as error:
+                raise InputError(f"The Dask cluster could not finish a scan: {error}") from None
+
+
+def _batches(source: Source, cores: int) -> Iterator[list[Span]]:
+    """Runs of spans, small enough that each core gets several."""
+    most = min(_BATCH_VALUES / source.width, source.size / (4 * cores))
+    batch: list[Span] = []
+    for span in source.spans():
+        batch.append(span)
+        if span[1] - batch[0][0] >= most:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
+def _unchanged(value: Any) -> Any:
+    return value
+
+
+def _run(shared: list[Callable[[int, int], Part]], batch: list[Span]) -> list[Part]:
+    [task] = shared
+    return [task(start, stop) for start, stop in batch]

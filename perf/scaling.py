@@ -1,0 +1,87 @@
+"""Time and memory against N and threads: ``python -m perf.scaling [--plot FILE.png]``."""
+
+import argparse
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+from aggcvar.io.netlib.fetch import save_model
+from perf.process import Usage, run_solve
+from perf.report import print_table
+
+POWERS = {"afiro": range(3, 10), "adlittle": range(3, 9)}
+
+Series = dict[str, dict[int, Usage]]
+
+
+def start_up(afiro: Path) -> None:
+    rounds = [[run_solve(afiro, "--scenarios", n).seconds for n in (100, 1e7)] for _ in range(5)]
+    small, large = map(median, zip(*rounds, strict=True))
+    header = ["afiro, whole process", "N = 100 (s)", "N = 1e7 (s)", "Ratio"]
+    print_table(header, [["median of 5", small, large, large / small]])
+
+
+def threads(paths: dict[str, Path]) -> None:
+    rows = []
+    for name, size in (("afiro", 3e8), ("adlittle", 5e7)):
+        one, two = (
+            run_solve(paths[name], "--scenarios", size, "--threads", count).result["seconds"]
+            for count in (1, 2)
+        )
+        rows.append([name, f"{size:.0e}", one, two, one / two])
+    print_table(["Model", "N", "One thread (s)", "Two threads (s)", "Ratio"], rows)
+
+
+def growth(paths: dict[str, Path]) -> Series:
+    series = {
+        name: {power: run_solve(paths[name], "--scenarios", 10**power) for power in powers}
+        for name, powers in POWERS.items()
+    }
+    print_table(
+        ["Model", "N", "Solve (s)", "Process (s)", "Peak (MB)", "Passes"],
+        (
+            [name, f"1e{n}", u.result["seconds"], u.seconds, u.resident_mb, u.result["passes"]]
+            for name, runs in series.items()
+            for n, u in runs.items()
+            if n >= 6
+        ),
+    )
+    return series
+
+
+def draw(series: Series, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    time, memory = figure.subplots(1, 2, sharex=True)
+    for name, runs in series.items():
+        sizes = [10**power for power in runs]
+        time.loglog(sizes, [usage.seconds for usage in runs.values()], "o-", label=name)
+        memory.semilogx(sizes, [usage.resident_mb for usage in runs.values()], "o-")
+    last = series["afiro"][9].seconds
+    time.loglog([1e8, 1e9], [last / 20, last / 2], ":", color="grey", label="slope of N")
+    time.set(xlabel="Scenarios", ylabel="Seconds, whole process")
+    memory.set(xlabel="Scenarios", ylabel="Peak resident memory (MB)", ylim=(0, None))
+    time.legend(frameon=False)
+    for axes in (time, memory):
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plot", type=Path)
+    plot = parser.parse_args().plot
+    with TemporaryDirectory() as folder:
+        paths = {name: save_model(name, Path(folder)) for name in POWERS}
+        run_solve(paths["adlittle"], "--scenarios", 1e6)  # warms the caches
+        start_up(paths["afiro"])
+        threads(paths)
+        series = growth(paths)
+    if plot:
+        draw(series, plot)
+
+
+if __name__ == "__main__":
+    main()
