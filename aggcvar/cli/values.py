@@ -111,7 +111,7 @@ def _read(path: str, variables: tuple[str, ...] = ()) -> tuple[NamedTable, Float
 
 def _by_label(path: str, table: NamedTable, values: list[Any], width: int) -> dict[str, Any]:
     labels = table.row_labels()
-    if labels is None or table.source.width != width:
+    if labels is None or not all(labels) or table.source.width != width:
         header = "name,value" if width == 1 else "name,lower,upper"
         raise InputError(f"{path} needs a row for each asset, under a header such as {header}.")
     return _distinct(zip(map(from_text, labels), values, strict=True))

@@ -1,5 +1,6 @@
 """The assets' names, and the arguments that hold a value for each."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,9 @@ class Assets:
     def __init__(self, names: Sequence[str], named: bool, index: Any = None) -> None:
         self.names, self.size = tuple(names), len(names)
         self._named, self._index = named, index
-        self._positions = {name: position for position, name in enumerate(names)}
+        self._positions = {as_name(name): position for position, name in enumerate(names)}
+        if len(self._positions) < self.size:
+            raise InputError("Two assets' names differ only in how an accent is encoded.")
 
     def labelled(self, values: Floats) -> Any:
         """Return a Series if the returns had labels."""
@@ -63,8 +66,8 @@ class Assets:
 
 
 def as_name(label: Any) -> str:
-    """A label as a table's header would spell it."""
-    return str(label).strip()
+    """A label as text. An accent may be one character or two, and looks the same."""
+    return unicodedata.normalize("NFC", str(label).strip())
 
 
 def has_labels(given: Any) -> bool:

@@ -97,7 +97,7 @@ class Market:
         what, means = "expected_returns", np.empty(len(names))
         if self._column is not None:
             labels = [as_name(label) for label, _ in by_label(given, what) or ()]
-            if names[self._column] in labels:
+            if as_name(names[self._column]) in labels:
                 return Assets(names, named=True).vector(given, what)
             means[self._column] = self._averages[self._column]
         means[self.held] = self.assets.vector(given, what)
@@ -141,4 +141,4 @@ def _assets(names: list[str], named: bool, returns: Any) -> Assets:
         return Assets(names, named, pd.Index(names))
     # The frame's own labels, which need not be text, so that `returns @ weights` aligns.
     positions = {as_name(label): at for at, label in enumerate(returns.columns)}
-    return Assets(names, named, returns.columns[[positions[name] for name in names]])
+    return Assets(names, named, returns.columns[[positions[as_name(name)] for name in names]])

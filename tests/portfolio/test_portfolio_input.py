@@ -44,6 +44,13 @@ def test_labelled_arguments_align_by_label(returns):
         assert found.weights.to_numpy() == pytest.approx(expected.weights, abs=1e-7)
 
 
+def test_an_accent_matches_however_it_is_encoded(returns):
+    whole, in_two = "caf\u00e9", "cafe\u0301"
+    for name, label in ((whole, in_two), (in_two, whole)):
+        best = optimize(returns.rename(columns={"C": name}), bounds={label: (0.9, 1)})
+        assert best.weights[name] == 0.9
+
+
 def test_a_benchmark_as_weights_a_series_or_a_column(returns):
     mix = pd.Series({"A": 0.7, "B": 0.3})
     series, goal = returns[mix.index] @ mix, {"bounds": (0, 0.4), "mean_weight": 0.5}
