@@ -11,7 +11,7 @@ from aggcvar.errors import InputError, InputWarning
 from aggcvar.version import __version__
 
 if TYPE_CHECKING:
-    from aggcvar import portfolio
+    from aggcvar import plots, portfolio
     from aggcvar.api.frontier import frontier
     from aggcvar.api.solve import solve
     from aggcvar.api.solver import Solver
@@ -48,6 +48,7 @@ __all__ = [
     "evaluate",
     "frontier",
     "generator",
+    "plots",
     "portfolio",
     "read_model",
     "read_result",
@@ -80,8 +81,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "portfolio":
-        return import_module("aggcvar.portfolio")
+    if name in ("plots", "portfolio"):
+        return import_module(f"aggcvar.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'aggcvar' has no attribute {name!r}")
     return getattr(import_module(f"aggcvar.{_HOMES[name]}"), name)

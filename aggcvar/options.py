@@ -14,6 +14,7 @@ from aggcvar.risk import resolve_tail
 METHODS = ("band", "partition", "full")
 MAX_SCENARIOS = 10**13
 MAX_THREADS = 1024
+DEFAULT_ACCURACY = 1e-3
 
 
 def _option(default: Any, meaning: str) -> Any:
@@ -38,8 +39,16 @@ class Options:
     gap: float = _option(1e-6, "Relative gap between objective and bound that counts as optimal.")
     time_limit: float | None = _option(None, "Seconds after which to return the best so far.")
     threads: int | None = _option(None, "Threads that scan scenarios; all cores by default.")
+    scheduler: str | None = _option(None, "Address of a Dask scheduler whose workers scan.")
     in_memory: bool = _option(False, "Store the scenarios instead of regenerating them.")
     drop_missing: bool = _option(False, "Drop the rows of a table that have missing cells.")
+    validate: bool = _option(
+        False, "Bound the true gap by solving fresh samples; for a table, score held-out folds."
+    )
+    accuracy: float | None = _option(
+        None,
+        f"With --scenarios auto: the relative true gap to reach; {DEFAULT_ACCURACY} by default.",
+    )
 
     def __post_init__(self) -> None:
         resolve_tail(self.level, self.tail)
@@ -53,6 +62,10 @@ class Options:
         _require("gap", self.gap, Real, 0, 1, "a number from 0 to 1")
         if self.time_limit is not None:
             _require("time_limit", self.time_limit, Real, 0, math.inf, "0 or more seconds")
+        if self.accuracy is not None:
+            _require("accuracy", self.accuracy, Real, 1e-9, 1, "a number from 1e-9 to 1")
+        if self.validate not in (True, False):
+            raise InputError(f"validate must be true or false, not {self.validate!r}.")
         if self.threads is not None:
             expected = f"a whole number from 1 to {MAX_THREADS}"
             _require("threads", self.threads, Integral, 1, MAX_THREADS, expected)
@@ -78,6 +91,11 @@ class Options:
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
+
+
+def is_auto(scenarios: object) -> bool:
+    """Whether the number of scenarios is left to the solve."""
+    return isinstance(scenarios, str) and scenarios == "auto"
 
 
 def parse_count(count: object) -> int:

@@ -5,10 +5,9 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
 
 from aggcvar.arrays import Floats
+from aggcvar.display import markup, sections
+from aggcvar.estimates import FORMAT, Validation, as_data
 from aggcvar.version import __version__
-
-FORMAT = 1
-"""Version of the stored result. Adding a key keeps it; changing a key's meaning raises it."""
 
 Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "interrupted", "stalled"]
 
@@ -20,6 +19,10 @@ MESSAGES: dict[Status, str] = {
     "interrupted": "The solve was interrupted. This is the best decision so far.",
     "stalled": "Rounding stopped progress short of the gap. Rescale the model or widen the gap.",
 }
+
+
+class SampleWarning(UserWarning):
+    """The answer is right for its sample, which may say too little of the true distribution."""
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,10 @@ class Result:
     relax: bool
     in_memory: bool
     drop_missing: bool
+    warning: str | None = None
+    """Why the sample may mislead. `solve` also issues it as a `SampleWarning`."""
+    validation: Validation | None = None
+    """What ``validate=True`` or ``scenarios="auto"`` found."""
 
     @property
     def message(self) -> str:
@@ -124,7 +131,15 @@ class Result:
             data[item.name] = None if unknown else value
         names, row_names = data.pop("names"), data.pop("row_names")
         data["limits"] = [asdict(limit) for limit in data.pop("limits")]
+        data["validation"] = self.validation and as_data(self.validation)
         for key, labels in (("x", names), ("contributions", names), ("duals", row_names)):
             values = data.pop(key)
             data[key] = None if values is None else dict(zip(labels, values.tolist(), strict=True))
         return data
+
+    def _repr_html_(self) -> str:
+        data, most = self.to_dict(), markup.MOST_IN_A_NOTEBOOK
+        body = markup.tables(sections.of_result(data))
+        body += markup.decision("variable", data["x"], data["contributions"], most)
+        scope = self.validation.message if self.validation else None
+        return markup.card(self.status, [self.message, self.warning, scope], body)

@@ -1,5 +1,6 @@
 """`solve`: the one call that most users need."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -7,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from aggcvar.api.solver import Solver
 from aggcvar.limit import Limit
-from aggcvar.options import Options
-from aggcvar.result import Progress, Result
+from aggcvar.options import Options, is_auto
+from aggcvar.result import Progress, Result, SampleWarning
 
 
 def solve(
@@ -27,8 +28,12 @@ def solve(
     gap: float = Options.gap,
     time_limit: float | None = None,
     threads: int | None = None,
+    scheduler: str | None = None,
+    executor: Any = None,
     in_memory: bool = Options.in_memory,
     drop_missing: bool = Options.drop_missing,
+    validate: bool = Options.validate,
+    accuracy: float | None = None,
     callback: Callable[[Progress], object] | None = None,
 ) -> Result:
     """Minimise ``w·mean + (1 − w)·CVaR`` of a linear program's cost, exactly, over all scenarios.
@@ -38,6 +43,8 @@ def solve(
 
     - A count. That many are drawn from `distribution` with `seed`, anew on each pass unless
       `in_memory`. By default, each nonzero cost is multiplied by its own uniform on (0, 1).
+    - ``"auto"``. The count grows until the true gap is within `accuracy` (0.001, relatively),
+      with 95% confidence.
     - A table with a row of costs per scenario: an N × n array, a DataFrame or a path. Rows are
       equally likely unless there are `probabilities`. `drop_missing` skips incomplete ones.
     - `None`, beside `limits`: the objective is the model's own, with no risk in it.
@@ -48,8 +55,12 @@ def solve(
 
     `method` is ``"band"``, ``"partition"`` or ``"full"``, which differ in speed alone. The status
     is ``"optimal"`` once the bound is within `gap` of the objective, relatively. `time_limit`
-    and Ctrl-C return the best so far. `threads` do not change the result. `callback` gets a
-    `Progress` after each iteration and during long passes. Bad input raises `InputError`.
+    and Ctrl-C return the best so far. `threads` do not change the result, nor does a Dask
+    cluster, given as a client in `executor` or by the address of its `scheduler`. `callback`
+    gets a `Progress` after each iteration and during long passes. Bad input raises `InputError`.
+
+    `validate` fills the result's `validation`, from ten more solves on fresh samples, or five on
+    parts of a table. A tail with too few scenarios gives a `SampleWarning`.
 
     >>> from aggcvar import LinearProgram
     >>> lp = LinearProgram([1, 1], A_eq=[[1, 1]], b_eq=[1])
@@ -57,4 +68,13 @@ def solve(
     >>> result.status, result.objective, result.x
     ('optimal', 3.0, array([0.5, 0.5]))
     """
-    return Solver(**locals()).solve()
+    arguments = dict(locals())
+    if validate or accuracy is not None or is_auto(scenarios):
+        from aggcvar.validation.validated import solve_validated  # a plain solve loads none of it
+
+        result = solve_validated(**arguments)
+    else:
+        result = Solver(**arguments).solve()
+    if result.warning is not None:
+        warnings.warn(result.warning, SampleWarning, stacklevel=2)
+    return result

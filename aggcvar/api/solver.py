@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from aggcvar.api.changes import changed
 from aggcvar.api.losses import Stated, state_losses
+from aggcvar.api.thin import thin_tail
 from aggcvar.arrays import as_vector
 from aggcvar.engine.clock import Clock, Compiling, Stop
+from aggcvar.engine.cluster import Cluster
 from aggcvar.engine.driver import METHODS, Method, drive
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.figures import decision_figures, limit_figures
@@ -24,7 +26,7 @@ from aggcvar.inputs import stored
 from aggcvar.io.models import read_model
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
-from aggcvar.options import Options
+from aggcvar.options import Options, is_auto
 from aggcvar.result import LimitResult, Progress, Result, Status
 from aggcvar.scenarios.source import Binding
 
@@ -52,13 +54,19 @@ class Solver:
         probabilities: ArrayLike | None = None,
         limits: Limit | Iterable[Limit] = (),
         callback: Callable[[Progress], object] | None = None,
+        executor: Any = None,
         **options: Any,
     ) -> None:
         self._options = Options(level=level, **options)
+        if self._options.validate or self._options.accuracy or is_auto(scenarios):
+            raise InputError(
+                "validate, accuracy and scenarios='auto' are for one solve, "
+                "and not for a frontier or a Solver."
+            )
         self._model = model if isinstance(model, LinearProgram) else read_model(model)
-        self._limits = _as_limits(limits)
+        self._limits = as_limits(limits)
         self._callback, self._clock = callback, Clock()
-        self._threads = Threads(self._options.thread_count, self._clock)
+        self._threads = _executor(self._options, self._clock, executor)
         self._warm: tuple[Master, Method] | None = None
         self._use(scenarios, probabilities)
         self._worst_mean: float | None = None
@@ -92,6 +100,7 @@ class Solver:
         clock.start(options.time_limit)
         with clock.trapping_interrupts(), event.install_listener("numba:compile", Compiling(clock)):
             try:
+                self._threads.connect()
                 run, method = self._prepare()
                 status = drive(run, method)
                 if status == "optimal":  # what remains is bookkeeping, which a proof has earned
@@ -179,6 +188,7 @@ class Solver:
             if own or self._limited
             else 0
         )
+        fitted = [own if options.mean_weight < 1 else None, *self._limited]
         return Result(
             status=status,
             **figures,
@@ -215,10 +225,17 @@ class Solver:
             relax=bool(options.relax),
             in_memory=bool(options.in_memory),
             drop_missing=bool(options.drop_missing),
+            warning=thin_tail(model, figures["x"], filter(None, fitted)),
         )
 
 
-def _as_limits(limits: Any) -> tuple[Limit, ...]:
+def _executor(options: Options, clock: Clock, client: Any) -> Threads:
+    if client is None and options.scheduler is None:
+        return Threads(options.thread_count, clock)
+    return Cluster(options.thread_count, clock, client, options.scheduler)
+
+
+def as_limits(limits: Any) -> tuple[Limit, ...]:
     listed = tuple(limits) if isinstance(limits, Iterable) else () if limits is None else (limits,)
     for limit in listed:
         if not isinstance(limit, Limit):

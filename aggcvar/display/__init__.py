@@ -1,0 +1,1 @@
+"""Figures as people read them, in a notebook, a report or a terminal. All start from `to_dict`."""

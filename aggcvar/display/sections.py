@@ -1,0 +1,135 @@
+"""What is said of a result, a portfolio or an evaluation: rows of a label, a number and a note."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from aggcvar.display.text import counted, number, percent
+
+Data = dict[str, Any]
+Row = tuple[str, str, str]
+Section = tuple[str, list[Row]]
+
+GOALS = {
+    "cvar": "least CVaR",
+    "return": "most return",
+    "mean_cvar": "least mix of mean loss and CVaR",
+    "ratio": "most return per unit of CVaR",
+}
+_VERDICTS = {True: "holds", False: "is broken", None: "may or may not hold"}
+
+
+def of_result(data: Data) -> list[Section]:
+    limits = [
+        (f"Limit {count}", number(limit["value"]), _side(limit) + _price(limit))
+        for count, limit in enumerate(data["limits"], start=1)
+    ]
+    return [("Figures", list(_figures(data))), ("Limits", limits), of_validation(data)]
+
+
+def of_validation(data: Data) -> Section:
+    found = data["validation"]
+    if found is None:
+        return "", []
+    sure = percent(found["confidence"])
+    rows = [("Objective", number(found["objective"]["value"], 6), _interval(found["objective"]))]
+    if found["method"] == "folds":
+        rows.append(("Optimism", number(found["gap"], 3), "how much better the sample looks"))
+        title = f"On {found['samples']} held-out folds, with {sure} intervals"
+    else:
+        note = f"{number(found['relative_bound'], 2)} in relative terms"
+        rows.append(("Gap at most", number(found["gap_bound"], 3), note))
+        title = f"On the true distribution, with {sure} confidence"
+    if found["accuracy"] is not None:
+        note = f"after {counted(found['looks'], 'look')}, for accuracy {found['accuracy']:g}"
+        rows.append(("Scenarios", f"{data['scenarios']:,}", note))
+    return title, [*rows, *_limits(found["limits"])]
+
+
+def of_evaluation(data: Data) -> list[Section]:
+    rows = [("Mean", number(data["mean"]["value"], 6), _interval(data["mean"]))]
+    for figures in data["tails"]:
+        for key, name in (("var", "VaR"), ("cvar", "CVaR")):
+            label = f"{name} {percent(1 - figures['tail'])}"
+            rows.append((label, number(figures[key]["value"], 6), _interval(figures[key])))
+    title = "The model's own objective"
+    if data["scenarios"]:
+        kind = "Profit" if data["maximize"] else "Cost"
+        title = f"{kind} over {counted(data['scenarios'], 'scenario')}"
+    if data["mean"]["low"] is not None and data["scenarios"]:
+        title += f", with {percent(data['confidence'])} intervals"
+    return [(title, rows), ("Limits", list(_limits(data["limits"])))]
+
+
+def of_portfolio(data: Data) -> list[Section]:
+    rows = []
+    if data["weights"] is not None:
+        over = " over the benchmark" if data["relative"] else ""
+        net = ", after costs" if data["cost"] else ""
+        tail = f"the mean loss{over} in the worst {percent(data['tail'])}"
+        rows = [
+            ("Objective", number(data["objective"]), GOALS[data["goal"]]),
+            ("Bound", number(data["bound"]), _gap(data)),
+            ("CVaR", number(data["cvar"]), tail),
+            ("VaR", number(data["var"]), ""),
+            ("Return", number(data["expected_return"]), f"expected{over}{net}"),
+        ]
+        if data["turnover"] is not None:
+            rows.append(("Turnover", number(data["turnover"]), "bought plus sold"))
+        if data["cost"]:
+            rows.append(("Cost", number(data["cost"]), ""))
+    drawn = f" from a {data['distribution']}" if data["distribution"] else ""
+    rows.append(
+        ("Time", f"{data['seconds']:,.2f} s", counted(data["scenarios"], "scenario") + drawn)
+    )
+    return [("Figures", rows)]
+
+
+def _figures(data: Data) -> Iterator[Row]:
+    if data["status"] not in ("infeasible", "unbounded"):
+        tail = (
+            f"the mean of the {'lowest' if data['maximize'] else 'highest'} {percent(data['tail'])}"
+        )
+        note = f"CVaR, {tail}" if data["scenarios"] else "the model's own, with no risk in it"
+        if weight := data["mean_weight"]:
+            note = f"{weight:.6g} × mean + {1 - weight:.6g} × CVaR"
+        yield "Objective", number(data["objective"]), note
+        yield "Bound", number(data["bound"]), _gap(data)
+        if weight:
+            yield "CVaR", number(data["cvar"]), tail
+        if data["scenarios"]:
+            yield "VaR", number(data["var"]), ""
+            yield "Mean", number(data["mean"]), f"over {counted(data['scenarios'], 'scenario')}"
+    work = f"{counted(data['iterations'], 'iteration')}, {data['passes']:.2f} passes"
+    yield "Time", f"{data['seconds']:,.2f} s", work
+
+
+def _limits(limits: list[Data]) -> Iterator[Row]:
+    for count, limit in enumerate(limits, start=1):
+        note = f"{_interval(limit)}; {_side(limit)} {_VERDICTS[limit['holds']]}"
+        yield f"Limit {count}", number(limit["value"], 6), note
+
+
+def _interval(estimate: Data) -> str:
+    low, high = estimate["low"], estimate["high"]
+    if low is None and high is None:
+        return "no interval"
+    if low is None or high is None:
+        return f"at most {number(high, 6)}" if low is None else f"at least {number(low, 6)}"
+    if low == high:
+        return "with no spread"
+    digits = next((n for n in range(6, 16) if number(low, n - 1) != number(high, n - 1)), 16)
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def _side(limit: Data) -> str:
+    sign, side = ("≥", limit["at_least"]) if limit["at_most"] is None else ("≤", limit["at_most"])
+    return f"{sign} {number(side)} at tail {limit['tail']:.6g}"
+
+
+def _price(limit: Data) -> str:
+    price = limit["shadow_price"]
+    return "" if price is None else f", shadow price {number(price, 4)}"
+
+
+def _gap(data: Data) -> str:
+    return "" if data["gap"] is None else f"gap {data['gap']:.2g}"

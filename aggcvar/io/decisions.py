@@ -1,0 +1,155 @@
+"""A decision, however it is given, as a value for each of a model's variables."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from aggcvar.arrays import Floats, as_vector
+from aggcvar.errors import InputError, did_you_mean
+from aggcvar.io import stored
+from aggcvar.io.cells import from_text
+from aggcvar.io.sheet import Sheet, is_json, parse_json, read_small
+from aggcvar.io.tables.grid import shorten
+from aggcvar.io.tables.header import Record
+from aggcvar.io.tables.in_memory import is_pandas
+from aggcvar.io.tables.numerals import is_meant_as_number
+from aggcvar.io.tables.roles import Variables
+from aggcvar.model import LinearProgram
+from aggcvar.result import Result
+
+Entry = tuple[str, float, str]
+"""A name, its value and its place."""
+
+
+def read_decision(decision: Any, model: LinearProgram) -> tuple[Floats, Result | None]:
+    """Return `x` in the model's order, and the result that it is part of, if any."""
+    place = "decision"
+    if isinstance(decision, str | os.PathLike):
+        text, place = read_small(decision)
+        if is_json(text):
+            decision = parse_json(text, place)
+        else:
+            variables = Variables(model.names)
+
+            def is_known(cell: str) -> bool:
+                return stored.is_heading(cell) or bool(variables.candidates(from_text(cell)))
+
+            sheet = Sheet(text, place, is_known)
+            if (decision := stored.from_sheet(sheet)) is None:
+                return _in_order(_entries(sheet, variables), model, place), None
+            if not stored.is_stored(decision):
+                raise InputError(
+                    f"{place}: it is headed like a result, but has no format or status."
+                )
+    if stored.is_stored(decision):
+        decision = _unpacked(decision, place)
+
+    result = decision if isinstance(decision, Result) else None
+    if result is not None:
+        if result.x is None:
+            raise InputError(f"{place}: the result is {result.status}, and has no decision.")
+        decision = dict(zip(result.names, result.x.tolist(), strict=True))
+    if not isinstance(decision, Mapping) and not _is_labelled(decision, model):
+        if is_pandas(decision, "DataFrame"):  # its labels would be passed over
+            raise InputError(f"{place} is a DataFrame. Pass its row or column as a Series.")
+        return as_vector(decision, place, model.c.size), None
+    entries = (
+        (str(name), _number(value, f"{place}[{shorten(name)}]"), place)
+        for name, value in decision.items()
+    )
+    return _in_order(entries, model, place), result
+
+
+def _unpacked(data: dict[str, Any], place: str) -> Result | dict[str, float]:
+    stored.check_format(data, place)
+    if "frontier" in data:
+        raise InputError(f"{place}: it is a frontier. Evaluate one of its decisions at a time.")
+    return stored.by_name(data, "weights", place) or stored.as_result(data, place)
+
+
+def _is_labelled(decision: Any, model: LinearProgram) -> bool:
+    """A Series that is merely numbered is an array, unless those numbers are the names."""
+    if not is_pandas(decision, "Series"):
+        return False
+    numbered = list(decision.index) == list(range(len(decision)))
+    return not numbered or set(map(str, decision.index)) == set(model.names)
+
+
+def _number(value: Any, what: str) -> float:
+    if value is None or isinstance(value, str):
+        raise InputError(f"{what} is {value!r}, but must be a number.")
+    return float(as_vector(value, what, 1)[0])
+
+
+def _entries(sheet: Sheet, variables: Variables) -> list[Entry]:
+    """Rows of a name and a value, or a row of names above one of values. Titles come first."""
+
+    def named(cell: object) -> bool:
+        return bool(variables.candidates(from_text(str(cell))))
+
+    def is_title(row: Record) -> bool:
+        first, *rest = row.cells
+        has_value = any(map(is_meant_as_number, rest)) and bool(str(first).strip())
+        return not has_value and not any(map(named, row.cells))  # pandas heads a Series with ",0"
+
+    start = next((at for at, row in enumerate(sheet.rows) if not is_title(row)), None)
+    if start is None:
+        raise InputError(
+            f"{sheet.place}: it names none of the model's variables. Give a saved result, or rows "
+            f"of a name and a value, such as {min(variables.names)},1.5."
+        )
+    rows = sheet.rows[start:]
+    cells: list[tuple[object, object, int]] = []
+    if len(rows) == 2 and _is_across(*rows):
+        pairs = zip(rows[0].cells, rows[1].cells, strict=True)
+        cells = [(name, value, rows[1].line) for name, value in pairs if str(name).strip()]
+    else:
+        is_headed = len(rows) > len(variables.names) and not is_meant_as_number(rows[0].cells[-1])
+        for line, row in rows[is_headed:]:  # a header's word may be a variable's name too
+            if len(row) > 2:
+                raise InputError(
+                    f"{sheet.place}, line {line}: the row has {len(row)} cells, but a decision "
+                    "has rows of a name and a value. A number with a comma in it needs quotes."
+                )
+            cells.append((row[0], row[1] if len(row) > 1 else "", line))
+    sheet.settle(value for _, value, _ in cells)
+    entries = []
+    for name, value, line in cells:
+        place = f"{sheet.place}, line {line}"
+        number = sheet.number(value, f"{place}: the value of {shorten(name)}")
+        entries.append((from_text(str(name)), number, place))
+    return entries
+
+
+def _is_across(top: Record, below: Record) -> bool:
+    if len(top.cells) != len(below.cells) or not all(map(is_meant_as_number, below.cells)):
+        return False
+    # Where names are numbers, two rows of two could be either, and are read downwards.
+    return len(top.cells) != 2 or not is_meant_as_number(top.cells[1])
+
+
+def _in_order(entries: Iterable[Entry], model: LinearProgram, whole: str) -> Floats:
+    variables, values = Variables(model.names), dict[str, float]()
+    for name, value, place in entries:
+        candidates = variables.candidates(name)
+        if len(candidates) > 1:
+            raise InputError(
+                f"{place}: {shorten(name)} could be the variable "
+                f"{' or '.join(map(repr, candidates))}. Spell it exactly."
+            )
+        if not candidates:
+            advice = did_you_mean(name, model.names)
+            raise InputError(f"{place}: {shorten(name)} names no variable of the model.{advice}")
+        if candidates[0] in values:
+            raise InputError(f"{place}: {shorten(name)} is given more than once.")
+        values[candidates[0]] = value
+    # Taking these for 0 would score a file that was cut short as if it were whole.
+    if missing := [name for name in model.names if name not in values]:
+        more = f" and {len(missing) - 1:,} more" if len(missing) > 1 else ""
+        raise InputError(
+            f"{whole}: there is no value for {shorten(missing[0])}{more}. "
+            "Every variable needs one, even if it is 0."
+        )
+    return np.array([values[name] for name in model.names])

@@ -1,0 +1,141 @@
+"""The command that repeats a run or, where an input was no file, the call in Python."""
+
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from numbers import Real
+from typing import Any
+
+from aggcvar.display.text import printable
+from aggcvar.errors import InputError
+from aggcvar.io.distributions import as_distribution
+from aggcvar.options import Options
+from aggcvar.plots.call import Call
+from aggcvar.portfolio.options import PortfolioOptions
+from aggcvar.result import LimitResult, Result
+
+_ELSEWHERE = ("threads", "scheduler", "executor")
+"""These say where a run took place, and change no figure."""
+
+
+def repeat_command(call: Call) -> str:
+    points = {"points": call.keywords.get("points", len(call.points))} if call.is_frontier else {}
+    if call.is_portfolio:
+        return _of_portfolio(call.keywords, points)
+    result = call.points[0]
+    options = _changed(Options, _options_of(result)) | points
+    scenarios = result.scenarios
+    if result.validation is not None and result.validation.accuracy is not None:
+        scenarios = "auto"
+    runs = [*([result] if result.scenarios else []), *result.limits]
+    is_weighted = call.keywords.get("probabilities") is not None
+    if result.model is not None and all(map(_is_stated, runs)) and not is_weighted:
+        flags = {"scenarios": scenarios if result.distribution else None}
+        flags |= {"scenario_file": result.scenario_file and _path(result.scenario_file)}
+        flags |= {"limit": [_limit(each, result) for each in result.limits]}
+        return shell_line("solve", result.model, flags | options)
+
+    words = ["model" if result.model is None else repr(result.model)]
+    if result.scenarios:
+        table = "scenarios" if result.scenario_file is None else repr(result.scenario_file)
+        words.append(repr(scenarios) if result.distribution else table)
+    objects = ["probabilities"] * is_weighted + ["limits"] * bool(result.limits)
+    if result.distribution and not _is_stated(result):
+        objects.append("distribution")
+    options |= dict.fromkeys(objects, object)
+    return _python("frontier" if points else "solve", words, options)
+
+
+def shell_line(verb: str, file: str, flags: Mapping[str, Any]) -> str:
+    """For a POSIX shell. A list repeats its flag, and `None` leaves it out."""
+    words = ["aggcvar", verb, _quoted(_path(file))]
+    for name, given in flags.items():
+        flag = "--frontier" if name == "points" else "--" + name.replace("_", "-")
+        for value in given if isinstance(given, list) else [given]:
+            if value is True:
+                words.append(flag)
+            elif value is not None and value is not False:
+                text = str(value)
+                words.append(flag + ("=" if text.startswith("-") else " ") + _quoted(text))
+    return " ".join(words)
+
+
+def portfolio_flags(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a portfolio's options that are needed to repeat it."""
+    return _changed(PortfolioOptions, options)
+
+
+def _options_of(result: Result) -> dict[str, Any]:
+    names = "distribution seed mean_weight relax method time_limit in_memory drop_missing"
+    options = {name: getattr(result, name) for name in names.split()}
+    options |= {"tail": result.tail if result.scenarios else None, "gap": result.target_gap}
+    if result.distribution == str(as_distribution(None)):
+        del options["distribution"]
+    if (found := result.validation) is not None:
+        options |= {"validate": found.accuracy is None, "accuracy": found.accuracy}
+    return options
+
+
+def _changed(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
+    changed = {}
+    for field in fields(kind):
+        value = options.get(field.name)
+        is_default = value is None or (_is_plain(value) and value == field.default)
+        if not is_default and field.name not in _ELSEWHERE:
+            changed[field.name] = value
+    return changed
+
+
+def _of_portfolio(keywords: dict[str, Any], points: dict[str, int]) -> str:
+    returns, options = keywords.get("returns"), portfolio_flags(keywords) | points
+    is_file = isinstance(returns, str | os.PathLike)
+    if is_file and all(map(_is_plain, options.values())):
+        return shell_line("portfolio", str(returns), options)
+    verb = "portfolio.frontier" if points else "portfolio.optimize"
+    return _python(verb, [repr(str(returns)) if is_file else "returns"], options)
+
+
+def _python(verb: str, words: Sequence[str], options: Mapping[str, Any]) -> str:
+    """An object that has no short text stands as a variable with its keyword's name."""
+    named = (f"{key}={repr(value) if _is_plain(value) else key}" for key, value in options.items())
+    return f"aggcvar.{verb}({', '.join([*words, *named])})"
+
+
+def _is_plain(value: Any) -> bool:
+    return isinstance(value, str | Real)
+
+
+def _is_stated(run: Result | LimitResult) -> bool:
+    """Whether text alone says what the scenarios were."""
+    if run.distribution is None:
+        return run.scenario_file is not None
+    try:
+        as_distribution(run.distribution)
+    except InputError:
+        return False
+    return True
+
+
+def _limit(limit: LimitResult, result: Result) -> str:
+    side = f"at_least={limit.at_least!r}" if limit.at_most is None else f"at_most={limit.at_most!r}"
+    pairs = [side, f"tail={limit.tail!r}"]
+    if limit.distribution is None:
+        pairs.append(f"file={limit.scenario_file}")
+    elif (limit.distribution, limit.scenarios) != (result.distribution, result.scenarios):
+        pairs += [f"scenarios={limit.scenarios}", f"distribution={limit.distribution}"]
+    return ",".join(pairs)
+
+
+def _path(name: str) -> str:
+    """A file must pass neither for a flag nor for the word ``auto``."""
+    return f"./{name}" if name == "auto" or (name.startswith("-") and name != "-") else name
+
+
+def _quoted(word: str) -> str:
+    if printable(word) == word:
+        return shlex.quote(word)
+    # A page spells such characters out, and between plain quotes that would name another file.
+    octets = word.encode(errors="surrogateescape")
+    plain = {*range(32, 127)} - {*b"'\\"}
+    return "$'" + "".join(chr(b) if b in plain else f"\\x{b:02x}" for b in octets) + "'"

@@ -1,0 +1,139 @@
+"""The loss of a run's decision, and that of the decision which ignores risk."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from aggcvar.api.losses import Stated
+from aggcvar.api.solver import Solver
+from aggcvar.arrays import Floats
+from aggcvar.engine.clock import Clock
+from aggcvar.engine.executor import Threads
+from aggcvar.errors import InputError, InputWarning
+from aggcvar.inputs import is_count
+from aggcvar.io.decisions import read_decision
+from aggcvar.options import Options, is_auto
+from aggcvar.plots.call import Call, decision_of
+from aggcvar.plots.histogram import Histogram, histogram
+from aggcvar.portfolio.case import Case
+from aggcvar.portfolio.goals import most_return
+from aggcvar.portfolio.options import PortfolioOptions
+from aggcvar.result import Result
+from aggcvar.scenarios.samples import subsample
+from aggcvar.scenarios.source import Binding, Source
+from aggcvar.scenarios.table import Table
+from aggcvar.validation import inherited
+from aggcvar.validation.exposure import Exposure
+from aggcvar.validation.study import Study
+
+_AFTER_A_STOP = 10**6
+"""A run that was stopped must not be followed by passes as long as those that it gave up."""
+
+_PASSED_ON = ("probabilities", "distribution", "limits", "threads", "scheduler", "executor")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    chosen: Histogram
+    neutral: Histogram | None
+    """`None` if the mean has no optimum, or none was found in time."""
+    tail: float
+    scenarios: int
+    quantity: str
+    sign: float
+    """−1 where the tail holds the lowest values."""
+
+
+def compare(call: Call) -> Comparison:
+    """On a frontier, the decision is that of its first point."""
+    if decision_of(call.points[0]) is None:
+        raise InputError(f"The result is {call.points[0].status}, so there is no decision to plot.")
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # the run gave them
+        return _of_portfolio(call) if call.is_portfolio else _of_result(call)
+
+
+def _of_result(call: Call) -> Comparison:
+    result = call.points[0]
+    study = _study(result, call.keywords)
+    x, _ = read_decision(result, study.model)
+    stated = study.losses[0]
+    loss = stated.loss
+    binding = replace(loss.binding, source=_affordable(loss.binding.source, result.status))
+    stated = replace(stated, loss=replace(loss, binding=binding))
+    decisions = [x, *_neutral(study, stated, result, call.keywords)]
+    exposures = [Exposure.of(study.model, stated.loss, each) for each in decisions]
+    quantity = "Profit" if loss.sign < 0 else "Cost"
+    if not study.has_objective and not loss.is_own:
+        quantity = f"{'Profit' if loss.sign < 0 else 'Loss'} of limit 1"
+    with study.passes() as threads:
+        chosen, *neutral = (histogram(each, loss.tail, threads) for each in exposures)
+    size = binding.source.size
+    return Comparison(chosen, next(iter(neutral), None), loss.tail, size, quantity, loss.sign)
+
+
+def _study(result: Result, given: dict[str, Any]) -> Study:
+    """What the arguments leave out comes from the result, which has the names of its files."""
+    model, scenarios = given.get("model"), given.get("scenarios")
+    keywords = {name: given[name] for name in _PASSED_ON if given.get(name) is not None}
+    if model is None and (model := result.model) in (None, "-"):
+        raise InputError("The result does not store its model. Pass it after the result.")
+    if result.scenarios:
+        keywords.pop("limits", None)
+        if scenarios is None and result.distribution is None:
+            if (scenarios := result.scenario_file) in (None, "-"):
+                raise InputError("The result does not store its table. Pass it after the model.")
+        elif scenarios is None or is_auto(scenarios):
+            scenarios = result.scenarios
+        if is_count(scenarios) and "distribution" not in keywords:
+            keywords["distribution"] = inherited.distribution_of(result)
+    elif "limits" not in keywords:
+        keywords["limits"] = inherited.limits_of(result, result.limits[0].scenarios)
+    keywords["seed"] = given.get("seed", result.seed)
+    keywords["drop_missing"] = given.get("drop_missing", result.drop_missing)
+    return Study(model, scenarios, tail=result.tail, **keywords)
+
+
+def _neutral(study: Study, stated: Stated, result: Result, given: dict[str, Any]) -> list[Floats]:
+    """The decision with the best mean and no limits, if there is one."""
+    model, binding = study.model, stated.loss.binding
+    if not study.has_objective:  # a plain LP: its costs are the one scenario
+        binding = Binding(Table(model.c[None]), np.arange(model.c.size))
+    where: dict[str, Any] = {name: given.get(name) for name in ("threads", "scheduler", "executor")}
+    best = Solver(
+        model, binding, mean_weight=1, relax=result.relax, time_limit=result.time_limit, **where
+    ).solve()
+    if best.status == "interrupted":
+        raise KeyboardInterrupt
+    return [best.x] if best.status == "optimal" and best.x is not None else []
+
+
+def _of_portfolio(call: Call) -> Comparison:
+    portfolio, options = call.points[0], dict(call.keywords)
+    options.pop("points", None)
+    if (returns := options.pop("returns", None)) is None:
+        raise InputError("A portfolio does not store its returns. Pass them after it.")
+    case = Case(returns, PortfolioOptions.of(options), None)
+    market = case.market
+    if (market.assets.names, market.source.size) != (portfolio.assets, portfolio.scenarios):
+        raise InputError(
+            "These returns and options give other assets or scenarios than the portfolio had. "
+            "Pass those of the call that made it."
+        )
+    weights, boldest = [np.asarray(portfolio.weights)], most_return(case)
+    if boldest.result.status == "optimal" and boldest.result.x is not None:
+        weights.append(boldest.program.weights(boldest.result.x))
+    source = _affordable(market.source, portfolio.status)
+    exposures = [Exposure(source, -market.exposures(each), 0.0, 1.0) for each in weights]
+    threads = Threads(Options(threads=case.options.threads).thread_count, Clock())
+    try:
+        chosen, *neutral = (histogram(each, portfolio.tail, threads) for each in exposures)
+    finally:
+        threads.close()
+    quantity = "Loss against the benchmark" if portfolio.relative else "Loss"
+    return Comparison(chosen, next(iter(neutral), None), portfolio.tail, source.size, quantity, 1)
+
+
+def _affordable(source: Source, status: str) -> Source:
+    return source if status == "optimal" else subsample(source, _AFTER_A_STOP, lambda: None)

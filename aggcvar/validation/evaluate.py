@@ -1,0 +1,161 @@
+"""`evaluate`: score any decision on scenarios that it was not chosen on."""
+
+import os
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aggcvar.api.losses import Stated
+from aggcvar.api.solver import as_limits
+from aggcvar.errors import InputError
+from aggcvar.estimates import CONFIDENCE, Estimate, Evaluation, TailEstimate
+from aggcvar.inputs import is_count
+from aggcvar.io.decisions import read_decision
+from aggcvar.io.models import read_model
+from aggcvar.limit import Limit
+from aggcvar.model import LinearProgram
+from aggcvar.options import Options, is_auto, parse_count
+from aggcvar.result import Result
+from aggcvar.validation import inherited
+from aggcvar.validation.exposure import Exposure
+from aggcvar.validation.feasibility import feasibility
+from aggcvar.validation.intervals import Intervals
+from aggcvar.validation.study import Study
+
+DEFAULT_COUNT = 10**6
+DEFAULT_TAILS = (0.1, 0.05, 0.01)
+MAX_LEVELS = 20
+STREAM = 1
+
+
+def evaluate(
+    model: Any,
+    decision: Any,
+    scenarios: Any = None,
+    level: float | Iterable[float] | None = None,
+    *,
+    tail: float | Iterable[float] | None = None,
+    probabilities: ArrayLike | None = None,
+    distribution: Any = None,
+    seed: int | None = None,
+    limits: Limit | Iterable[Limit] | None = None,
+    threads: int | None = None,
+    drop_missing: bool = False,
+) -> Evaluation:
+    """Return a decision's feasibility, and its mean, VaR and CVaR with 95% confidence intervals.
+
+    `decision` is a `Result`, an array in column order, a dict or Series by name, or the path of a
+    saved result or of a CSV of names and values. `scenarios` is a table, or a count (a million by
+    default) to draw from a stream that no solve uses. `level` or `tail` is one number or several;
+    by default the levels are 0.9, 0.95 and 0.99. The rest is as in `solve`.
+
+    A result adds its own level, and supplies `distribution`, `seed` and `limits` unless they are
+    given. Intervals take a table's rows for independent draws. Rows with probabilities are the
+    distribution itself, and get none.
+
+    >>> lp = LinearProgram([1, 1], A_eq=[[1, 1]], b_eq=[1])
+    >>> found = evaluate(lp, [1, 0], 1e5, level=0.9)
+    >>> cvar = found.tails[0].cvar
+    >>> found.status, cvar.low < 0.95 < cvar.high
+    ('feasible', True)
+    """
+    started = time.perf_counter()
+    model = model if isinstance(model, LinearProgram) else read_model(model)
+    x, result = read_decision(decision, model)
+    tails = _tails(level, tail, result)
+    if is_auto(scenarios):
+        raise InputError("evaluate takes a count of scenarios, such as 1e7, and not 'auto'.")
+    count = DEFAULT_COUNT
+    if is_count(scenarios):
+        scenarios = count = count if scenarios is None else parse_count(scenarios)
+    if result is not None:
+        seed = result.seed if seed is None else seed
+        limits = inherited.limits_of(result, count) if limits is None else limits
+        if is_count(scenarios) and distribution is None:
+            if result.scenarios or not (limits := as_limits(limits)):
+                distribution = inherited.distribution_of(result)
+                drop_missing = drop_missing or result.drop_missing
+            else:  # its objective was the model's own, with no risk in it
+                scenarios = None
+        elif not is_count(scenarios) and any(each.scenario_file for each in result.limits):
+            drop_missing = drop_missing or result.drop_missing
+    study = Study(
+        model,
+        scenarios,
+        probabilities=probabilities,
+        limits=as_limits(limits),
+        distribution=distribution,
+        seed=Options.seed if seed is None else seed,
+        threads=threads,
+        drop_missing=drop_missing,
+    )
+    feasible, violation, message = feasibility(model, x)
+    own = study.losses[0] if study.has_objective else None
+    return Evaluation(
+        status="feasible" if feasible else "infeasible",
+        message=message,
+        violation=violation,
+        **_figures(study, x, tails, result),
+        confidence=CONFIDENCE,
+        maximize=model.maximize,
+        scenarios=own.size if own else 0,
+        seed=int(study.options.seed),
+        model=model.path,
+        scenario_file=own.file if own else None,
+        distribution=own.distribution if own else None,
+        seconds=time.perf_counter() - started,
+    )
+
+
+def _figures(
+    study: Study, x: np.ndarray, tails: list[float], result: Result | None
+) -> dict[str, Any]:
+    model, losses = study.model, study.redrawn(STREAM)
+    sure = float(model.c @ x) + model.constant
+    figures: dict[str, Any] = {"mean": Estimate(sure, sure, sure), "tails": ()}
+    pairs = list(zip(study.limits, losses[study.has_objective :], strict=True))
+    with study.passes() as threads:
+
+        def measured(stated: Stated, tails: list[float]) -> Intervals:
+            return Intervals(Exposure.of(model, stated.loss, x), tails, 1 - CONFIDENCE, threads)
+
+        found = []
+        if study.has_objective:
+            shared = [each.tail_mass for each in study.limits if each.scenarios is None]
+            found.append(own := measured(losses[0], tails + shared))
+            figures["tails"] = tuple(TailEstimate(t, own.var(t), own.cvar(t)) for t in tails)
+            figures["mean"] = own.mean()
+        limits = []
+        for limit, stated in pairs:
+            if limit.scenarios is None:
+                limits.append(found[0].limit(limit))
+            else:
+                found.append(measured(stated, [limit.tail_mass]))
+                limits.append(found[-1].limit(limit, not _was_fitted_to(stated, result)))
+    doubts = [each.doubt for each in found if each.doubt][:1]
+    if study.has_objective and _was_fitted_to(losses[0], result):
+        doubts.insert(0, f"The decision was solved on {losses[0].file}, which flatters it.")
+    return figures | {"limits": tuple(limits), "warning": " ".join(doubts) or None}
+
+
+def _was_fitted_to(stated: Stated, result: Result | None) -> bool:
+    if result is None or stated.file in (None, "-"):
+        return False
+    files = [result.scenario_file, *(limit.scenario_file for limit in result.limits)]
+    return os.path.realpath(str(stated.file)) in map(os.path.realpath, filter(None, files))
+
+
+def _tails(level: Any, tail: Any, result: Result | None) -> list[float]:
+    if level is None and tail is None:
+        own = [result.tail] if result and result.scenarios else []
+        return sorted({*DEFAULT_TAILS, *own}, reverse=True)
+    if level is not None and tail is not None:
+        raise InputError("Give level or tail, not both: tail is 1 − level.")
+    name, given = ("level", level) if tail is None else ("tail", tail)
+    several = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    if not 1 <= len(several) <= MAX_LEVELS:
+        raise InputError(f"{name} takes from 1 to {MAX_LEVELS} numbers, not {len(several):,}.")
+    return [Options(**{name: each}).tail_mass for each in several]

@@ -1,0 +1,29 @@
+"""The loss of one fixed decision, scenario by scenario."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aggcvar.arrays import Floats
+from aggcvar.engine.formulation import Loss
+from aggcvar.model import LinearProgram
+from aggcvar.scenarios.source import CONSTANT, Source
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The loss is ``offset + scenario·weights``, and `sign` times that is what users read."""
+
+    source: Source
+    weights: Floats
+    offset: float
+    sign: float
+
+    @classmethod
+    def of(cls, model: LinearProgram, loss: Loss, x: Floats) -> "Exposure":
+        columns = loss.binding.columns
+        sure = model.c.copy()
+        sure[columns[columns != CONSTANT]] = 0.0
+        offset = float(sure @ x) + model.constant if loss.is_own else 0.0
+        weights = np.where(columns == CONSTANT, 1.0, x[columns])
+        return cls(loss.binding.source, loss.sign * weights, loss.sign * offset, loss.sign)

@@ -1,0 +1,35 @@
+"""Whether a decision satisfies a model."""
+
+import numpy as np
+
+from aggcvar.arrays import Floats
+from aggcvar.display.text import number
+from aggcvar.engine.polyhedron import FEASIBILITY
+from aggcvar.io.tables.grid import shorten
+from aggcvar.model import LinearProgram
+
+
+def feasibility(model: LinearProgram, x: Floats) -> tuple[bool, float, str]:
+    """Return the verdict, by a solve's own tolerances, the largest violation, and a sentence."""
+    activity = model.matrix @ x
+    fraction = np.where(model.integrality, np.abs(x - x.round()), 0.0)
+    rounding = 1e-9 * (abs(model.matrix) @ np.abs(x))
+    rows, columns = ("row", model.row_names), ("variable", model.names)
+    kinds = [
+        (*rows, model.row_lower - activity, rounding, "below its lower side"),
+        (*rows, activity - model.row_upper, rounding, "above its upper side"),
+        (*columns, model.lower - x, 1e-9 * np.abs(x), "below its lower bound"),
+        (*columns, x - model.upper, 1e-9 * np.abs(x), "above its upper bound"),
+        (*columns, fraction, 0.0, "from a whole number"),
+    ]
+    violation = max(float(excess.max(initial=0.0)) for _, _, excess, _, _ in kinds) + 0.0
+    broken = [
+        (float(excess[at]), f"the {noun} {shorten(names[at])}", where)
+        for noun, names, excess, allowed, where in kinds
+        for at in np.flatnonzero(excess > FEASIBILITY + allowed)
+    ]
+    if not broken:
+        return True, violation, "The decision satisfies the model's rows and bounds."
+    size, what, where = max(broken)
+    others = f" It is the worst of {len(broken):,} violations." if len(broken) > 1 else ""
+    return False, violation, f"In this decision, {what} is {number(size, 4)} {where}.{others}"

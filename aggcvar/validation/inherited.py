@@ -1,0 +1,51 @@
+"""What `evaluate` takes from the run that made a result, where it is not told otherwise."""
+
+from typing import Any
+
+from aggcvar.errors import InputError
+from aggcvar.io.distributions import as_distribution
+from aggcvar.limit import Limit
+from aggcvar.result import LimitResult, Result
+
+
+def distribution_of(run: Result | LimitResult) -> str:
+    """Falling back on the default distribution would score the decision on the wrong one."""
+    if run.distribution is None:
+        raise InputError(
+            f"The decision was solved on {run.scenario_file or 'a table'}, so there is nothing to "
+            "draw fresh scenarios from. Give another table, or a distribution."
+        )
+    try:
+        as_distribution(run.distribution)
+    except InputError:
+        raise InputError(
+            f"The decision was solved on {run.distribution}, which a result does not store. "
+            "Pass it again as distribution."
+        ) from None
+    return run.distribution
+
+
+def limits_of(result: Result, count: int) -> list[Limit]:
+    """A limit that was drawn is drawn afresh, and one on a file reads that file again."""
+    limits = []
+    for number, limit in enumerate(result.limits, start=1):
+        sample: dict[str, Any] = {"scenarios": limit.scenario_file}
+        if _is_shared(limit, result):
+            sample = {}
+        elif limit.scenario_file is None:
+            try:
+                sample = {"scenarios": count, "distribution": distribution_of(limit)}
+            except InputError:
+                raise InputError(
+                    f"Limit {number}: a result does not store its scenarios. Pass limits again, "
+                    "or limits=() to leave them out."
+                ) from None
+        sides: dict[str, Any] = {"at_most": limit.at_most, "at_least": limit.at_least}
+        limits.append(Limit(**sample, **sides, tail=limit.tail))
+    return limits
+
+
+def _is_shared(limit: LimitResult, result: Result) -> bool:
+    origin = limit.scenario_file, limit.distribution
+    same = origin == (result.scenario_file, result.distribution) and any(origin)
+    return same and (limit.at_most is None) == result.maximize

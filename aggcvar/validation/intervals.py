@@ -1,0 +1,141 @@
+"""Confidence intervals for the mean, VaR and CVaR of one decision's loss."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import bdtrik, stdtrit
+
+from aggcvar.arrays import Floats
+from aggcvar.engine.executor import Threads
+from aggcvar.estimates import Estimate, LimitEstimate
+from aggcvar.limit import Limit
+from aggcvar.validation.exposure import Exposure
+from aggcvar.validation.sweep import Sweep, shifted
+
+FEWEST = 5
+"""With fewer scenarios than this in a tail, their spread says nothing, and CVaR has no interval."""
+
+_FEWEST_CARRIERS = 10
+"""An interval is in doubt if its variance comes, in effect, from fewer scenarios than this."""
+
+
+class Intervals:
+    """Each misses its true value with probability `error`, if scenarios are independent draws.
+
+    Scenarios with probabilities are a distribution and no sample, so they get no intervals.
+    """
+
+    def __init__(
+        self, exposure: Exposure, tails: Sequence[float], error: float, threads: Threads
+    ) -> None:
+        source = exposure.source
+        self._exposure, self._error = exposure, error
+        self._draws = source.size if source.probabilities is None else 0
+        self._sweep = Sweep(source.condensed(threads.map), exposure.weights, tails, threads)
+        self.doubt: str | None = None
+        """About the first interval so far that is missing or may be too narrow."""
+
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of the loss."""
+        return math.sqrt(max(self._sweep.whole.about(self._sweep.mean)[2], 0.0))
+
+    def mean(self) -> Estimate:
+        sweep = self._sweep
+        return self._average(sweep.mean, sweep.whole.about(sweep.mean), 1.0, "the mean")
+
+    def cvar(self, tail: float, mean_weight: float = 0.0) -> Estimate:
+        """Of ``w·mean + (1 − w)·CVaR``: the mean of ``t + w·(L − t) + (1 − w)·(L − t)⁺/tail``.
+
+        That is least where ``t`` is VaR, so an error in VaR is of second order.
+        """
+        if tail == 1 or mean_weight == 1:
+            return self.mean()
+        excess = self._sweep.excess(tail)
+        below = self._sweep.whole.about(excess.origin) - excess.sums
+        powers, slope = np.arange(below.size), mean_weight + (1 - mean_weight) / tail
+        sums = mean_weight**powers * below + slope**powers * excess.sums
+        return self._average(excess.origin, sums, tail, f"CVaR at tail {tail:g}")
+
+    def var(self, tail: float) -> Estimate:
+        """Between two order statistics, which holds for any distribution."""
+        draws, quantile = self._draws, self._sweep.quantile
+        low = high = None
+        if draws and tail < 1:
+            # The number of losses above the true VaR is binomial.
+            fewest = _binomial_quantile(self._error / 2, draws, tail)
+            most = draws - _binomial_quantile(self._error / 2, draws, 1 - tail)
+            low = quantile((most + 0.5) / draws) if most < draws else None
+            high = quantile((fewest - 0.5) / draws) if fewest else None
+        return self._stated(quantile(tail), low, high)
+
+    def limit(self, limit: Limit, is_fresh: bool = True) -> LimitEstimate:
+        """Scenarios that the decision was fitted to are not fresh, and give no interval."""
+        if not is_fresh:
+            self._draws = 0
+        found = self.cvar(limit.tail_mass)
+        side, sign = float(limit.side), self._exposure.sign
+        ends = [found.value] if found.low is None or found.high is None else [found.low, found.high]
+        rounding = 1e-7 * (abs(side) + self.deviation)
+        verdicts = {bool(sign * (end - side) <= rounding) for end in ends}
+        is_decided = len(verdicts) == 1 and (len(ends) == 2 or not self._draws)
+        return LimitEstimate(
+            found.value,
+            found.low,
+            found.high,
+            at_most=side if sign > 0 else None,
+            at_least=None if sign > 0 else side,
+            tail=limit.tail_mass,
+            holds=verdicts.pop() if is_decided else None,
+        )
+
+    def _average(self, origin: float, sums: Floats, share: float, what: str) -> Estimate:
+        """`sums` are a variable's moments about `origin`; a `share` of the scenarios sway it."""
+        value, draws = origin + float(sums[1]), self._draws
+        if draws * share < FEWEST * (1 - 1e-9):
+            if draws and not self.doubt:
+                self.doubt = (
+                    f"There is no interval for {what}: it takes {math.ceil(FEWEST / share):,} "
+                    "scenarios or more."
+                )
+            return self._stated(value, None, None)
+        _, _, variance, third, fourth = shifted(sums, -sums[1]).tolist()
+        if variance <= (1e-13 * value) ** 2:  # rounding
+            return self._stated(value, value, value)
+        carriers = draws * variance**2 / fourth if fourth > 0 else math.inf
+        if carriers < _FEWEST_CARRIERS and not self.doubt:
+            self.doubt = (
+                f"The interval for {what} rests on a few extreme scenarios, and may be too "
+                "narrow. Use more; if this warning stays, the tail is too heavy for intervals."
+            )
+        reach = -float(stdtrit(draws * share - 1, self._error / 2))
+        down, up = _skewed(reach, third / variance**1.5 / math.sqrt(draws))
+        error = math.sqrt(variance / (draws - 1))
+        return self._stated(value, value - down * error, value + up * error)
+
+    def _stated(self, value: float, low: float | None, high: float | None) -> Estimate:
+        offset, sign = self._exposure.offset, self._exposure.sign
+        ends = [None if end is None else sign * (offset + float(end)) + 0.0 for end in (low, high)]
+        return Estimate(sign * (offset + float(value)) + 0.0, *ends[:: int(sign)])
+
+
+def _skewed(reach: float, skew: float) -> tuple[float, float]:
+    """Standard errors below and above an average whose own skewness is `skew`.
+
+    A sample that lacks its share of large losses has both a low mean and a low variance, so
+    Student's interval falls short on the long side. Hall's cubic (1992) mends that side. It would
+    shorten the other, which stays, since one outlier can give a sample's skew the wrong sign.
+    """
+    bend = abs(skew) / 3
+    if bend < 1e-9:
+        return reach, reach
+    long = max((1 - math.cbrt(1 - 3 * bend * (reach + bend / 2))) / bend, reach)
+    return (reach, long) if skew > 0 else (long, reach)
+
+
+def _binomial_quantile(share: float, draws: int, chance: float) -> int:
+    """The least k for which k successes or fewer have a probability of at least `share`."""
+    if (1 - chance) ** draws >= share:
+        return 0
+    return math.ceil(bdtrik(share, draws, chance))

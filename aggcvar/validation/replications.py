@@ -1,0 +1,170 @@
+"""A confidence bound on the true optimality gap (Mak, Morton and Wood, 1999).
+
+On each independent sample, the decision's objective less that sample's optimum is a gap. The
+optimum of a sample is too good on average, so these gaps average at least the true one. For that,
+the decision's objective must be unbiased, which a sample's own CVaR is not: VaR is held at the
+value that the solve found, as one more variable of the decision.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import stdtrit
+
+from aggcvar.api.losses import Stated
+from aggcvar.engine import selection
+from aggcvar.engine.clock import Clock
+from aggcvar.engine.executor import Threads
+from aggcvar.estimates import CONFIDENCE, Estimate, LimitEstimate, Validation
+from aggcvar.result import Result
+from aggcvar.validation.exposure import Exposure
+from aggcvar.validation.intervals import Intervals
+from aggcvar.validation.study import Study, unless_stopped
+
+REPLICATIONS = 10
+STREAMS = REPLICATIONS + 1
+FIRST_STREAM = 2
+"""Stream 0 is the solve's, and stream 1 is `evaluate`'s."""
+
+_CHEAP = 10**7
+_LEAST_SCALE = 0.1
+"""Near an objective of 0, errors are relative to this share of the loss's standard deviation."""
+
+
+@dataclass(frozen=True)
+class Look:
+    validation: Validation
+    breaches: list[float]
+    """By drawn limit, the most by which it may be broken, in relative terms."""
+
+
+def replicate(study: Study, result: Result, clock: Clock, error: float, look: int = 1) -> Look:
+    """The bound fails with probability `error`, as does each interval. Looks are independent."""
+    first = FIRST_STREAM + (look - 1) * STREAMS
+    largest = max(stated.size for stated in study.losses if stated.distribution)
+    factor = min(max(_CHEAP // largest, 1), REPLICATIONS)
+    with study.passes(clock.remaining) as threads:
+        scores = _Scores(study, result, study.redrawn(first, factor), error, threads)
+    sides, sign = _loosened(study, scores.limits, factor), -1.0 if result.maximize else 1.0
+    twin, gaps = study.twin(), []
+    for stream in range(first + 1, first + STREAMS):
+        losses = study.redrawn(stream)
+        best = unless_stopped(twin.solve_on(losses, clock.remaining, sides))
+        if best.status != "infeasible":
+            with study.passes(clock.remaining) as threads:
+                ours = _objective(study, result, losses[0], threads)
+            gaps.append(math.inf if best.bound is None else sign * (ours - best.bound))
+
+    finite = [gap for gap in gaps if gap < math.inf]
+    bound = relative = None
+    if len(finite) == len(gaps) > 1:
+        reach = -stdtrit(len(gaps) - 1, error) * np.std(gaps, ddof=1) / math.sqrt(len(gaps))
+        bound = max(float(np.mean(gaps) + reach), 0.0)
+        relative = bound / scores.scale
+    validation = Validation(
+        method="replications",
+        confidence=CONFIDENCE,
+        samples=len(gaps),
+        objective=scores.objective,
+        gap=max(float(np.mean(finite)), 0.0) if finite else 0.0,
+        gap_bound=bound,
+        relative_bound=relative,
+        limits=tuple(scores.limits),
+        accuracy=None,
+        looks=look,
+        message=_message(study, gaps, scores.doubt),
+    )
+    return Look(validation, scores.breaches)
+
+
+class _Scores:
+    """The objective and the limits at the result's `x`, on one fresh sample."""
+
+    def __init__(
+        self, study: Study, result: Result, losses: list[Stated], error: float, threads: Threads
+    ) -> None:
+        assert result.x is not None
+        assert result.objective is not None
+        exposures = [Exposure.of(study.model, stated.loss, result.x) for stated in losses]
+        found = [
+            Intervals(exposure, [stated.loss.tail], error, threads)
+            for exposure, stated in zip(exposures, losses, strict=True)
+        ]
+        self.objective, deviation = Estimate(*[result.objective] * 3), 0.0
+        if study.has_objective:
+            self.objective = found[0].cvar(result.tail, result.mean_weight)
+            deviation = found[0].deviation
+        # Where the decision is to do nothing, the costs alone say what counts as rounding.
+        least = 1e-6 * float(np.abs(study.model.c).mean()) or 1e-6
+        self.scale = max(abs(self.objective.value), _LEAST_SCALE * deviation) or least
+        self.limits: list[LimitEstimate] = []
+        self.breaches: list[float] = []
+        for k, limit in enumerate(study.limits, start=study.has_objective):
+            estimate = found[k].limit(limit, is_fresh=losses[k].distribution is not None)
+            self.limits.append(estimate)
+            if losses[k].distribution is not None:
+                sign = exposures[k].sign
+                worst = estimate.high if sign > 0 else estimate.low
+                scale = max(abs(limit.side), _LEAST_SCALE * found[k].deviation) or least
+                self.breaches.append(
+                    math.inf if worst is None else sign * (worst - limit.side) / scale
+                )
+        self.doubt = next((each.doubt for each in found if each.doubt), None)
+
+
+def _objective(study: Study, result: Result, stated: Stated, threads: Threads) -> float:
+    """The result's objective on this sample, with VaR held where it was."""
+    assert result.x is not None
+    assert result.objective is not None
+    if not study.has_objective:
+        return result.objective
+    assert result.var is not None
+    exposure = Exposure.of(study.model, stated.loss, result.x)
+    threshold = exposure.sign * result.var - exposure.offset
+    mean, excess = np.sum(
+        list(threads.map(partial(_sums, exposure, threshold), exposure.source)), 0
+    )
+    weight = 1.0 if result.tail == 1 else result.mean_weight
+    loss = weight * mean + (1 - weight) * (threshold + excess / result.tail)
+    return exposure.sign * (exposure.offset + float(loss))
+
+
+def _sums(exposure: Exposure, threshold: float, start: int, stop: int) -> tuple[float, float]:
+    source = exposure.source
+    losses = source.losses(start, stop, exposure.weights)
+    total, mass, above = selection.totals(losses, source.masses(start, stop), threshold)
+    return total, above - mass * threshold
+
+
+def _loosened(study: Study, limits: Sequence[LimitEstimate], factor: int) -> list[float] | None:
+    """With integer columns, move each limit out by about three standard errors of one sample.
+
+    Otherwise a best decision that only just meets a limit is cut off in half the samples, whose
+    optimum then jumps. Without integers, noise in a limit moves the optimum both ways alike.
+    """
+    if study.options.relax or not study.model.integrality.any() or not limits:
+        return None
+    sides = []
+    for limit, found in zip(study.limits, limits, strict=True):
+        width = 0.0 if found.low is None or found.high is None else found.high - found.low
+        step = 0.75 * width * math.sqrt(factor)
+        sides.append(limit.side + (-step if limit.at_most is None else step))
+    return sides
+
+
+def _message(study: Study, gaps: Sequence[float], doubt: str | None) -> str:
+    said = [
+        f"The gap is from {REPLICATIONS} independent samples of the same size, and errs high. "
+        "It says nothing of whether the distribution is the right one."
+    ]
+    if math.inf in gaps:
+        said.append("Some samples had no finite optimum, so there is no bound: use more scenarios.")
+    if missing := REPLICATIONS - len(gaps):
+        # Those are the samples with the worst optimum, so leaving them out raises the gap.
+        said.append(f"On {missing} of them, no decision met the limits.")
+    if any(stated.distribution is None for stated in study.losses):
+        said.append("A limit on a table was taken as it stands, and has no interval.")
+    return " ".join([*said, *filter(None, [doubt])])

@@ -1,0 +1,142 @@
+"""Exact quantiles and moments of a loss at several tails, in about one pass and bounded memory."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from aggcvar.arrays import Floats
+from aggcvar.engine.executor import Threads
+from aggcvar.engine.profile import Profile, Window, measure
+from aggcvar.scenarios.samples import subsample
+from aggcvar.scenarios.source import Source
+
+HELD_WHOLE = 2**17
+MAX_KEPT = 2**22
+"""Losses in all windows together. Past this, quantiles take more passes instead of more memory."""
+
+_PILOT_SHARE = 32
+_MOST_PICKED = 2**21
+_DEVIATIONS = 6
+_POWERS = 5
+
+
+@dataclass(frozen=True)
+class Moments:
+    """``E[(L − origin)ᵏ]`` for k from 0 to 4, where the scenarios left out count as 0."""
+
+    origin: float
+    sums: Floats
+
+    @classmethod
+    def of(cls, losses: Floats, masses: Floats, origin: float) -> "Moments":
+        first = losses - origin
+        second = first * first
+        weighted = masses * second
+        products = (masses, first), (masses, second), (weighted, first), (weighted, second)
+        # einsum, since BLAS would start threads of its own for each product.
+        return cls(origin, np.array([masses.sum(), *(np.einsum("i,i", *two) for two in products)]))
+
+    def about(self, origin: float) -> Floats:
+        return shifted(self.sums, self.origin - origin)
+
+
+def shifted(sums: Floats, step: float) -> Floats:
+    """From the moments of Y to those of Y + `step`."""
+    terms = [
+        sum(math.comb(k, j) * sums[j] * step ** (k - j) for j in range(k + 1))
+        for k in range(_POWERS)
+    ]
+    return np.array(terms)
+
+
+class Sweep:
+    """The distribution of ``scenario·weights``, known exactly around each of `tails`."""
+
+    def __init__(
+        self, source: Source, weights: Floats, tails: Sequence[float], threads: Threads
+    ) -> None:
+        self._source, self._weights, self._threads = source, weights, threads
+        self._origin = float(source.losses(0, 1, weights)[0])
+        windows = [Window(weights)]
+        if source.size > HELD_WHOLE:
+            size = source.size // _PILOT_SHARE
+            size = max(size if source.independent else min(size, _MOST_PICKED), HELD_WHOLE // 2)
+            pilot = Sweep(subsample(source, size, threads.clock.check), weights, tails, threads)
+            windows = [pilot._window(tail) for tail in tails]
+            self._origin = pilot.mean  # so that the powers do not cancel
+        self.whole, self._parts = self._collect(windows)
+        self.mean: float = self._origin + float(self.whole.sums[1])
+
+    def quantile(self, mass: float) -> float:
+        """The smallest loss that has at most `mass` above it."""
+        return self._covering(mass)[0].var(mass)
+
+    def excess(self, tail: float) -> Moments:
+        """The moments of ``(L − VaR)⁺``, with VaR as their origin."""
+        profile, above = self._covering(tail)
+        var = profile.var(tail)
+        if above is None:
+            _, [(_, above)] = self._collect([Window(self._weights, math.inf, var)])
+            return Moments(var, above.sums)
+        worse = profile.losses > var
+        inside = Moments.of(profile.losses[worse], profile.masses[worse], var)
+        return Moments(var, inside.sums + above.about(var))
+
+    def _covering(self, mass: float) -> tuple[Profile, Moments | None]:
+        for profile, above in self._parts:
+            if profile.covers(mass):
+                return profile, above
+        # The pilot misled, as one of a table may, or the windows held too much.
+        return measure(self._source, Window(self._weights), mass, self._threads), None
+
+    def _window(self, tail: float) -> Window:
+        """Where VaR, and the ends of its interval, will lie in a larger sample."""
+        size = self._source.size
+        share = _DEVIATIONS * (math.sqrt(tail * (1 - tail) / size) + 1 / size)
+        low = self.quantile(tail + share) if tail + share < 1 else -math.inf
+        high = self.quantile(tail - share) if tail > share else math.inf
+        return Window(self._weights, low, high)
+
+    def _collect(self, windows: list[Window]) -> tuple[Moments, list[tuple[Profile, Moments]]]:
+        whole, above = np.zeros(_POWERS), np.zeros((len(windows), _POWERS))
+        kept: list[list[Floats]] = [[] for _ in windows]
+        count = 0
+        task = partial(_sift, self._source, windows, self._origin)
+        for sums, their_above, their_inside in self._threads.map(task, self._source):
+            whole += sums
+            above += their_above
+            for pieces, inside in zip(kept, their_inside, strict=True):
+                count += inside.shape[1]
+                if count > MAX_KEPT:
+                    pieces.clear()
+                elif inside.size:
+                    pieces.append(inside)
+        mean, parts = self._origin + whole[1], []
+        for window, pieces, sums in zip(windows, kept, above, strict=True):
+            losses, masses = np.hstack(pieces) if pieces and count <= MAX_KEPT else np.empty((2, 0))
+            beyond = Moments(window.high if window.high < math.inf else self._origin, sums)
+            total = sums[1] + sums[0] * beyond.origin
+            parts.append((Profile(window, losses, masses, mean, sums[0], total), beyond))
+        return Moments(self._origin, whole), parts
+
+
+def _sift(
+    source: Source, windows: Sequence[Window], origin: float, start: int, stop: int
+) -> tuple[Floats, Floats, list[Floats]]:
+    losses, masses = source.losses(start, stop, windows[0].weights), source.masses(start, stop)
+    whole = Moments.of(losses, masses, origin).sums
+    lowest = min(min(window.low, window.high) for window in windows)
+    reached = np.flatnonzero((losses >= lowest) & (masses > 0))
+    losses, masses = losses[reached], masses[reached]
+    above, inside = np.zeros((len(windows), _POWERS)), []
+    for sums, window in zip(above, windows, strict=True):
+        worse = np.flatnonzero(losses > window.high)
+        if worse.size:
+            sums[:] = Moments.of(losses[worse], masses[worse], window.high).sums
+        within = np.flatnonzero((losses >= window.low) & (losses <= window.high))
+        distinct, places = np.unique(losses[within], return_inverse=True)  # ties take no room
+        inside.append(np.stack([distinct, np.bincount(places, masses[within])]))
+    return whole, above, inside

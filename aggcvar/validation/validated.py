@@ -1,0 +1,84 @@
+"""A solve with ``validate=True`` or ``scenarios="auto"``."""
+
+from dataclasses import replace
+from typing import Any
+
+from aggcvar.api.solver import as_limits
+from aggcvar.engine.clock import Clock, Stop
+from aggcvar.errors import InputError
+from aggcvar.estimates import CONFIDENCE
+from aggcvar.inputs import is_count
+from aggcvar.options import DEFAULT_ACCURACY, Options, is_auto
+from aggcvar.result import Result
+from aggcvar.validation.folds import Unfit, cross_validate, require_folds
+from aggcvar.validation.growth import Tally, first_size, grow
+from aggcvar.validation.replications import replicate
+from aggcvar.validation.study import Study
+
+_STOPS = {"time_limit": "the time ran out", "interrupted": "the run was interrupted"}
+
+
+def solve_validated(
+    model: Any,
+    scenarios: Any,
+    probabilities: Any,
+    limits: Any,
+    callback: Any,
+    executor: Any,
+    **keywords: Any,
+) -> Result:
+    """Takes the arguments of `solve`. `time_limit` and `seconds` cover the validation too."""
+    options, clock = Options(**keywords), Clock()
+    keywords |= {"level": None, "tail": options.tail_mass, "validate": False, "accuracy": None}
+    limits = as_limits(limits)
+    keywords |= {"probabilities": probabilities, "limits": limits, "executor": executor}
+    if is_auto(scenarios):
+        for number, limit in enumerate(limits, start=1):
+            if limit.scenarios is not None and is_count(limit.scenarios):
+                raise InputError(
+                    f"Limit {number}: its own count of scenarios would not grow with 'auto'. "
+                    "Leave the count out, and it shares the objective's."
+                )
+        accuracy = float(options.accuracy or DEFAULT_ACCURACY)
+        keywords["gap"] = min(options.gap, accuracy / 10)  # the solves' own gaps add to the bound
+        tails = [limit.tail_mass for limit in limits if limit.scenarios is None]
+        size, tally = first_size(min([options.tail_mass, *tails])), Tally(callback, clock)
+        study = Study(model, size, callback=callback and tally, **keywords)
+        clock.start(options.time_limit)
+        result = grow(study, accuracy, clock, tally)
+    elif options.accuracy is not None:
+        raise InputError(
+            "accuracy chooses the number of scenarios, so it needs --scenarios auto "
+            "(scenarios='auto' in Python)."
+        )
+    else:
+        study = Study(model, scenarios, callback=callback, **keywords)
+        clock.start(options.time_limit)
+        result = _once(study, clock)
+    limit = None if options.time_limit is None else float(options.time_limit)
+    return replace(result, seconds=clock.seconds, time_limit=limit)
+
+
+def _once(study: Study, clock: Clock) -> Result:
+    is_drawn = study.losses[0].distribution is not None
+    if not is_drawn:
+        require_folds(study)
+    result = study.solve()
+    if result.x is None:
+        return result
+    try:
+        if result.status != "optimal":
+            raise Unfit("the solve did not finish")
+        if is_drawn:
+            found = replicate(study, result, clock, 1 - CONFIDENCE).validation
+        else:
+            found = cross_validate(study, result, clock)
+        return replace(result, validation=found)
+    except Stop as stop:
+        cause = _STOPS[stop.reason]
+    except KeyboardInterrupt:
+        cause = _STOPS["interrupted"]
+    except Unfit as unfit:
+        cause = str(unfit)
+    said = f"There is no validation: {cause}."
+    return replace(result, warning=" ".join(filter(None, [said, result.warning])))
