@@ -11,7 +11,7 @@ from aggcvar.errors import InputError, InputWarning
 from aggcvar.version import __version__
 
 if TYPE_CHECKING:
-    from aggcvar import plots, portfolio
+    from aggcvar import plots, portfolio, simulation
     from aggcvar.api.frontier import frontier
     from aggcvar.api.solve import solve
     from aggcvar.api.solver import Solver
@@ -52,6 +52,7 @@ __all__ = [
     "portfolio",
     "read_model",
     "read_result",
+    "simulation",
     "solve",
     "var",
 ]
@@ -81,7 +82,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("plots", "portfolio"):
+    if name in ("plots", "portfolio", "simulation"):
         return import_module(f"aggcvar.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'aggcvar' has no attribute {name!r}")

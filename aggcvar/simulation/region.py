@@ -1,6 +1,6 @@
 """The feasible set: bounds and linear constraints, and the projection on to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -50,6 +50,17 @@ class Region:
         if not self._meets_rows(nearest):
             raise InputError("No x satisfies both the bounds and the constraints.")
         return nearest
+
+    def project_rows(self, points: Floats) -> Floats:
+        """Project each of points × variables."""
+        if len(self.rows):
+            return np.array([self.project(point) for point in points])
+        return np.minimum(np.maximum(points, self.lower), self.upper)
+
+    @cached_property
+    def in_own_units(self) -> "Region":
+        """The same set, with distances in the units of `x`."""
+        return replace(self, scale=(self.scale > 0).astype(float))
 
     def _meets_rows(self, x: Floats) -> bool:
         values, slack = self.rows @ x, TOLERANCE * (np.abs(self.rows) @ (np.abs(x) + self.scale))
