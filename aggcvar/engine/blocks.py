@@ -74,6 +74,21 @@ class Partition:
         self._ids[parents] = new_ids(parents.size)
         return parents.size
 
+    def isolate(self, items: Indices) -> None:
+        """Give each of these items a block of its own, unless little would be left of its old one."""
+        size, labels = len(self), self._labels[items]
+        masses = self._item_masses[items]
+        leaves = (sum_by(labels, masses, size) < 0.99 * self._masses)[labels]
+        items, labels, masses = items[leaves], labels[leaves], masses[leaves]
+        sums = self._summer(items, np.arange(items.size), items.size)
+        self._labels[items] = size + np.arange(items.size)
+        np.subtract.at(self._sums, labels, sums)
+        self._masses = np.concatenate([self._masses - sum_by(labels, masses, size), masses])
+        self._sums = np.concatenate([self._sums, sums])
+        ids = self._ids.copy()
+        ids[labels] = new_ids(size)[labels]
+        self._ids = np.concatenate([ids, new_ids(items.size)])
+
     def merge(self, groups: Indices) -> None:
         """Join the blocks that have the same number in `groups`."""
         everyone, ones = np.arange(len(self)), np.ones(len(self))

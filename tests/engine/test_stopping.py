@@ -41,14 +41,14 @@ def test_no_time_at_all_still_gives_bounds(method, optimum):
 
 
 @pytest.mark.usefixtures("_ample_grace")
-@pytest.mark.parametrize("iteration", [2, 6, 14])
+@pytest.mark.parametrize(("iteration", "sample"), [(2, 0), (4, 0), (0, len(COSTS))])
 @pytest.mark.parametrize("how", ["signal", "exception"])
-def test_ctrl_c(iteration, how, optimum):
+def test_ctrl_c(iteration, sample, how, optimum):
     pressed = []
 
     def press(progress):
-        if progress.iteration >= iteration and not pressed:
-            pressed.append(True)
+        if progress.iteration >= iteration and progress.sample >= sample and not pressed:
+            pressed.append(progress.iteration)
             if how == "exception":
                 raise KeyboardInterrupt
             signal.raise_signal(signal.SIGINT)
@@ -60,7 +60,7 @@ def test_ctrl_c(iteration, how, optimum):
     finally:
         signal.signal(signal.SIGINT, previous)
     assert result.status == "interrupted"
-    assert result.iterations <= iteration + 2
+    assert result.iterations <= pressed[0] + 2
     assert_true_bounds(result, optimum)
 
 

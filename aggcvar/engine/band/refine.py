@@ -1,5 +1,8 @@
 """The refinement loop, on atoms in memory: solve the master, evaluate, stop or split."""
 
+_ISOLATED = 96
+"""In a small band, this many atoms nearest the threshold become blocks of their own."""
+
 import math
 from collections.abc import Sequence
 
@@ -8,6 +11,7 @@ import numpy as np
 from aggcvar.engine.band.state import Band
 from aggcvar.engine.band.trial import Trial
 from aggcvar.engine.masters import Solution
+from aggcvar.engine.problem import Problem
 from aggcvar.engine.run import Evaluation, Run
 
 _STEPS = np.array([1, 1 / 2, 1 / 4, 1 / 8, 0])
@@ -20,7 +24,8 @@ def refine(run: Run, bands: Sequence[Band], centre: Evaluation | None) -> tuple[
 
     `centre` is a good point of the model's region, if one is known.
     """
-    problem, merger = run.problem, _Merger()
+    problem, generous = run.problem, _blocks_are_cheap(run.problem, bands)
+    merger = _Merger(100 if generous else 50)
     inner = Trial.at(problem, bands, centre.point, centre.thresholds) if centre else None
     while True:
         solution = run.solve_master([band.partition.blocks() for band in bands])
@@ -34,10 +39,24 @@ def refine(run: Run, bands: Sequence[Band], centre: Evaluation | None) -> tuple[
         else:
             merger.thin(outer, solution)
             inner, probe = _advance(inner, outer, solution)
-            stuck = not (_split(probe, found) or _split(outer, found))
+            stuck = not _split(probe, found)
+            if stuck or (generous and probe is not outer):
+                stuck &= not _split(outer, found)
         if stuck and not (run.is_final and run.master.tighten()):
             break
     return solution, outer
+
+
+def _blocks_are_cheap(problem: Problem, bands: Sequence[Band]) -> bool:
+    """Whether more blocks in a master cost less than the iterations that they save."""
+    if problem.region.integer.any():
+        return False
+    return all(_is_small(band) if problem.limits else band.sample.width <= 256 for band in bands)
+
+
+def _is_small(band: Band) -> bool:
+    """Whether an iteration costs little more than Python's own overhead."""
+    return band.atoms.rows.size <= 2**18 and band.sample.width <= 256
 
 
 def _is_solved(run: Run, found: Evaluation, solution: Solution) -> bool:
@@ -86,6 +105,9 @@ def _split(trial: Trial, found: Evaluation) -> bool:
         if least > 0:
             splits += band.partition.split(losses > threshold, errors >= least)
             band.note_split(risk.weights(trial.point), threshold, key)
+            if _is_small(band) and not integer.any():
+                count = min(_ISOLATED, losses.size - 1)
+                band.partition.isolate(np.argpartition(np.abs(losses - threshold), count)[:count])
     return splits > 0
 
 
@@ -96,14 +118,14 @@ class _Merger:
     master's value has risen and each round keeps more blocks, so the loop still ends.
     """
 
-    def __init__(self) -> None:
-        self._value, self._growth = -math.inf, 1.0
+    def __init__(self, spare: int) -> None:
+        self._spare, self._value, self._growth = spare, -math.inf, 1.0
 
     def thin(self, trial: Trial, solution: Solution) -> None:
         self._growth *= 1.03
         if solution.value <= self._value or trial.problem.region.integer.any():
             return
-        keep = int((50 + 8 * solution.freedom) * self._growth)
+        keep = int((self._spare + 8 * solution.freedom) * self._growth)
         for risk, band, t in zip(trial.problem.risks, trial.bands, trial.thresholds, strict=True):
             if len(band.partition) > 1.3 * keep:
                 distances = band.partition.mean_losses(risk.weights(trial.point)) - t

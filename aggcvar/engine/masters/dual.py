@@ -107,7 +107,12 @@ class DualMaster(Master):
         entries[:, :-1] *= risk.sign / self._unit
         rows = np.append(risk.columns, risk.fixed.size).astype(np.int32)
         starts, zeros = np.arange(count, dtype=np.int32) * rows.size, np.zeros(count)
-        columns = entries.size, starts, np.tile(rows, count), entries.ravel()
+        columns = (
+            entries.size,
+            starts,
+            np.broadcast_to(rows, entries.shape).ravel(),
+            entries.ravel(),
+        )
         self._highs.require(self._highs.model.addCols(count, zeros, zeros, _TOTAL * caps, *columns))
         self._ids = np.append(self._ids, ids)
 
