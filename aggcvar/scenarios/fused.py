@@ -60,8 +60,7 @@ def losses(start: int, count: int, x: Floats, laws: Floats, key: Key) -> Floats:
         part = totals[first : first + TILE]
         for column in range(x.size):
             if x[column] != 0.0:
-                draw(costs[: part.size], start + first, column, laws, key)
-                _add_scaled(part, costs, x[column])
+                _draw_and_add(costs[: part.size], start + first, column, laws, key, part, x[column])
     return totals[:count]
 
 
@@ -83,8 +82,9 @@ def scan(
     only from `low` up, and where few scenarios get there, they are drawn for those alone. Any
     column in neither list is left at zero.
     """
-    tile = min(max(2**15 // max(used.size, 1) // 64 * 64, 256), TILE)
-    costs, spare = np.empty((used.size, tile)), np.empty(tile)
+    tile = min(max(2**18 // max(used.size, 1) // 64 * 64, 256), TILE)
+    # Rows a power of two apart would share their places in the cache.
+    costs, spare = np.empty((used.size, tile + 8)), np.empty(tile)
     loss, is_above = np.empty(tile), np.empty(tile)
     inside, wanted = np.empty(tile, np.intp), np.zeros(tile, np.intp)
     total, above, sums = 0.0, 0, np.zeros(len(laws))
@@ -94,8 +94,7 @@ def scan(
         size = min(tile, start + count - first)
         loss[:] = 0.0
         for k in range(used.size):
-            draw(costs[k, : _padded(size)], first, used[k], laws, key)
-            _add_scaled(loss[:size], costs[k], x[used[k]])
+            _draw_and_add(costs[k, : _padded(size)], first, used[k], laws, key, loss, x[used[k]])
         total += _sum(loss[:size])
         n_above, n_inside = _classify(loss[:size], low, high, is_above, inside)
         above += n_above
@@ -103,18 +102,24 @@ def scan(
         band = _with_room(band, (kept + n_inside) * len(laws))
         rows = band[kept * len(laws) : (kept + n_inside) * len(laws)].reshape(n_inside, len(laws))
         kept += n_inside
-        for k in range(used.size):
-            sums[used[k]] += _dot(is_above[:size], costs[k])
-            _gather(rows, used[k], costs[k], inside)
 
         n_wanted = n_above + n_inside
         if 4 * n_wanted > size:
+            for k in range(used.size):
+                sums[used[k]] += _dot(is_above[:size], costs[k])
+                _gather(rows, used[k], costs[k], inside)
             for column in unused:
                 draw(spare[: _padded(size)], first, column, laws, key)
                 sums[column] += _dot(is_above[:size], spare)
                 _gather(rows, column, spare, inside)
-        elif n_wanted and unused.size:
+        elif n_wanted:
             _list_wanted(wanted, first, is_above[:size], inside[:n_inside])
+            for k in range(used.size):
+                part = 0.0
+                for i in range(n_above):
+                    part += costs[k, np.uintp(wanted[i] - first)]
+                sums[used[k]] += part
+                _gather(rows, used[k], costs[k], inside)
             for column in unused:
                 _draw_at(
                     spare[: (n_wanted + WIDTH - 1) // WIDTH * WIDTH], wanted, column, laws, key
@@ -124,6 +129,18 @@ def scan(
                     rows[i, column] = spare[n_above + i]
 
     return total, above, sums, band[: kept * len(laws)].reshape(kept, len(laws))
+
+
+@inlined
+def _draw_and_add(
+    out: Floats, start: int, column: int, laws: Floats, key: Key, totals: Floats, weight: float
+) -> None:
+    if laws[column, 0] == LINEAR:
+        philox.fill(out, start, column, key, laws[column, 1], laws[column, 2], totals, weight)
+    else:
+        draw(out, start, column, laws, key)
+        for i in range(out.size):
+            totals[i] += weight * out[i]
 
 
 @inlined
@@ -191,12 +208,6 @@ def _with_room(values: Floats, size: int) -> Floats:
 def _gather(rows: Floats, column: int, costs: Floats, inside: Indices) -> None:
     for i in range(len(rows)):
         rows[i, column] = costs[inside[i]]
-
-
-@inlined
-def _add_scaled(totals: Floats, costs: Floats, weight: float) -> None:
-    for i in range(totals.size):
-        totals[i] += weight * costs[i]
 
 
 @inlined

@@ -90,3 +90,13 @@ class Lanes:
     def _shuffle(self, other: Self, order: list[int]) -> Self:
         mask = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
         return type(self)(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))
+
+
+def add_scaled(builder: Any, target: Any, source: Any, weight: Any, count: int) -> None:
+    """Add `weight` times `count` doubles at one pointer to those at another."""
+    kind = ir.VectorType(_REAL, count).as_pointer()
+    target, source = builder.bitcast(target, kind), builder.bitcast(source, kind)
+    weights = Lanes.repeat(builder, weight, count).value
+    product = builder.fmul(builder.load(source, align=8), weights, flags=["contract"])
+    total = builder.fadd(builder.load(target, align=8), product, flags=["contract"])
+    builder.store(total, target, align=8)

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from aggcvar.arrays import Floats, Indices
 from aggcvar.scenarios.jit import kernel
-from aggcvar.scenarios.lanes import WIDTH, Lanes
+from aggcvar.scenarios.lanes import WIDTH, Lanes, add_scaled
 
 Key = tuple[np.uint64, np.uint64]
 """The seed and the stream."""
@@ -30,8 +30,20 @@ def make_key(seed: int, stream: int = 0) -> Key:
 
 
 @kernel
-def fill(out: Floats, start: int, column: int, key: Key, offset: float, scale: float) -> None:
-    """Write ``offset + scale·u`` from scenario `start` on. `BATCH` divides it and the size."""
+def fill(
+    out: Floats,
+    start: int,
+    column: int,
+    key: Key,
+    offset: float,
+    scale: float,
+    totals: Floats | None = None,
+    weight: float = 0.0,
+) -> None:
+    """Write ``offset + scale·u`` from scenario `start` on. `BATCH` divides it and the size.
+
+    Each value, times `weight`, is also added to `totals`, while the multiplier would be idle.
+    """
     done = 0
     while done < out.size:
         # While the counter's second word stands still, part of two rounds leaves the loop.
@@ -39,6 +51,8 @@ def fill(out: Floats, start: int, column: int, key: Key, offset: float, scale: f
         stop = min(out.size, ((upper + 1) << 34) - start)
         for at in range(done, stop, BATCH):
             _write_batch(out, at, (start + at) >> 2, upper, column, key, offset, scale / 2**32)
+            if totals is not None:
+                _add_batch(totals, out, at, weight)
         done = stop
 
 
@@ -86,6 +100,17 @@ def _write_picks(_: Any, out: Any, i: Any, at: Any, column: Any, key: Any, a: An
         word.store_midpoints(_element(context, builder, signature.args[0], out, i), offset, scale)
 
     return types.void(out, i, at, column, key, a, b), emit
+
+
+@intrinsic
+def _add_batch(_: Any, totals: Any, values: Any, at: Any, weight: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        *arrays, at, weight = arguments
+        pairs = zip(signature.args, arrays, strict=False)
+        target, source = (_element(context, builder, kind, array, at) for kind, array in pairs)
+        add_scaled(builder, target, source, weight, BATCH)
+
+    return types.void(totals, values, at, weight), emit
 
 
 def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:

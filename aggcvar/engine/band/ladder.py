@@ -31,14 +31,14 @@ def ladder(problem: Problem, clock: Clock) -> list[Rung]:
     return rungs[::-1]
 
 
-def half_width(tail: float, size: int, freedom: int, gain: float = 100.0) -> float:
+def half_width(tail: float, size: int, freedom: int, gain: float = 0.0) -> float:
     """The share of scenarios on each side of VaR that may cross it, when a sample grows.
 
     From a sample of `size` to the whole, VaR's rank moves with a standard deviation of
     ``√(tail·(1 − tail) / size)``. Each free direction of `x` moves every scenario by as much.
     The band spans more deviations the more that the error must shrink, which is by `gain`.
     """
-    reach = 1.35 * math.sqrt(math.log(min(max(gain, 20.0), 1e6)))
+    reach = 1.35 * math.sqrt(math.log(min(max(gain, 100.0), 1e6)))
     return (4 + reach * math.sqrt(freedom)) * rank_deviation(tail, size)
 
 
