@@ -1,0 +1,83 @@
+"""The bodies that the server answers with. The OpenAPI document is made from these classes."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from aggcvar.service import job as stored
+from aggcvar.service.job import Kind, State, Trace
+
+
+class Progress(BaseModel):
+    """Until `sample` reaches `scenarios`, the figures describe that sample. Unknown is null."""
+
+    iteration: int
+    sample: int
+    scenarios: int
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    blocks: int
+    passes: float
+    seconds: float
+
+
+class JobSummary(BaseModel):
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
+    id: str
+    kind: Kind
+    file: str = Field(description="The name of the model or the returns.")
+    state: State = Field(description="`done` means that there is a result, whatever its status.")
+    attempts: int = Field(description="Above 1 if a worker or the server died during the job.")
+    created: datetime
+    started: datetime | None
+    finished: datetime | None
+    expires: datetime | None = Field(description="When the job and its files will be deleted.")
+    progress: Progress | None
+    warnings: list[str]
+    error: str | None = Field(description="Why the job failed.")
+
+
+class Job(JobSummary):
+    result: dict[str, Any] | None = Field(
+        description="What `--json` prints. A job cancelled while it ran may have its best so far."
+    )
+
+
+class JobPage(BaseModel):
+    jobs: list[JobSummary] = Field(description="The newest first.")
+    next: int | None = Field(description="The `cursor` of the next page, if there is one.")
+
+
+class Health(BaseModel):
+    status: str
+    version: str
+
+
+class Error(BaseModel):
+    error: str = Field(description="One message, fit to show to a user.")
+
+
+def summary(job: stored.Job, trace: Trace | None, keep_days: float) -> JobSummary:
+    """`trace` is the board's, which is ahead of the store while the job runs."""
+    last_day = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
+    expires = job.finished and min(job.finished + 86400 * keep_days, last_day)
+    times = {"created": job.created, "started": job.started, "finished": job.finished}
+    moments = {
+        name: None if seconds is None else datetime.fromtimestamp(seconds, UTC)
+        for name, seconds in (times | {"expires": expires}).items()
+    }
+    progress = trace[-1][1] if trace else job.progress
+    warnings = [text.encode(errors="backslashreplace").decode() for text in job.warnings]
+    return JobSummary.model_validate(
+        vars(job) | moments | {"progress": progress, "warnings": warnings}
+    )
+
+
+def as_json(job: stored.Job, trace: Trace | None, keep_days: float) -> str:
+    """A `Job` on one line. A result may be long, so it is pasted in without being parsed."""
+    head = summary(job, trace, keep_days).model_dump_json().removesuffix("}")
+    result = (job.result or "null").replace("\n", "")
+    return f'{head},"result":{result}}}'

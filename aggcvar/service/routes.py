@@ -1,0 +1,167 @@
+"""``/v1/jobs``. The functions' names and docstrings are those of the OpenAPI operations."""
+
+import asyncio
+from contextlib import suppress
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi.responses import HTMLResponse, StreamingResponse
+from starlette.concurrency import run_in_threadpool
+
+from aggcvar.service import answers
+from aggcvar.service.events import events
+from aggcvar.service.job import Job, State
+from aggcvar.service.keywords import OF_JOB
+from aggcvar.service.office import Office
+from aggcvar.service.refusal import Refusal
+from aggcvar.service.worker import GRACE
+
+Id = Annotated[str, Path(alias="id")]
+
+# A report holds users' names. Should one ever get past its escaping, it still could not run.
+_REPORT_POLICY = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+_FILE = {"type": "string", "format": "binary", "contentMediaType": "application/octet-stream"}
+_OPTIONS = [
+    {"title": kind, "type": "object", "properties": keywords, "additionalProperties": False}
+    for kind, keywords in OF_JOB.items()
+]
+_PARTS = {
+    "model": _FILE | {"description": "An MPS or LP file. Give this or `returns`."},
+    "scenario_file": _FILE | {"description": "A table of costs, or a .toml distribution."},
+    "returns": _FILE | {"description": "A table of returns, which makes the job a portfolio."},
+    "files": {"type": "array", "items": _FILE, "description": "Files that others name."},
+    "options": {"anyOf": _OPTIONS, "description": "The library's keywords."},
+}
+_SUBMISSION = {  # by hand, since FastAPI would hold a form whole before we could count its bytes
+    "required": True,
+    "content": {
+        "multipart/form-data": {
+            "schema": {"type": "object", "properties": _PARTS, "additionalProperties": False},
+            "encoding": {"options": {"contentType": "application/json"}},
+        }
+    },
+}
+_MEANINGS = {
+    401: "The token is missing or wrong.",
+    403: "The request came from another site's page, or by a foreign host name.",
+    404: "There is no such job.",
+    408: "The upload stalled.",
+    409: "The job is not in a state for this, or the key was used for another job.",
+    413: "The upload is too large.",
+    422: "Bad input.",
+    429: "The queue is full.",
+    503: "The worker failed.",
+    507: "The server's storage is full.",
+}
+
+
+def _refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    error = {"application/json": {"schema": {"$ref": "#/components/schemas/Error"}}}
+    return {status: {"description": _MEANINGS[status], "content": error} for status in statuses}
+
+
+def job_routes(office: Office) -> APIRouter:
+    always = _refusals(401, 403) | {422: {"description": _MEANINGS[422], "model": answers.Error}}
+    router = APIRouter(prefix="/v1/jobs", responses=always)
+    store, board, keep_days = office.store, office.board, office.settings.keep_days
+
+    async def find(job_id: str) -> Job:
+        if (job := await run_in_threadpool(store.get, job_id)) is None:
+            raise Refusal(404, "There is no such job. It may have expired or been deleted.")
+        return job
+
+    async def solved(job_id: str) -> Job:
+        if (job := await find(job_id)).result is None:
+            raise Refusal(409, f"The job has no result: its state is {job.state}.")
+        return job
+
+    async def stopped(job_id: str) -> Job:
+        with board.listening(job_id) as news, suppress(TimeoutError):
+            if not (await find(job_id)).has_ended:
+                await run_in_threadpool(office.crew.cancel, job_id)
+            async with asyncio.timeout(3 * GRACE):
+                while not (job := await find(job_id)).has_ended:
+                    await news.wait()
+                    news.clear()
+                return job
+        raise Refusal(503, "The job was told to stop, but has not yet. Try again.")
+
+    def answer(job: Job, status: int = 200) -> Response:
+        body = answers.as_json(job, board.trace(job.id), keep_days) + "\n"
+        return Response(body, status, media_type="application/json")
+
+    @router.post(
+        "",
+        status_code=202,
+        response_model=answers.Job,
+        responses=_refusals(408, 409, 413, 429, 507),
+        openapi_extra={"requestBody": _SUBMISSION},
+    )
+    async def submit_job(
+        request: Request,
+        key: Annotated[
+            str | None, Header(alias="Idempotency-Key", min_length=1, max_length=255)
+        ] = None,
+    ) -> Response:
+        """Queue a solve or a portfolio. A retry with the same key returns the first job."""
+        content_type = request.headers.get("content-type", "")
+        length = int(request.headers.get("content-length", 0))
+        job = await office.intake.accept(request.stream(), content_type, length, key)
+        await run_in_threadpool(office.crew.wake)
+        response = answer(job, 202)
+        response.headers["Location"] = f"{router.prefix}/{job.id}"
+        return response
+
+    @router.get("")
+    def list_jobs(
+        limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+        cursor: Annotated[int | None, Query(ge=1, le=2**53)] = None,
+        state: State | None = None,
+    ) -> answers.JobPage:
+        """List jobs without their results. New jobs do not shift the later pages."""
+        jobs = store.page(limit + 1, cursor, state)
+        return answers.JobPage(
+            jobs=[answers.summary(job, board.trace(job.id), keep_days) for job in jobs[:limit]],
+            next=jobs[limit - 1].number if len(jobs) > limit else None,
+        )
+
+    @router.get("/{id}", response_model=answers.Job, responses=_refusals(404))
+    async def get_job(job_id: Id) -> Response:
+        """Give the job's state, its progress and, once it is done, its result."""
+        return answer(await find(job_id))
+
+    @router.get(
+        "/{id}/events",
+        response_class=StreamingResponse,
+        responses={200: {"content": {"text/event-stream": {}}}, **_refusals(404)},
+    )
+    async def follow_job(job_id: Id) -> Response:
+        """Stream `progress` events, and a `job` event for each state, until the job ends."""
+        await find(job_id)
+        stream = events(job_id, store, board, keep_days)
+        unbuffered = {"X-Accel-Buffering": "no"}
+        return StreamingResponse(stream, headers=unbuffered, media_type="text/event-stream")
+
+    @router.get("/{id}/result", response_model=dict[str, Any], responses=_refusals(404, 409))
+    async def get_result(job_id: Id) -> Response:
+        """Give the result alone, exactly as `--json` prints it."""
+        return Response((await solved(job_id)).result, media_type="application/json")
+
+    @router.get("/{id}/report", response_class=HTMLResponse, responses=_refusals(404, 409, 503))
+    async def get_report(job_id: Id) -> Response:
+        """Give the HTML report. The first request makes it, which may take a pass."""
+        page = await office.reports.of(await solved(job_id))
+        return HTMLResponse(page, headers={"Content-Security-Policy": _REPORT_POLICY})
+
+    @router.post("/{id}/cancel", response_model=answers.Job, responses=_refusals(404, 503, 507))
+    async def cancel_job(job_id: Id) -> Response:
+        """Stop the job, and answer once it has stopped. One that has ended stays as it is."""
+        return answer(await stopped(job_id))
+
+    @router.delete("/{id}", status_code=204, responses=_refusals(404, 503, 507))
+    async def delete_job(job_id: Id) -> None:
+        """Stop the job if need be, and delete it with its files."""
+        await run_in_threadpool(store.delete, (await stopped(job_id)).id)
+
+    return router
