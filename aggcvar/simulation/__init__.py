@@ -7,5 +7,18 @@ These methods estimate and prove nothing. A loss that is linear in the decision 
 from aggcvar.simulation.driver import minimize
 from aggcvar.simulation.limit import Limit
 from aggcvar.simulation.result import Progress, Result
+from aggcvar.simulation.smooth.forms import Composite, Differentiable, Product, Quadratic
+from aggcvar.simulation.smooth.loops import dynamic, separable
 
-__all__ = ["Limit", "Progress", "Result", "minimize"]
+__all__ = [
+    "Composite",
+    "Differentiable",
+    "Limit",
+    "Product",
+    "Progress",
+    "Quadratic",
+    "Result",
+    "dynamic",
+    "minimize",
+    "separable",
+]

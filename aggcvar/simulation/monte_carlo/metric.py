@@ -1,0 +1,59 @@
+"""The variable metric: the gradient's covariance, corrected where curvature shows through noise.
+
+Covariance stands for curvature only along directions that have noise. It says nothing of a loss
+such as ``f(x) + noise``, so changes of the gradient between samples correct it, as in L-BFGS.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from aggcvar.arrays import Floats
+from aggcvar.simulation.monte_carlo.estimates import Estimate, lagrangian_covariance
+from aggcvar.simulation.smooth.newton import bfgs
+
+RIDGE = 0.1
+"""The share of a diagonal that keeps the covariance well conditioned."""
+CLEAR = 25.0
+"""A change of the gradient counts if its square is this many times that of its noise."""
+MEMORY = 20
+
+
+class Metric:
+    def __init__(self, variable: bool) -> None:
+        self.scale = 0.0
+        """The mean curvature, which the line search keeps up to date."""
+        self._variable = variable
+        self._shares: Floats | float = 1e-10
+        """The largest part of the gradient's mean square that each variable has ever had."""
+        self._secants: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
+
+    def learn(
+        self, move: Floats, before: list[Estimate], after: list[Estimate], multipliers: Floats
+    ) -> None:
+        """Take note of the estimates at the two ends of a move."""
+        changes = [new.gradient - old.gradient for old, new in zip(before, after, strict=True)]
+        change = np.append(1.0, multipliers) @ changes
+        noise = sum(
+            float(np.trace(lagrangian_covariance(ends, multipliers))) / ends[0].draws
+            for ends in (before, after)
+        )
+        rising = move @ change > 1e-6 * np.linalg.norm(move) * np.linalg.norm(change)
+        if self._variable and rising and change @ change > CLEAR * noise:
+            self._secants.append((move, change))
+
+    def matrix(self, estimates: list[Estimate], multipliers: Floats) -> Floats:
+        """The paper adds the gradient's square, which changes only the length of the step."""
+        covariance = lagrangian_covariance(estimates, multipliers)
+        gradient, trace = estimates[0].gradient, float(np.trace(covariance))
+        self.scale = self.scale or 4 * float(np.linalg.norm(gradient)) or 1.0
+        shape = np.eye(gradient.size)
+        # Rounding in the differences must not pass for noise.
+        if self._variable and trace > 1e-10 * float(gradient @ gradient):
+            squares = covariance.diagonal() + gradient**2
+            self._shares = np.maximum(self._shares, squares / squares.sum())
+            shape = gradient.size * (covariance / trace + RIDGE * np.diag(self._shares))
+        matrix = self.scale * shape
+        for move, change in self._secants:
+            matrix = bfgs(matrix, move, change)
+        return matrix

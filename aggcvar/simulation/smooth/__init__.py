@@ -1,0 +1,21 @@
+"""Newton's method on a smoothed CVaR (Feng, 2013), and the losses that know their derivatives."""
+
+from aggcvar.simulation.method import Method
+from aggcvar.simulation.smooth.options import Options
+from aggcvar.simulation.smooth.search import search
+
+METHOD = Method(
+    search,
+    Options,
+    frozenset(
+        {
+            "infinite bounds",
+            "linear inequalities",
+            "linear equalities",
+            "nonlinear constraints",
+            "mean_weight",
+            "limits",
+            "maximize",
+        }
+    ),
+)

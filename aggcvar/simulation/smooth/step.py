@@ -1,0 +1,116 @@
+"""The best step of a quadratic model, within the region and the linearised limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import nnls
+
+from aggcvar.arrays import Floats
+from aggcvar.simulation.region import Region
+
+STIFFNESS = 1e6
+"""How much more than the objective a limit weighs when no step can meet it."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """The objective, then each limit's excess over its cap, to first order about `x`."""
+
+    x: Floats
+    values: Floats
+    slopes: Floats
+    """A row for each value, along `Moves.basis`."""
+
+
+@dataclass(frozen=True)
+class Step:
+    move: Floats
+    """Along `Moves.basis`."""
+    multipliers: Floats
+    """Of the limits."""
+    walls: Floats
+    """The normals of the region's inequalities that the move ends on."""
+    wall_gain: float
+    """What the objective gains by reaching them: 0 if `x` is on them already."""
+    feasible: bool
+    """Whether the move meets the linearised limits."""
+
+
+class Moves:
+    """Coordinates for the moves that keep every equality, in units of the region's scale."""
+
+    def __init__(self, region: Region) -> None:
+        self.region = region
+        axes = np.diag(region.scale)[:, region.scale > 0]
+        equal = region.row_lower == region.row_upper
+        tied = _unit_rows(region.rows[equal] @ axes)
+        self.basis = axes @ null_space(tied) if tied.size else axes
+        self.size = self.basis.shape[1]
+        rows = np.vstack([np.eye(region.size), region.rows])
+        rows = np.vstack([rows, -rows])
+        sides = np.concatenate([region.upper, region.row_upper, -region.lower, -region.row_lower])
+        lengths = np.linalg.norm(rows @ self.basis, axis=1)
+        kept = np.isfinite(sides) & (lengths > 1e-12 * np.linalg.norm(rows @ axes, axis=1))
+        self._rows, self._sides = rows[kept] / lengths[kept, None], sides[kept] / lengths[kept]
+        self._normals = self._rows @ self.basis
+
+    def apply(self, x: Floats, move: Floats) -> Floats:
+        """The point that a move leads to, cleared of rounding."""
+        region, moved = self.region, x + self.basis @ move
+        near = 1e-9 * np.abs(moved - x)
+        moved = np.where(moved - region.lower <= near, region.lower, moved)
+        return region.project(np.where(region.upper - moved <= near, region.upper, moved))
+
+    def best(self, model: Model, metric: Floats) -> Step:
+        """Minimise ``slope·s + ½ sᵀ·metric·s``, for a positive definite `metric`."""
+        slope, excess, count = model.slopes[0], model.values[1:], len(model.values) - 1
+        slack = np.maximum(self._sides - self._rows @ model.x, 0.0)
+        normals = np.vstack([model.slopes[1:], self._normals])
+        eigenvalues, axes = np.linalg.eigh(metric)
+        root = axes / np.sqrt(np.maximum(eigenvalues, 1e-14 * eigenvalues.max(initial=0.0)))
+        free = -root @ (root.T @ slope)
+        # With s = free + root·z, the model is ½|z|² and a constant.
+        rows, shortfall = -normals @ root, normals @ free - np.concatenate([-excess, slack])
+        z, prices = _least_distance(rows, shortfall)
+        worth = float(np.linalg.norm(slope) + abs(eigenvalues[:1].sum())) or 1.0
+        sizes = np.abs(excess) + np.linalg.norm(model.slopes[1:], axis=1)
+        feasible = z is not None and bool((prices[:count] * sizes <= STIFFNESS * worth).all())
+        if not feasible:
+            give = np.eye(len(rows), count) * sizes / np.sqrt(STIFFNESS * worth)
+            z, prices = _least_distance(np.hstack([rows, give]), shortfall)
+        move = np.zeros(self.size) if z is None else free + root @ z[: self.size]
+        walls = prices[count:]
+        return Step(move, prices[:count], self._normals[walls > 0], float(walls @ slack), feasible)
+
+
+def _unit_rows(rows: Floats) -> Floats:
+    lengths = np.linalg.norm(rows, axis=1)
+    return rows[lengths > 0] / lengths[lengths > 0, None]
+
+
+def _least_distance(rows: Floats, sides: Floats) -> tuple[Floats | None, Floats]:
+    """The shortest z with ``rows @ z ≥ sides`` if there is one, and the rows' multipliers.
+
+    Lawson and Hanson's reduction to non-negative least squares, which is accurate near |z| = 1.
+    """
+    lengths, prices = np.linalg.norm(rows, axis=1), np.zeros(len(rows))
+    if not (sides > 0).any():
+        return np.zeros(rows.shape[1]), prices
+    if (sides[lengths == 0] > 0).any():
+        return None, prices
+    kept = lengths > 0
+    rows, sides = rows[kept] / lengths[kept, None], sides[kept] / lengths[kept]
+    target, reach = np.eye(rows.shape[1] + 1)[-1], sides.max()
+    for _ in range(3):
+        system = np.vstack([rows.T, sides / reach])
+        shares = nnls(system, target, maxiter=50 * len(sides))[0]
+        residual = system @ shares - target
+        room = float(residual @ residual)  # 1 / (1 + |z|²)
+        if room > 1e-2:
+            prices[kept] = shares * (reach / room) / lengths[kept]
+            return residual[:-1] * (reach / room), prices
+        if room < 1e-24:
+            break
+        reach /= np.sqrt(room)
+    return None, prices
