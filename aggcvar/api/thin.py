@@ -30,7 +30,7 @@ def thin_tail(model: LinearProgram, x: Floats | None, losses: Iterable[Stated]) 
         if held * (1 + 1e-9) < (wanted := PER_VARIABLE * (free + 1)):
             return (
                 f"The tail of {tail:g} holds only {held:,.4g} of the scenarios, for "
-                f"{counted(free, 'free variable')}. If they are a sample, its CVaR flatters this "
+                f"{counted(free, 'free variable')}. If they are a sample, the figures flatter this "
                 f"decision: use {np.ceil(source.size * wanted / held - 1e-6):,.0f} or more."
             )
     return None

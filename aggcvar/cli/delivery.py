@@ -6,13 +6,13 @@ import typer
 from rich.text import Text
 
 from aggcvar.cli.layout import print_lines
-from aggcvar.cli.terminal import printable
+from aggcvar.display.text import printable
 from aggcvar.errors import InputError
 from aggcvar.io.results import Outcome, as_json, status_of, write_result
 
 
 def deliver(outcome: Outcome, summary: Iterable[Text], json: bool, output: str | None) -> None:
-    """Print the JSON or else `summary`, and exit with 1 unless the outcome is optimal."""
+    """Print the JSON or else `summary`, and exit with 1 unless the outcome is a success."""
     if output is not None:  # first, since the reader of stdout may have gone
         _save(outcome, output)
     if json:
@@ -20,7 +20,7 @@ def deliver(outcome: Outcome, summary: Iterable[Text], json: bool, output: str |
     else:
         saved = [] if output is None else [Text(), Text(f"Wrote {printable(output)}")]
         print_lines([*summary, *saved])
-    if status_of(outcome) != "optimal":
+    if status_of(outcome) not in ("optimal", "feasible"):
         raise typer.Exit(1)
 
 

@@ -1,6 +1,6 @@
 """The pieces that summaries are made of."""
 
-import math
+import textwrap
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,16 +9,14 @@ from rich.console import Console
 from rich.text import Text
 
 from aggcvar.arrays import Floats, Indices
-from aggcvar.cli.terminal import printable
+from aggcvar.display.sections import Row, Section
+from aggcvar.display.text import number, printable
 
 MOST_VARIABLES = 15
 _ROUNDING = 1e-12
 """A value this small beside the largest is the simplex method's noise."""
 
-_COLOURS = {"optimal": "green", "infeasible": "red", "unbounded": "red"}
-
-Row = tuple[str, str, str]
-"""A label, a number and a note."""
+_COLOURS = {"optimal": "green", "feasible": "green", "infeasible": "red", "unbounded": "red"}
 
 
 def print_lines(lines: Sequence[Text]) -> None:
@@ -29,13 +27,25 @@ def print_lines(lines: Sequence[Text]) -> None:
     print(screen.get(), end="", flush=True)
 
 
-def verdict(status: str, message: str) -> list[Text]:
+def verdict(status: str, message: str, warning: str | None = None) -> list[Text]:
     """The lines that open a summary."""
     return [
         Text(status, f"bold {_COLOURS.get(status, 'yellow')}"),
         Text(printable(message)),
+        *remark(warning and f"Warning: {warning}", "yellow"),
         Text(),
     ]
+
+
+def titled(section: Section) -> Iterator[Text]:
+    """A table under its title, or nothing if it has no rows."""
+    title, rows = section
+    if rows:
+        yield from (Text(), Text(title, "bold"), *table(rows))
+
+
+def remark(sentences: str | None, style: str) -> list[Text]:
+    return [Text(line, style) for line in textwrap.wrap(printable(sentences or ""), 80)]
 
 
 def largest(
@@ -87,22 +97,6 @@ def table(rows: Sequence[Row]) -> Iterator[Text]:
         if note:
             line.append(" " * (max(map(len, figures)) - len(figure) + 2) + note, "dim")
         yield line
-
-
-def number(value: float | None, digits: int = 8) -> str:
-    if value is None or not math.isfinite(value):
-        return "unknown"
-    if 10**digits <= abs(value) < 1e15:  # money reads better without an exponent
-        return f"{value:,.0f}"
-    return f"{value + 0.0:,.{digits}g}"  # adding 0 turns −0 into 0
-
-
-def gap_note(gap: float | None) -> str:
-    return f"gap {gap:.2g}" if gap is not None and math.isfinite(gap) else ""
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _nonzero(values: Floats) -> Indices:

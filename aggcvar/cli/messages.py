@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from aggcvar.cli.terminal import say
 from aggcvar.errors import InputError, InputWarning
+from aggcvar.result import SampleWarning
 
 BAD_INPUT = 2
 BROKEN_PIPE = 141
@@ -57,6 +58,7 @@ def plain_warnings() -> Iterator[None]:
             say(f"Warning: {message}")
 
     with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.simplefilter("ignore", SampleWarning)  # the summary and the JSON both have it
         warnings.showwarning = show
         yield
 

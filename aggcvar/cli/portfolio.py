@@ -10,6 +10,7 @@ from aggcvar.cli.destination import check_destination
 from aggcvar.cli.flags import Json, Output, Points, Verbose, flag_name, option_flags
 from aggcvar.cli.portfolio_summary import summarise, summarise_frontier
 from aggcvar.cli.progress import watching
+from aggcvar.cli.report import Report, ReportFile, reporting
 from aggcvar.errors import InputError
 from aggcvar.io.results import result_format
 from aggcvar.portfolio.options import PortfolioOptions
@@ -28,6 +29,7 @@ def portfolio(
     points: Points = None,
     json: Json = False,
     output: Output = None,
+    report_file: ReportFile = None,
     verbose: Verbose = False,
     **options: Any,
 ) -> None:
@@ -43,6 +45,13 @@ def portfolio(
     if output is not None:
         result_format(output)
         check_destination(output, [returns, *texts.values()])
+    report = command = None
+    if report_file is not None:
+        from aggcvar.plots.command import portfolio_flags, shell_line
+
+        report = Report(report_file, [returns, *texts.values()], [returns])
+        # From the flags as they were typed, since the library sees only what their files hold.
+        command = shell_line("portfolio", returns, portfolio_flags(options) | {"points": points})
     for name, text in texts.items():
         try:
             options[name] = READERS[name](text)
@@ -50,11 +59,14 @@ def portfolio(
             raise InputError(f"{flag_name(name)}: {error}") from None
 
     outcome: Any
-    with watching(options["gap"], verbose) as callback:
+    with watching(options["gap"], verbose) as shown:
+        callback = report.recording(shown) if report else shown
         if points is None:
             outcome = aggcvar.portfolio.optimize(returns, callback=callback, **options)
         else:
             outcome = aggcvar.portfolio.frontier(
                 returns, points=points, callback=callback, **options
             )
-    deliver(outcome, (summarise if points is None else summarise_frontier)(outcome), json, output)
+    summary = (summarise if points is None else summarise_frontier)(outcome)
+    with reporting(report, json, outcome, returns, command=command, **options):
+        deliver(outcome, summary, json, output)

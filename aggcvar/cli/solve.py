@@ -11,11 +11,13 @@ from aggcvar.cli.destination import check_destination
 from aggcvar.cli.flags import Json, Model, Output, Points, Verbose, option_flags
 from aggcvar.cli.limits import parse_limit
 from aggcvar.cli.progress import watching
+from aggcvar.cli.report import Report, ReportFile, reporting
+from aggcvar.cli.sample import read_sample
 from aggcvar.cli.summary import summarise, summarise_frontier
 from aggcvar.errors import InputError
 from aggcvar.io.results import result_format
 from aggcvar.limit import Limit
-from aggcvar.options import Options, parse_count
+from aggcvar.options import Options
 
 
 @option_flags(Options)
@@ -26,7 +28,8 @@ def solve(
         typer.Option(
             "--scenarios",
             metavar="N",
-            help="Draw this many scenarios, such as 1e7, by perturbing the model's costs.",
+            help="Draw this many scenarios, such as 1e7, by perturbing the model's costs; "
+            "or 'auto', for as many as --accuracy takes.",
         ),
     ] = None,
     scenario_file: Annotated[
@@ -51,6 +54,7 @@ def solve(
     points: Points = None,
     json: Json = False,
     output: Output = None,
+    report_file: ReportFile = None,
     verbose: Verbose = False,
     **options: Any,
 ) -> None:
@@ -60,7 +64,9 @@ def solve(
     if limits and count is None and scenario_file is None:
         _refuse_idle_flags(limits, options)
     else:
-        scenarios, options["distribution"] = _sample(count, scenario_file, options["distribution"])
+        scenarios, options["distribution"] = read_sample(
+            count, scenario_file, options["distribution"]
+        )
     inputs = [model, scenarios, options["distribution"]]
     inputs += [each for limit in limits for each in (limit.scenarios, limit.distribution)]
     if inputs.count("-") > 1:
@@ -68,15 +74,23 @@ def solve(
     if output is not None:
         result_format(output)
         check_destination(output, [each for each in inputs if isinstance(each, str)])
+    report = None if report_file is None else Report(report_file, inputs, inputs[1:])
+    # Read once, since it may come from standard input.
+    program = model if report is None else aggcvar.read_model(model)
 
     outcome: Any
     with watching(options["gap"], verbose) as callback:
-        options |= {"limits": limits, "callback": callback}
+        options |= {
+            "limits": limits,
+            "callback": report.recording(callback) if report else callback,
+        }
         if points is None:
-            outcome = aggcvar.solve(model, scenarios, **options)
+            outcome = aggcvar.solve(program, scenarios, **options)
         else:
-            outcome = aggcvar.frontier(model, scenarios, points=points, **options)
-    deliver(outcome, (summarise if points is None else summarise_frontier)(outcome), json, output)
+            outcome = aggcvar.frontier(program, scenarios, points=points, **options)
+    summary = (summarise if points is None else summarise_frontier)(outcome)
+    with reporting(report, json, outcome, program, scenarios, points=points, **options):
+        deliver(outcome, summary, json, output)
 
 
 def _refuse_idle_flags(limits: Sequence[Limit], options: dict[str, Any]) -> None:
@@ -90,28 +104,3 @@ def _refuse_idle_flags(limits: Sequence[Limit], options: dict[str, Any]) -> None
     drawn = any(isinstance(each.scenarios, int) and not each.distribution for each in limits)
     if options["distribution"] is not None and not drawn:
         raise InputError("Nothing is drawn from --distribution. Put scenarios=N in a --limit.")
-
-
-def _sample(
-    count: str | None, file: str | None, distribution: str | None
-) -> tuple[int | str, str | None]:
-    """Return the library's `scenarios` and `distribution` for these flags."""
-    if file is None:
-        if count is None:
-            raise InputError(
-                "Say which scenarios to use: --scenarios 1e6 draws them by perturbing the "
-                "model's costs, and --scenario-file FILE reads your own."
-            )
-        return parse_count(count), distribution
-    if not file.lower().endswith(".toml"):
-        if count is not None:
-            raise InputError(
-                f"Give --scenarios or --scenario-file, not both: every row of {file} is used. "
-                "Only a .toml distribution takes a count."
-            )
-        return file, distribution
-    if count is None:
-        raise InputError(f"{file} is a distribution; add --scenarios N to draw N from it.")
-    if distribution is not None:
-        raise InputError(f"{file} is a distribution already; leave out --distribution.")
-    return parse_count(count), file

@@ -4,24 +4,10 @@ import codecs
 import io
 import os
 import sys
-import unicodedata
+
+from aggcvar.display.text import escaped, printable
 
 _ASCII = {"−": "-", "–": "-", "×": "x", "…": "...", "≤": "<=", "≥": ">=", "⁶": "^6", "⁴": "4"}
-
-# Controls, invisible formatting such as right-to-left overrides, surrogates and line breaks.
-_UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
-
-
-def printable(text: str) -> str:
-    r"""Spell out the characters that a terminal would obey instead of showing.
-
-    >>> print(printable("café\x1b[2J"))
-    café\x1b[2J
-    """
-    return "".join(
-        _escaped(character) if unicodedata.category(character) in _UNPRINTABLE else character
-        for character in text
-    )
 
 
 def say(message: str) -> None:
@@ -44,8 +30,4 @@ def _substitute(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeEncodeError):
         raise error
     characters = error.object[error.start : error.end]
-    return "".join(_ASCII.get(each) or _escaped(each) for each in characters), error.end
-
-
-def _escaped(character: str) -> str:
-    return character.encode("unicode_escape").decode()
+    return "".join(_ASCII.get(each) or escaped(each) for each in characters), error.end

@@ -7,9 +7,10 @@ from aggcvar.display.text import counted, number, percent
 
 Data = dict[str, Any]
 Row = tuple[str, str, str]
+"""A label, a number and a note."""
 Section = tuple[str, list[Row]]
 
-GOALS = {
+_GOALS = {
     "cvar": "least CVaR",
     "return": "most return",
     "mean_cvar": "least mix of mean loss and CVaR",
@@ -23,7 +24,7 @@ def of_result(data: Data) -> list[Section]:
         (f"Limit {count}", number(limit["value"]), _side(limit) + _price(limit))
         for count, limit in enumerate(data["limits"], start=1)
     ]
-    return [("Figures", list(_figures(data))), ("Limits", limits), of_validation(data)]
+    return [("Figures", list(figures(data))), ("Limits", limits), of_validation(data)]
 
 
 def of_validation(data: Data) -> Section:
@@ -47,10 +48,10 @@ def of_validation(data: Data) -> Section:
 
 def of_evaluation(data: Data) -> list[Section]:
     rows = [("Mean", number(data["mean"]["value"], 6), _interval(data["mean"]))]
-    for figures in data["tails"]:
+    for each in data["tails"]:
         for key, name in (("var", "VaR"), ("cvar", "CVaR")):
-            label = f"{name} {percent(1 - figures['tail'])}"
-            rows.append((label, number(figures[key]["value"], 6), _interval(figures[key])))
+            label = f"{name} {percent(1 - each['tail'])}"
+            rows.append((label, number(each[key]["value"], 6), _interval(each[key])))
     title = "The model's own objective"
     if data["scenarios"]:
         kind = "Profit" if data["maximize"] else "Cost"
@@ -67,7 +68,7 @@ def of_portfolio(data: Data) -> list[Section]:
         net = ", after costs" if data["cost"] else ""
         tail = f"the mean loss{over} in the worst {percent(data['tail'])}"
         rows = [
-            ("Objective", number(data["objective"]), GOALS[data["goal"]]),
+            ("Objective", number(data["objective"]), _GOALS[data["goal"]]),
             ("Bound", number(data["bound"]), _gap(data)),
             ("CVaR", number(data["cvar"]), tail),
             ("VaR", number(data["var"]), ""),
@@ -84,7 +85,7 @@ def of_portfolio(data: Data) -> list[Section]:
     return [("Figures", rows)]
 
 
-def _figures(data: Data) -> Iterator[Row]:
+def figures(data: Data) -> Iterator[Row]:
     if data["status"] not in ("infeasible", "unbounded"):
         tail = (
             f"the mean of the {'lowest' if data['maximize'] else 'highest'} {percent(data['tail'])}"
@@ -92,6 +93,8 @@ def _figures(data: Data) -> Iterator[Row]:
         note = f"CVaR, {tail}" if data["scenarios"] else "the model's own, with no risk in it"
         if weight := data["mean_weight"]:
             note = f"{weight:.6g} × mean + {1 - weight:.6g} × CVaR"
+        if data["objective"] is None:
+            note = "stopped before a pass over all scenarios"
         yield "Objective", number(data["objective"]), note
         yield "Bound", number(data["bound"]), _gap(data)
         if weight:

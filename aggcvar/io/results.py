@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from aggcvar.errors import InputError
+from aggcvar.estimates import FORMAT
 from aggcvar.io.atomic import replacing
 from aggcvar.io.cells import as_text
-from aggcvar.result import FORMAT
 from aggcvar.version import __version__
 
 
@@ -80,14 +80,27 @@ def _heading(points: Sequence[Record]) -> dict[str, Any]:
 
 
 def _rows(data: dict[str, Any]) -> Iterator[list[str]]:
-    """A list of objects gives fields such as ``limits.value``, named by their number from 1."""
+    """An object of plain values, such as `x`, has its keys in the column of names."""
     for field, content in data.items():
-        if isinstance(content, list):
-            for number, entry in enumerate(content, start=1):
-                yield from ([f"{field}.{key}", str(number), _cell(entry[key])] for key in entry)
+        is_flat = isinstance(content, dict) and all(
+            not isinstance(value, dict | list) for value in content.values()
+        )
+        if is_flat:
+            yield from ([field, _cell(name), _cell(value)] for name, value in content.items())
         else:
-            entries = content if isinstance(content, dict) else {"": content}
-            yield from ([field, _cell(name), _cell(value)] for name, value in entries.items())
+            yield from _nested(field, content, "")
+
+
+def _nested(field: str, content: object, name: str) -> Iterator[list[str]]:
+    """Objects give fields such as ``limits.value``; those in a list are named by number, from 1."""
+    if isinstance(content, list):
+        for number, entry in enumerate(content, start=1):
+            yield from _nested(field, entry, str(number))
+    elif isinstance(content, dict):
+        for key, value in content.items():
+            yield from _nested(f"{field}.{key}", value, name)
+    else:
+        yield [field, name, _cell(content)]
 
 
 def _cell(value: object) -> str:

@@ -30,6 +30,7 @@ def convergence(history: Iterable[Progress], *, ax: "Axes | None" = None) -> "Ax
             "Collect it with solve(..., callback=history.append)."
         )
     ax, distances = canvas.prepared(ax, HEIGHT), []
+    left_off: dict[str, tuple[float, float]] = {}
     for number, steps in enumerate(stages):
         seconds, last = [step.seconds for step in steps], steps[-1]
         end = last.objective / 2 + last.bound / 2
@@ -41,6 +42,9 @@ def convergence(history: Iterable[Progress], *, ax: "Axes | None" = None) -> "Ax
             ("objective", ours, canvas.BLUE),
             ("bound", proven, canvas.ORANGE),
         ):
+            if name in left_off:
+                ax.plot(*zip(left_off[name], (seconds[0], line[0]), strict=True), ":", color=colour)
+            left_off[name] = seconds[-1], line[-1]
             ax.step(
                 seconds,
                 line,
@@ -55,7 +59,8 @@ def convergence(history: Iterable[Progress], *, ax: "Axes | None" = None) -> "Ax
     ax.axhline(0, color=canvas.GREY, linewidth=0.6, zorder=0)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=9)
     title = f"The bounds close to a relative gap of {stages[-1][-1].gap:.2g}"
-    canvas.entitle(ax, title, "Seconds", "Distance from the sample's optimum")
+    across = "Seconds" + ("; dots lead to a larger sample" if len(stages) > 1 else "")
+    canvas.entitle(ax, title, across, "Distance from the sample's optimum")
     return ax
 
 

@@ -20,7 +20,11 @@ _ELSEWHERE = ("threads", "scheduler", "executor")
 
 
 def repeat_command(call: Call) -> str:
-    points = {"points": call.keywords.get("points", len(call.points))} if call.is_frontier else {}
+    points = (
+        {"points": call.keywords.get("points") or max(len(call.points), 2)}
+        if call.is_frontier
+        else {}
+    )
     if call.is_portfolio:
         return _of_portfolio(call.keywords, points)
     result = call.points[0]

@@ -44,7 +44,7 @@ def report(
     message = last.message
     if call.is_frontier and last.status == "optimal":
         message = "Each point has the best CVaR for its mean, over all scenarios."
-    warning = getattr(call.points[0], "warning", None)
+    warning = call.points[0].warning
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',

@@ -1,5 +1,6 @@
 """`optimize`: one portfolio."""
 
+import warnings
 from typing import Any
 
 from aggcvar.portfolio.case import Callback, Case
@@ -9,6 +10,7 @@ from aggcvar.portfolio.ratio import best_ratio
 from aggcvar.portfolio.report import report
 from aggcvar.portfolio.result import Portfolio
 from aggcvar.portfolio.shortfall import out_of_reach
+from aggcvar.result import SampleWarning
 
 
 def optimize(
@@ -36,6 +38,13 @@ def optimize(
     (array([0.5, 0.5]), -0.125)
     """
     case = Case(returns, PortfolioOptions.of({"level": level, **options}), callback)
+    best = _best(case)
+    if best.warning is not None:
+        warnings.warn(best.warning, SampleWarning, stacklevel=2)
+    return best
+
+
+def _best(case: Case) -> Portfolio:
     if case.options.max_ratio:
         return best_ratio(case)
     solved = mean_cvar(case)

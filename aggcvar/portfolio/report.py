@@ -31,6 +31,7 @@ def report(case: Case, solved: Solved) -> Portfolio:
         "objective": solved.objective,
         "bound": solved.restate(result.bound),
         "gap": result.gap,
+        "warning": result.warning,
     }
     return _portfolio(case, result.status, _MESSAGES[result.status], **figures, **proof)
 

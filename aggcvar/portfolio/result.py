@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from aggcvar.display import markup, sections
+from aggcvar.estimates import FORMAT
 from aggcvar.portfolio.options import Goal
-from aggcvar.result import FORMAT, Status
+from aggcvar.result import Status
 from aggcvar.version import __version__
 
 
@@ -44,6 +46,8 @@ class Portfolio:
     seed: int
     method: str
     seconds: float
+    warning: str | None = None
+    """Why the sample may mislead. `optimize` also issues it as a `SampleWarning`."""
     assets: tuple[str, ...] = field(repr=False)
     weights: Any = field(default=None, repr=False)
     contributions: Any = field(default=None, repr=False)
@@ -61,3 +65,9 @@ class Portfolio:
             if data[key] is not None:
                 data[key] = dict(zip(assets, data[key].tolist(), strict=True))
         return data
+
+    def _repr_html_(self) -> str:
+        data, most = self.to_dict(), markup.MOST_IN_A_NOTEBOOK
+        body = markup.tables(sections.of_portfolio(data))
+        body += markup.decision("weight", data["weights"], data["contributions"], most)
+        return markup.card(self.status, [self.message, self.warning], body)

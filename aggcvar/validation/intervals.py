@@ -128,9 +128,9 @@ def _skewed(reach: float, skew: float) -> tuple[float, float]:
     shorten the other, which stays, since one outlier can give a sample's skew the wrong sign.
     """
     bend = abs(skew) / 3
-    if bend < 1e-9:
-        return reach, reach
-    long = max((1 - math.cbrt(1 - 3 * bend * (reach + bend / 2))) / bend, reach)
+    start = reach + bend / 2
+    # The cubic's inverse to third order. Whole, it leaps where the cubic is flat.
+    long = start * (1 + bend * start + 5 / 3 * (bend * start) ** 2)
     return (reach, long) if skew > 0 else (long, reach)
 
 

@@ -1,0 +1,80 @@
+"""``aggcvar evaluate``: score a decision on scenarios that it was not chosen on."""
+
+from typing import Annotated, Any
+
+import typer
+
+import aggcvar
+from aggcvar.cli.delivery import deliver
+from aggcvar.cli.destination import check_destination
+from aggcvar.cli.flags import Json, Model, Output, option_flags
+from aggcvar.cli.limits import parse_limit
+from aggcvar.cli.sample import read_sample
+from aggcvar.cli.summary import summarise_evaluation
+from aggcvar.errors import InputError
+from aggcvar.io.results import result_format
+from aggcvar.options import Options
+
+
+def _flag(name: str, form: str, meaning: str) -> Any:
+    return typer.Option(name, metavar=form, help=meaning, show_default=False)
+
+
+@option_flags(Options, "distribution", "threads", "drop_missing")
+def evaluate(
+    model: Model,
+    decision: Annotated[
+        str,
+        typer.Argument(
+            metavar="DECISION",
+            help="A result that --output wrote, or a CSV of names and values.",
+            show_default=False,
+        ),
+    ],
+    count: Annotated[
+        str | None, _flag("--scenarios", "N", "Draw this many fresh scenarios; 1e6 by default.")
+    ] = None,
+    scenario_file: Annotated[
+        str | None,
+        _flag("--scenario-file", "FILE", "Another table, or a .toml distribution to draw from."),
+    ] = None,
+    level: Annotated[
+        list[float] | None,
+        _flag(
+            "--level", "LEVEL", "Of VaR and CVaR; 0.9, 0.95 and 0.99 by default. May be repeated."
+        ),
+    ] = None,
+    tail: Annotated[
+        list[float] | None, _flag("--tail", "TAIL", "1 − level. May be repeated.")
+    ] = None,
+    limit_texts: Annotated[
+        list[str] | None,
+        _flag("--limit", "KEY=VALUE,...", "Check this limit, as in solve, and not the result's."),
+    ] = None,
+    seed: Annotated[int | None, _flag("--seed", "SEED", "Key of the random stream.")] = None,
+    json: Json = False,
+    output: Output = None,
+    **options: Any,
+) -> None:
+    """Score a decision on fresh scenarios: feasibility, mean, VaR and CVaR, with 95% intervals.
+
+    A saved result supplies its own level, distribution, seed and limits, unless flags give them.
+    """
+    limits = [parse_limit(text) for text in limit_texts or ()]
+    scenarios = None
+    if count is None and scenario_file is not None and scenario_file.lower().endswith(".toml"):
+        count = "1e6"
+    if count is not None or scenario_file is not None:
+        scenarios, options["distribution"] = read_sample(
+            count, scenario_file, options["distribution"]
+        )
+    inputs = [model, decision, scenarios, options["distribution"]]
+    inputs += [each for limit in limits for each in (limit.scenarios, limit.distribution)]
+    if inputs.count("-") > 1:
+        raise InputError("Only one file can come from standard input.")
+    if output is not None:
+        result_format(output)
+        check_destination(output, [each for each in inputs if isinstance(each, str)])
+    options |= {"tail": tail or None, "seed": seed, "limits": limits or None}
+    found = aggcvar.evaluate(model, decision, scenarios, level or None, **options)
+    deliver(found, summarise_evaluation(found), json, output)
