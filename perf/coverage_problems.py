@@ -1,0 +1,97 @@
+"""Small problems whose true objective and optimum are known."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import optimize, stats
+
+from aggcvar import Limit, LinearProgram, Normal, StudentT
+from aggcvar.arrays import Floats
+from aggcvar.io.distributions.independent import Independent
+from aggcvar.scenarios.multipliers import Multiplier
+
+TAIL = 0.05
+MEANS = np.array([0.02, 0.05, 0.08])
+SCALE = np.array([[1.0, 0.3, 0.2], [0.3, 2.0, 0.6], [0.2, 0.6, 3.5]]) / 100
+
+
+@dataclass(frozen=True)
+class Known:
+    """`objective` and `limit` give the true values at a decision, in the model's own sense."""
+
+    model: LinearProgram
+    objective: Callable[[Floats], float]
+    optimum: float
+    keywords: dict[str, Any] = field(default_factory=dict)
+    limit: Callable[[Floats], float] | None = None
+
+    def gap(self, x: Floats) -> float:
+        return (self.objective(x) - self.optimum) * (-1 if self.model.maximize else 1)
+
+
+def standard_tail(df: float | None, tail: float = TAIL) -> tuple[float, float]:
+    """VaR and CVaR of a standard Student-t, or of a standard normal if `df` is `None`."""
+    law = stats.norm() if df is None else stats.t(df)
+    var = float(law.isf(tail))
+    return var, float(law.pdf(var)) / tail * (1 if df is None else (df + var**2) / (df - 1))
+
+
+def portfolio(df: float | None, mean_weight: float = 0.0) -> Known:
+    """Three assets, long-only. It maximises, so the tail holds the lowest returns."""
+    factor = (1 - mean_weight) * standard_tail(df)[1]
+
+    def objective(x: Floats) -> float:
+        return float(MEANS @ x - factor * np.sqrt(x @ SCALE @ x))
+
+    law = Normal(MEANS, SCALE) if df is None else StudentT(MEANS, scale=SCALE, df=df)
+    keywords = {"distribution": law, "mean_weight": mean_weight}
+    return Known(_budgeted(), objective, _most(objective), keywords)
+
+
+def one_uniform_cost() -> Known:
+    """A uniform cost against a sure one just above its CVaR: many samples pick the wrong vertex."""
+    costs = np.array([1 - TAIL / 2, 1 - TAIL / 2 + 0.003])
+    model = LinearProgram([1.0, costs[1]], A_eq=[[1, 1]], b_eq=[1])
+    only_first = Independent(None, {"x0": Multiplier.parse("uniform")})
+    return Known(model, lambda x: float(costs @ x), costs[0], {"distribution": only_first})
+
+
+def limited() -> Known:
+    """The most mean return with a floor under the tail."""
+    lowest, floor = portfolio(None), -0.18
+    optimum = _most(lambda x: float(MEANS @ x), lambda x: lowest.objective(x) - floor)
+    keywords = lowest.keywords | {"mean_weight": 1, "limits": Limit(at_least=floor, tail=TAIL)}
+    return Known(_budgeted(), lambda x: float(MEANS @ x), optimum, keywords, lowest.objective)
+
+
+def whole_lots() -> Known:
+    """Whole lots of one asset, under a floor that the best number of them, 5, only just meets."""
+    mean, sd = MEANS[0], np.sqrt(SCALE[0, 0])
+    lowest = float(mean - standard_tail(None)[1] * sd)
+    model = LinearProgram([mean], bounds=(0, 10), integrality=1, maximize=True)
+    keywords = {
+        "distribution": Normal(mean, [[sd**2]]),
+        "mean_weight": 1,
+        "limits": Limit(at_least=5.005 * lowest, tail=TAIL),
+    }
+    return Known(model, lambda x: mean * x[0], 5 * mean, keywords, lambda x: lowest * x[0])
+
+
+def _budgeted() -> LinearProgram:
+    return LinearProgram(MEANS, A_eq=[[1, 1, 1]], b_eq=[1], maximize=True)
+
+
+def _most(objective: Callable[[Floats], float], *nonnegative: Callable[[Floats], float]) -> float:
+    rows = [{"type": "ineq", "fun": each} for each in nonnegative]
+    found = optimize.minimize(
+        lambda x: -objective(x),
+        np.full(3, 1 / 3),
+        method="SLSQP",
+        bounds=[(0, 1)] * 3,
+        constraints=[{"type": "eq", "fun": lambda x: x.sum() - 1}, *rows],
+        options={"ftol": 1e-13},
+    )
+    assert found.success, found.message
+    return -float(found.fun)

@@ -1,0 +1,188 @@
+"""`validate`, ``scenarios="auto"`` and the warning about a thin tail."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import aggcvar
+from aggcvar import InputError, Limit, LinearProgram, SampleWarning, solve
+from aggcvar.inputs import bind
+from aggcvar.options import Options
+from aggcvar.validation import growth
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_bound_is_that_of_ten_replications_with_var_held(sign):
+    model = LinearProgram(
+        [sign, sign * 1.1], A_eq=[[1, 1]], b_eq=[1], maximize=sign < 0, constant=3
+    )
+    shared = {"tail": 0.1, "mean_weight": 0.3, "gap": 1e-9}
+    result = solve(model, 400, seed=2, validate=True, **shared)
+    gaps, held = [], sign * result.var
+    for stream in range(3, 13):
+        table = bind(model, 400, None, Options(seed=2), stream).source.read(0, 400)
+        losses = sign * (table @ result.x + 3)
+        ours = 0.3 * losses.mean() + 0.7 * (held + np.maximum(losses - held, 0).mean() / 0.1)
+        gaps.append(ours - sign * solve(model, table, method="full", **shared).objective)
+    found = result.validation
+    assert found.gap == pytest.approx(np.mean(gaps), abs=1e-8)
+    expected = np.mean(gaps) + stats.t.ppf(0.95, 9) * stats.sem(gaps)
+    assert found.gap_bound == pytest.approx(expected, abs=1e-8)
+    assert (result.x == solve(model, 400, seed=2, **shared).x).all()
+
+
+@pytest.mark.parametrize("method", ["band", "partition", "full"])
+def test_folds_score_each_row_on_a_fit_to_the_other_rows(freight, method):
+    table = np.random.default_rng(3).normal(1, [0.3, 0.4], (203, 2))
+    limit = Limit(table[:, ::-1] * 2, at_most=9, tail=0.5)
+    result = solve(freight, table, 0.8, validate=True, limits=limit, method=method, gap=1e-9)
+    losses, limited = [], []
+    for k in range(5):
+        rows = slice(203 * k // 5, 203 * (k + 1) // 5)
+        x = solve(freight, np.delete(table, rows, axis=0), 0.8, gap=1e-9).x
+        losses += [*table[rows] @ x]
+        limited += [*limit.scenarios[rows] @ x]
+    found = result.validation
+    assert found.objective.value == pytest.approx(aggcvar.cvar(losses, 0.8))
+    assert found.limits[0].value == pytest.approx(aggcvar.cvar(limited, 0.5))
+    assert (found.method, found.gap_bound) == ("folds", None)
+
+
+def test_folds_expose_a_fit_to_noise():
+    model = LinearProgram(np.ones(40), A_eq=[np.ones(40)], b_eq=[1], bounds=(-1, 1))
+    masses = np.random.default_rng(1).dirichlet(np.full(100, 50))
+    table = np.random.default_rng(0).normal(size=(100, 40))
+    result = solve(model, table, 0.9, probabilities=masses, validate=True)
+    assert result.validation.objective.value > 2 * result.objective > 0
+    assert result.validation.objective.high is None
+
+
+def test_a_fold_that_leaves_no_optimum_is_reported():
+    result = solve(LinearProgram([1]), [[9], [-1], [-1], [-1], [-1]], tail=0.2, validate=True)
+    assert (result.status, result.validation) == ("optimal", None)
+    assert "without fold 1 of 5, the problem is unbounded" in result.warning
+
+
+def test_unbounded_replications_leave_no_bound():
+    law = aggcvar.Resample([[20.0], [-1.0]], [0.05, 0.95])
+    found = [
+        solve(LinearProgram([1]), 20, 0.5, distribution=law, seed=s, validate=True)
+        for s in range(4)
+    ]
+    validations = [result.validation for result in found if result.status == "optimal"]
+    assert validations
+    assert all(each.gap_bound is None and "no bound" in each.message for each in validations)
+
+
+def test_a_limit_on_a_table_stands_while_the_objective_is_redrawn(freight):
+    limits = [Limit([[1, 0]], at_most=0.25), Limit(3000, at_most=2, distribution="normal")]
+    fixed, drawn = solve(freight, 1000, limits=limits, validate=True).validation.limits
+    assert (fixed.value, fixed.high, fixed.holds) == (pytest.approx(0.25), None, True)
+    assert 1.5 < drawn.low < drawn.high < 2
+
+
+def test_auto_grows_until_it_meets_the_accuracy_and_spends_its_error(freight, monkeypatch):
+    looks, replicate, steps = [], growth.replicate, []
+
+    def spy(study, result, clock, error, look):
+        looks.append((result.scenarios, error, look))
+        return replicate(study, result, clock, error, look)
+
+    monkeypatch.setattr(growth, "replicate", spy)
+    result = solve(freight, "auto", accuracy=1e-4, callback=steps.append)
+    sizes, errors, numbers = zip(*looks, strict=True)
+    assert len(looks) == result.validation.looks > 1
+    assert (list(numbers), sizes[-1]) == (list(range(1, len(looks) + 1)), result.scenarios)
+    assert errors[:2] == pytest.approx((0.05 / 2, 0.05 / 6))
+    assert result.validation.relative_bound <= 1e-4
+    assert result.objective == pytest.approx(solve(freight, result.scenarios).objective, rel=2e-6)
+    iterations = [step.iteration for step in steps]
+    assert (iterations, iterations[-1]) == (sorted(iterations), result.iterations)
+
+
+def test_auto_goes_on_until_a_limit_is_met_too():
+    model = LinearProgram([1.0], bounds=(0, 10), maximize=True)
+    limit = Limit(at_least=-1, tail=0.1)
+    law = "normal(mean=0.5, sd=1)"
+    result = solve(model, "auto", distribution=law, mean_weight=1, limits=limit, accuracy=0.03)
+    assert -1.03 <= result.validation.limits[0].low < -0.97
+    assert result.scenarios > growth.first_size(0.05)
+
+
+@pytest.mark.parametrize("idle", [False, True])
+def test_auto_stops_at_an_optimum_of_zero(freight, idle):
+    model = LinearProgram([1, 1]) if idle else freight
+    model.constant = 0 if idle else -solve(freight, 1e5).objective
+    result = solve(model, "auto", accuracy=0.05)
+    assert result.status == "optimal"
+    assert abs(result.objective) < 0.03
+    assert result.scenarios < 10**5
+
+
+def test_auto_believes_infeasible_rows_at_once():
+    result = solve(LinearProgram([1], A_ub=[[1]], b_ub=[-1]), "auto")
+    assert (result.status, result.scenarios) == ("infeasible", growth.first_size(0.05))
+
+
+def test_a_stop_returns_the_last_look_and_says_that_it_fell_short(freight):
+    presses = [KeyboardInterrupt]
+
+    def interrupt(step):
+        if presses and step.scenarios > growth.first_size(0.05):
+            raise presses.pop()
+
+    result = solve(freight, "auto", accuracy=1e-4, callback=interrupt)
+    assert (result.status, result.validation.looks) == ("interrupted", 1)
+    assert result.validation.relative_bound > 1e-4
+    assert "before an accuracy of 0.0001" in result.warning
+    assert solve(freight, "auto", time_limit=0).status == "time_limit"
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda lp: solve(lp, 100, accuracy=0.01), "needs --scenarios auto"),
+        (lambda lp: solve(lp, "auto", accuracy=0), "accuracy must be"),
+        (lambda lp: solve(lp, "auto", accuracy=math.nan), "accuracy must be"),
+        (lambda lp: solve(lp, 100, validate="no"), "true or false"),
+        (lambda lp: solve(lp, "auto", limits=Limit(50, at_most=1)), "would not grow"),
+        (lambda lp: solve(lp, [[1, 2]] * 4, validate=True), "5 rows or more"),
+        (lambda lp: aggcvar.frontier(lp, 100, validate=True), "not for a frontier"),
+        (lambda lp: aggcvar.Solver(lp, "auto"), "not for a frontier or a Solver"),
+    ],
+)
+def test_bad_input_is_named(freight, call, words):
+    with pytest.raises(InputError, match=words):
+        call(freight)
+
+
+def test_a_thin_tail_warns_and_the_advice_is_enough(freight):
+    with pytest.warns(SampleWarning, match="only 15 .* 1 free variable.* 400 or more") as caught:
+        assert solve(freight, 300).warning == str(caught[0].message)
+    assert caught[0].filename == __file__
+    assert solve(freight, 400).warning is None
+    assert solve(freight, 300, mean_weight=1).warning is None
+    assert "tail of 0.001" in solve(freight, 400, limits=Limit(at_most=9, tail=0.001)).warning
+
+
+def test_unequal_probabilities_count_for_fewer_scenarios(freight):
+    table, masses = np.random.default_rng(0).random((1000, 2)), 0.99 ** np.arange(1000)
+    assert solve(freight, table).warning is None
+    assert solve(freight, table, probabilities=masses / masses.sum()).warning
+
+
+def test_a_portfolio_warns_too():
+    with pytest.warns(SampleWarning, match="only 5 of"):
+        aggcvar.portfolio.optimize(np.random.default_rng(0).normal(0, 0.01, (100, 8)))
+
+
+def test_the_command_line_shows_all_three(run):
+    code, out, err = run("solve power.mps --scenarios 200 --validate")
+    assert (code, err) == (0, [])
+    assert all(words in out for words in ("Warning: The tail", "Gap at most", "95% confidence"))
+    found = json.loads(run("solve power.mps --scenarios auto --accuracy 0.01 --json")[1])
+    assert found["validation"]["relative_bound"] <= found["validation"]["accuracy"] == 0.01
+    assert found["warning"] is None
