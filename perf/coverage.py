@@ -84,7 +84,8 @@ def of_solve(name: str, runs: int) -> tuple[dict[str, Coverage], list[aggcvar.Re
     """Return the coverage of the gap's bound, the objective and any limit, and the results."""
     make, extra = SOLVES[name]
     known = make()
-    keywords = {"scenarios": SCENARIOS, "tail": TAIL, "threads": 1} | known.keywords | extra
+    keywords: dict[str, Any] = {"scenarios": SCENARIOS, "tail": TAIL, "threads": 1}
+    keywords |= known.keywords | extra
     with warnings.catch_warnings(action="ignore", category=aggcvar.SampleWarning):
         results = [
             aggcvar.solve(known.model, validate=True, seed=seed, **keywords) for seed in range(runs)

@@ -59,7 +59,7 @@ def convergence(history: Iterable[Progress], *, ax: "Axes | None" = None) -> "Ax
     ax.axhline(0, color=canvas.GREY, linewidth=0.6, zorder=0)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=9)
     title = f"The bounds close to a relative gap of {stages[-1][-1].gap:.2g}"
-    across = "Seconds" + ("; dots lead to a larger sample" if len(stages) > 1 else "")
+    across = "Seconds" + ("; dotted lines lead to a larger sample" if len(stages) > 1 else "")
     canvas.entitle(ax, title, across, "Distance from the sample's optimum")
     return ax
 

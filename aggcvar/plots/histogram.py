@@ -54,4 +54,4 @@ def _binned(exposure: Exposure, edges: Floats, start: int, stop: int) -> Floats:
     source = exposure.source
     places = (_values(exposure, source, start, stop) - edges[0]) / (edges[1] - edges[0]) + 1
     places = places.clip(0, edges.size).astype(np.intp)  # with a bin beyond each end
-    return np.bincount(places, source.masses(start, stop), edges.size + 1)[1:-1]
+    return np.bincount(places, source.masses(start, stop), edges.size + 1)[1:-1].astype(float)
