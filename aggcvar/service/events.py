@@ -27,7 +27,8 @@ async def events(job_id: str, store: Store, board: Board, keep_days: float) -> A
                 trace = await run_in_threadpool(store.trace, job_id)
             lines = [_event("progress", json.dumps(each)) for at, each in trace or () if at > seen]
             seen = trace[-1][0] if trace else seen
-            if told != (told := (job.state, job.attempts)):
+            if (job.state, job.attempts) != told:
+                told = job.state, job.attempts
                 change = _event("job", as_json(job, trace, keep_days))
                 lines.insert(len(lines) if job.has_ended else 0, change)
             yield "".join(lines) or ":\n\n"

@@ -23,7 +23,8 @@ function stagesOf(steps) {
 
 export function draw(svg, history) {
   const known = history.filter((step) => step.gap !== null);
-  const steps = known.filter((step, at) => step.iteration !== known[at + 1]?.iteration || step.sample !== known[at + 1].sample);
+  const repeats = (step, next) => step.iteration === next?.iteration && step.sample === next.sample;
+  const steps = known.filter((step, at) => !repeats(step, known[at + 1]));
   const { width, height } = svg.getBoundingClientRect();
   const power = (step) => Math.min(Math.max(Math.log10(Math.max(step.gap, 0)), LEAST), 0);
   const x = (at) => LEFT + 6 + ((width - LEFT - RIGHT - 6) * at) / Math.max(steps.length - 1, 1);

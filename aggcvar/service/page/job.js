@@ -13,6 +13,7 @@ function showFigures({ objective, bound, gap, sample, scenarios, seconds }) {
   $("objective").textContent = figure(objective, 7);
   $("bound").textContent = figure(bound, 7);
   $("gap").textContent = gap === 0 ? "0" : (gap?.toExponential(1) ?? "–");
+  $("sample-name").textContent = sample < scenarios ? "Sample so far" : "Scenarios";
   $("sample").textContent = figure(sample ?? scenarios, 15);
   $("seconds").textContent = seconds.toFixed(2);
   draw($("chart"), history);
@@ -78,7 +79,9 @@ export async function watch(id, onChange) {
       for await (const [name, data] of events(id, signal)) {
         if (name === "progress") {
           history.push(data);
-          showFigures(data);
+          // A larger sample has no figures until its first pass ends.
+          const known = history.findLast((step) => step.gap !== null) ?? data;
+          showFigures({ ...known, seconds: data.seconds });
         } else if (name === "job") {
           showJob(data);
           onChange();
