@@ -21,8 +21,8 @@ MEMORY = 20
 
 class Metric:
     def __init__(self, variable: bool) -> None:
-        self.scale = 0.0
-        """The mean curvature, which the line search keeps up to date."""
+        self._scale = self._usual = 0.0
+        """The mean curvature, and what it was when a step last met the limits."""
         self._variable = variable
         self._shares: Floats | float = 1e-10
         """The largest part of the gradient's mean square that each variable has ever had."""
@@ -38,22 +38,34 @@ class Metric:
             float(np.trace(lagrangian_covariance(ends, multipliers))) / ends[0].draws
             for ends in (before, after)
         )
-        rising = move @ change > 1e-6 * np.linalg.norm(move) * np.linalg.norm(change)
-        if self._variable and rising and change @ change > CLEAR * noise:
-            self._secants.append((move, change))
+        if self._variable and change @ change > CLEAR * noise:
+            self._secants.append((move, np.array(changes)))
+
+    def rescale(self, ratio: float, feasible: bool) -> None:
+        """Take note of the curvature that a step met, as a `ratio` to what was expected."""
+        self._scale *= max(ratio, 0.25)
+        if 0 < ratio < 0.02:  # the older secants come from somewhere far steeper
+            for _ in range(len(self._secants) // 2):
+                self._secants.popleft()
+        if feasible:
+            # Limits out of reach have vast multipliers, whose curvature must not outlive them.
+            self._scale = self._usual = min(self._scale, max(ratio, 1.0) * self._usual)
 
     def matrix(self, estimates: list[Estimate], multipliers: Floats) -> Floats:
         """The paper adds the gradient's square, which changes only the length of the step."""
         covariance = lagrangian_covariance(estimates, multipliers)
         gradient, trace = estimates[0].gradient, float(np.trace(covariance))
-        self.scale = self.scale or 4 * float(np.linalg.norm(gradient)) or 1.0
+        if not self._scale:
+            self._scale = self._usual = 4 * float(np.linalg.norm(gradient)) or 1.0
         shape = np.eye(gradient.size)
         # Rounding in the differences must not pass for noise.
         if self._variable and trace > 1e-10 * float(gradient @ gradient):
             squares = covariance.diagonal() + gradient**2
             self._shares = np.maximum(self._shares, squares / squares.sum())
             shape = gradient.size * (covariance / trace + RIDGE * np.diag(self._shares))
-        matrix = self.scale * shape
-        for move, change in self._secants:
-            matrix = bfgs(matrix, move, change)
+        matrix = self._scale * shape
+        for move, changes in self._secants:
+            change = np.append(1.0, multipliers) @ changes
+            if move @ change > 1e-6 * np.linalg.norm(move) * np.linalg.norm(change):
+                matrix = bfgs(matrix, move, change)
         return matrix

@@ -63,7 +63,7 @@ class Searched:
         found = 2 * float(np.append(1.0, step.multipliers) @ bend)
         expected = float(trial.move @ plan.metric @ trial.move)
         if expected > 0:
-            self._metric.scale *= min(max(found / expected, 0.25), 4 / trial.share)
+            self._metric.rescale(min(found / expected, 4 / trial.share), step.feasible)
         self._latest = trial.move, estimates
         # Even a refused trial is taken: it is short, and leaves a kink such as x = 0.
         return trial.x
