@@ -8,18 +8,21 @@ from typing import Annotated
 
 import typer
 
+from aggcvar.cli.evaluate import evaluate
 from aggcvar.cli.example import example
 from aggcvar.cli.fetch import fetch
 from aggcvar.cli.messages import plain_errors, plain_notices, plain_warnings
 from aggcvar.cli.portfolio import portfolio
 from aggcvar.cli.scenarios import scenarios
+from aggcvar.cli.serve import serve
+from aggcvar.cli.simulate import simulate
 from aggcvar.cli.solve import solve
 from aggcvar.cli.terminal import prepare_streams
 from aggcvar.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
-for command in (solve, portfolio, scenarios, example, fetch):
+for command in (solve, evaluate, portfolio, simulate, scenarios, example, fetch, serve):
     app.command()(plain_errors()(command))  # ahead of Typer, which hides a broken pipe
 
 

@@ -1,0 +1,179 @@
+"""``aggcvar simulate``: minimise the CVaR of a loss that a Python function samples."""
+
+import json as json_text
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from functools import reduce
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.text import Text
+
+import aggcvar
+from aggcvar.cli.flags import Json, Verbose
+from aggcvar.cli.layout import largest, print_lines, table, verdict
+from aggcvar.cli.terminal import say
+from aggcvar.display.text import number
+from aggcvar.errors import InputError, did_you_mean
+
+if TYPE_CHECKING:
+    from aggcvar.simulation import Progress, Result
+
+
+def _flag(name: str, form: str | None, text: str) -> Any:
+    return typer.Option(name, metavar=form, help=text, show_default=False)
+
+
+def simulate(
+    loss: Annotated[
+        str,
+        typer.Argument(
+            metavar="MODULE:FUNCTION",
+            help="A function of (x, rng, n) that returns n losses. MODULE may be a .py file.",
+            show_default=False,
+        ),
+    ],
+    bounds: Annotated[
+        list[str], _flag("--bounds", "LOW,HIGH", "Once for each variable, or once with --size.")
+    ],
+    size: Annotated[int | None, _flag("--size", "D", "Repeat the bounds for D variables.")] = None,
+    method: Annotated[
+        str | None,
+        _flag(
+            "--method",
+            "NAME",
+            "gass-arl (the default), gass, spco, spco-crn, fdco, monte-carlo or smooth.",
+        ),
+    ] = None,
+    level: Annotated[float | None, _flag("--level", "P", "CVaR's level; 0.95 by default.")] = None,
+    tail: Annotated[float | None, _flag("--tail", "P", "1 − level.")] = None,
+    budget: Annotated[
+        float | None, _flag("--budget", "N", "The most losses to draw; 1e6 by default.")
+    ] = None,
+    seed: Annotated[int | None, _flag("--seed", "N", "0 by default.")] = None,
+    x0: Annotated[str | None, _flag("--x0", "X,...", "The start; the centre by default.")] = None,
+    mean_weight: Annotated[
+        float | None, _flag("--mean-weight", "W", "The mean's share of the objective.")
+    ] = None,
+    maximize: Annotated[bool, _flag("--maximize", None, "The function returns profits.")] = False,
+    vectorized: Annotated[
+        bool, _flag("--vectorized", None, "The function takes many points at once.")
+    ] = False,
+    options: Annotated[
+        str | None, _flag("--options", "JSON", "The method's own constants, as an object.")
+    ] = None,
+    json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Minimise the CVaR of a nonlinear or black-box loss, by sampling it.
+
+    This imports and runs MODULE. The answer is an estimate, with no proof.
+    """
+    pairs = _read_bounds(bounds, size)
+    given: dict[str, Any] = {
+        "method": method,
+        "level": level,
+        "tail": tail,
+        "budget": budget,
+        "seed": seed,
+        "x0": None if x0 is None else _numbers(x0, "--x0"),
+        "mean_weight": mean_weight,
+        "maximize": maximize,
+        "vectorized": vectorized,
+        "options": None if options is None else _read_options(options),
+        "callback": _log if verbose else None,
+    }
+    keywords = {name: value for name, value in given.items() if value is not None}
+    # What the user's code prints must not end up in the JSON.
+    with redirect_stdout(sys.stderr), _imported(loss) as function:
+        result = aggcvar.simulation.minimize(function, pairs, **keywords)
+    if json:
+        print(json_text.dumps(result.to_dict(), indent=2, allow_nan=False), flush=True)
+    else:
+        print_lines(list(_summarise(result)))
+    if result.status not in ("converged", "budget_spent"):
+        raise typer.Exit(1)
+
+
+def _numbers(text: str, flag: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} takes numbers between commas, not {text!r}.") from None
+
+
+def _read_bounds(texts: list[str], size: int | None) -> list[list[float]]:
+    pairs = [_numbers(text, "--bounds") for text in texts]
+    for text, pair in zip(texts, pairs, strict=True):
+        if len(pair) != 2:
+            raise InputError(f"--bounds takes LOW,HIGH, not {text!r}. Repeat it for each variable.")
+    if size is None or size == len(pairs):
+        return pairs
+    if size < 1 or len(pairs) > 1:
+        raise InputError(f"--size {size} does not fit --bounds, which gives {len(pairs)}.")
+    return pairs * size
+
+
+def _read_options(text: str) -> Any:
+    try:
+        return json_text.loads(text)
+    except (json_text.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"--options is not valid JSON: {error}.") from None
+
+
+@contextmanager
+def _imported(target: str) -> Iterator[Any]:
+    """Its folder stays on the path meanwhile, since the function may import its neighbours."""
+    home, _, name = target.rpartition(":")
+    if not home or not name:
+        raise InputError(f"Name the loss as MODULE:FUNCTION, such as plant:cost, not {target!r}.")
+    file = Path(home).absolute() if home.endswith(".py") else None
+    if file and not file.is_file():
+        raise InputError(f"{home}: no such file.")
+    folder = os.fspath(file.parent if file else Path.cwd())
+    sys.path.insert(0, folder)
+    try:
+        yield _find(home, file, name)
+    finally:
+        sys.path.remove(folder)
+
+
+def _find(home: str, file: Path | None, name: str) -> Any:
+    try:
+        module = import_module(file.stem if file else home)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"Importing {home} raised {type(error).__name__}: {error}") from error
+    if file and Path(getattr(module, "__file__", None) or "").resolve() != file.resolve():
+        raise InputError(f"{home} has the name of a module that is already in use. Rename it.")
+    try:
+        return reduce(getattr, name.split("."), module)
+    except AttributeError:
+        raise InputError(f"{home} has no {name!r}.{did_you_mean(name, vars(module))}") from None
+
+
+def _log(progress: "Progress") -> None:
+    if progress.iteration == 1:
+        say(f"{'iter':>6} {'evaluations':>13} {'objective':>14} {'tail':>9}")
+    figures = f"{progress.evaluations:>13,} {progress.objective:>14.6g} {progress.tail:>9.3g}"
+    say(f"{progress.iteration:>6} {figures}")
+
+
+def _summarise(result: "Result") -> Iterator[Text]:
+    yield from verdict(result.status, result.message)
+    low, high = (number(end, 6) for end in result.interval)
+    rows = [
+        (f"CVaR at {1 - result.tail:.10g}", number(result.cvar, 6), f"95%: {low} to {high}"),
+        ("VaR", number(result.var, 6), ""),
+        ("Mean", number(result.mean, 6), ""),
+    ]
+    if result.objective != result.cvar:
+        rows.insert(0, ("Objective", number(result.objective, 6), ""))
+    yield from table(rows)
+    yield from largest("Nonzero variables", [f"x[{at}]" for at in range(result.x.size)], result.x)
+    yield Text()
+    spent = f"{result.evaluations:,} evaluations"
+    yield Text(f"{result.method}: {spent}, {result.draws:,} of them for these figures", "dim")
