@@ -82,7 +82,8 @@ class Sampler:
         z = (points - self.mean) / self.deviation
         weights = self._weights(risks)
         # The sample's second moment stands for the normal's 1, which projection has changed.
-        first, second = weights @ z, (weights - 1 / len(z)) @ z**2
+        # It can also carry a variable far beyond its own deviation, hence the cap.
+        first, second = weights @ z, (weights - 1 / len(z)) @ np.minimum(z**2, 16.0)
         if self.options.step is None:
             elites = self.options.elite * len(z)
             # Shorter steps over the last of the budget average the noise away.
