@@ -1,0 +1,126 @@
+"""``--server``: a solve that runs on ``aggcvar serve``, and comes back as if it had run here."""
+
+import json
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from aggcvar.cli.connection import Connection
+from aggcvar.cli.destination import check_destination
+from aggcvar.cli.parcel import Parcel
+from aggcvar.cli.report import Callback, Report
+from aggcvar.cli.terminal import say
+from aggcvar.errors import InputError, InputWarning
+from aggcvar.io.atomic import replacing
+from aggcvar.io.stored import as_result
+from aggcvar.limit import Limit
+from aggcvar.options import Options, is_auto
+from aggcvar.result import Result
+from aggcvar.service.job import as_progress
+
+
+class Remote:
+    """One job. It stays on the server until it expires."""
+
+    def __init__(self, url: str) -> None:
+        self._connection, self._parcel = Connection(url), Parcel()
+        self._job_id = ""
+
+    def solve(
+        self,
+        model: str,
+        scenarios: int | str | None,
+        points: int | None,
+        limits: list[Limit],
+        callback: Callback,
+        **options: Any,
+    ) -> Result | list[Result]:
+        """Ctrl-C cancels the job, and gives its best decision so far if there is one."""
+        if options.get("scheduler") is not None:
+            raise InputError("A server chooses its own scheduler; leave out --scheduler.")
+        parcel = self._parcel
+        keywords = self._keywords(model, scenarios, limits, options) | {"frontier": points}
+        text = json.dumps({key: each for key, each in keywords.items() if each is not None})
+        try:
+            self._job_id = self._connection.submit([*parcel.parts, ("options", "", text.encode())])
+        except InputError as error:
+            raise InputError(parcel.restored(str(error))) from None
+        job = self._wait(callback)
+        for warning in job["warnings"]:
+            warnings.warn(parcel.restored(warning), InputWarning, stacklevel=2)
+        if (data := job["result"]) is None:
+            raise InputError(parcel.restored(job["error"] or "The job was cancelled."))
+        results = [self._result(each) for each in data.get("frontier", [data])]
+        return results if "frontier" in data else results[0]
+
+    def report(self, path: str, inputs: Iterable[object]) -> Report:
+        """Return what writes the server's page on this job to `path`, once it is solved."""
+        return _Fetched(path, inputs, lambda: self._connection.report(self._job_id))
+
+    def _keywords(
+        self, model: str, scenarios: int | str | None, limits: list[Limit], options: dict[str, Any]
+    ) -> dict[str, Any]:
+        Options(**options)  # JSON has no words for some of what it refuses, such as nan
+        parcel = self._parcel
+        parcel.add(model, "model")
+        # Only what was asked for, so that a server without some newer option can still serve.
+        keywords = {key: each for key, each in options.items() if each != getattr(Options, key)}
+        if keywords.get("time_limit") == math.inf:
+            del keywords["time_limit"]
+        if isinstance(scenarios, str) and not is_auto(scenarios):
+            parcel.add(scenarios, "scenario_file")
+        else:
+            keywords["scenarios"] = scenarios
+        keywords["limits"] = [dict(vars(limit)) for limit in limits]
+        for stated in keywords["limits"]:
+            if isinstance(stated["scenarios"], str):
+                stated["scenarios"] = parcel.add(stated["scenarios"])
+        for stated in (keywords, *keywords["limits"]):
+            if (stated.get("distribution") or "").lower().endswith(".toml"):
+                stated["distribution"] = parcel.add_distribution(stated["distribution"])
+        return keywords
+
+    def _wait(self, callback: Callback) -> dict[str, Any]:
+        def on_event(name: str, data: Any) -> None:
+            if name == "progress":
+                callback(as_progress(data))
+            elif name == "job" and data["state"] == "running" and data["attempts"] > 1:
+                say("The job was cut off, and the server has started it again.")
+
+        try:
+            return self._connection.follow(self._job_id, on_event)
+        except KeyboardInterrupt:
+            if (job := self._connection.cancel(self._job_id))["result"] is None:
+                raise
+            return job
+        except InputError as error:
+            raise InputError(f"{error} The job's id is {self._job_id}.") from None
+
+    def _result(self, data: Any) -> Result:
+        def with_paths(run: Any, *names: str) -> Any:
+            return replace(run, **{key: self._parcel.path_of(getattr(run, key)) for key in names})
+
+        result, files = as_result(data, self._connection.url), ("scenario_file", "distribution")
+        limits = tuple(with_paths(limit, *files) for limit in result.limits)
+        return replace(with_paths(result, "model", *files), limits=limits)
+
+
+class _Fetched(Report):
+    """The server draws it, so it needs neither matplotlib here nor a second read of the inputs."""
+
+    def __init__(self, path: str, inputs: Iterable[object], fetch: Callable[[], bytes]) -> None:
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{path}: the name of a report must end in .html.")
+        check_destination(path, [each for each in inputs if isinstance(each, str)])
+        self.path, self._fetch = path, fetch
+
+    def recording(self, callback: Callback) -> Callback:
+        return callback
+
+    def write(self, *arguments: Any, **keywords: Any) -> None:
+        page = self._fetch()
+        with replacing(self.path) as stream:
+            stream.write(page)
