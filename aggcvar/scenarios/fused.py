@@ -73,6 +73,7 @@ def scan(
     high: float,
     used: Indices,
     unused: Indices,
+    with_outliers: bool,
     laws: Floats,
     key: Key,
 ) -> tuple[float, int, Floats, Floats]:
@@ -80,7 +81,7 @@ def scan(
 
     The `used` columns, where `x` is not zero, are drawn for every scenario. The `unused` matter
     only from `low` up, and where few scenarios get there, they are drawn for those alone. Any
-    column in neither list is left at zero.
+    column in neither list is left at zero. `with_outliers` stretches the window for spikes.
     """
     tile = min(max(2**18 // max(used.size, 1) // 64 * 64, 256), TILE)
     # Rows a power of two apart would share their places in the cache.
@@ -96,6 +97,8 @@ def scan(
         for k in range(used.size):
             _draw_and_add(costs[k, : _padded(size)], first, used[k], laws, key, loss, x[used[k]])
         total += _sum(loss[:size])
+        if with_outliers and -np.inf < low < high < np.inf:
+            _draw_in_spikes(loss[:size], (low + high) / 2, costs, used, laws, spare)
         n_above, n_inside = _classify(loss[:size], low, high, is_above, inside)
         above += n_above
 
@@ -164,6 +167,25 @@ def _invert(values: Floats, column: int, laws: Floats) -> None:
     if laws[column, 0] == EXPONENTIATED:
         for i in range(values.size):
             values[i] = factor * math.exp(values[i])
+
+
+@kernel
+def _draw_in_spikes(
+    loss: Floats, middle: float, costs: Floats, used: Indices, laws: Floats, radii: Floats
+) -> None:
+    """Move each loss toward `middle` by the factor that its spikes exceed the usual ones."""
+    radii[:] = 1.0
+    for k in range(used.size):
+        centre, share, spike = laws[used[k], 1], laws[used[k], 3], laws[used[k], 4]
+        if share > 0.0 and spike != 0.0:
+            for i in range(loss.size):
+                radii[i] += ((costs[k, i] - centre) * (1.0 / spike)) ** 2
+    for i in range(loss.size):
+        radii[i] = math.sqrt(radii[i])
+    usual = _sum(radii[: loss.size]) / loss.size
+    for i in range(loss.size):
+        if radii[i] > usual:
+            loss[i] = middle + (loss[i] - middle) * (usual / radii[i]) ** 2
 
 
 @kernel

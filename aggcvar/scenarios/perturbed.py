@@ -28,6 +28,7 @@ class PerturbedCosts(Source):
             multipliers = [multipliers] * self.width
         pairs = zip(multipliers, costs.tolist(), strict=True)
         self._laws = np.array([multiplier.law(cost) for multiplier, cost in pairs])
+        self._has_spikes = bool(self._laws[:, 3].any())
         self._key = philox.make_key(seed, stream)
 
     def spans(self) -> Iterator[Span]:
@@ -42,22 +43,38 @@ class PerturbedCosts(Source):
         return fused.losses(start - skip, stop - start + skip, x, self._laws, self._key)[skip:]
 
     def scan(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        return self._scan(start, stop, x, low, high, np.flatnonzero(x == 0))
+        return self._scan(start, stop, x, low, high, np.flatnonzero(x == 0), self._has_spikes)
 
     def scan_used(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        return self._scan(start, stop, x, low, high, np.empty(0, np.intp))
+        return self._scan(start, stop, x, low, high, np.empty(0, np.intp), False)
 
     def generate(self) -> None:
         """Draw every value once and keep none. Benchmarks measure solves against this."""
         fused.generate(self.size, self._laws, self._key)
 
     def _scan(
-        self, start: int, stop: int, x: Floats, low: float, high: float, unused: Indices
+        self,
+        start: int,
+        stop: int,
+        x: Floats,
+        low: float,
+        high: float,
+        unused: Indices,
+        outliers: bool,
     ) -> Scan:
         if start % philox.BATCH:
             return super().scan(start, stop, x, low, high)
         total, above, sums, rows = fused.scan(
-            start, stop - start, x, low, high, np.flatnonzero(x), unused, self._laws, self._key
+            start,
+            stop - start,
+            x,
+            low,
+            high,
+            np.flatnonzero(x),
+            unused,
+            outliers,
+            self._laws,
+            self._key,
         )
         mass = 1 / self.size
         return Scan(total * mass, above * mass, sums * mass, rows, np.full(len(rows), mass))

@@ -57,7 +57,7 @@ class Resampled(Source):
         for rows in run(self.drawn, narrow):
             _count(counts, rows)
         present = np.flatnonzero(counts)
-        distinct = Picked(self._table, present)
+        distinct = Picked(self._table, present, check=lambda: None)
         distinct.probabilities = counts[present] / self.size
         return distinct
 

@@ -76,12 +76,16 @@ def test_fused_scan(text, shares, x):
     low, high = np.quantile(losses, shares) + np.array([-1e-9, 1e-9])
     scan = costs.scan(start, stop, x, low, high)
     np.testing.assert_allclose(costs.losses(start + 5, stop, x), losses[5:], atol=1e-12)
-    np.testing.assert_allclose(scan.rows, rows[(low <= losses) & (losses <= high)], rtol=1e-14)
-    np.testing.assert_allclose(scan.above_sum * costs.size, rows[losses > high].sum(axis=0))
-    assert scan.above_mass * costs.size == pytest.approx((losses > high).sum())
+    inside, kept = (low <= losses) & (losses <= high), np.isin(rows[:, 0], scan.rows[:, 0])
+    assert (kept >= inside).all()
+    assert text == "mixture" or (kept == inside).all()  # only spikes make outliers
+    np.testing.assert_allclose(scan.rows, rows[kept], rtol=1e-14)
+    above = (losses > high) & ~kept
+    np.testing.assert_allclose(scan.above_sum * costs.size, rows[above].sum(axis=0))
+    assert scan.above_mass * costs.size == pytest.approx(above.sum())
     assert scan.total * costs.size == pytest.approx(losses.sum())
     used = costs.scan_used(start, stop, x, low, high)
-    np.testing.assert_array_equal(used.rows, scan.rows * (x != 0))
+    np.testing.assert_array_equal(used.rows, rows[inside] * (x != 0))
 
 
 @pytest.mark.parametrize("order", "CF")

@@ -88,7 +88,8 @@ def _bands_after(answer: Answer, run: Run, samples: Sequence[Source]) -> list[Ba
             if run.problem.limits:  # A limit's own sampling error moves `x` along the frontier.
                 share *= 1.5
             band.splits = smaller.splits
-            band.follow(answer.found.profiles[k], share)
+            profile = answer.found.profiles[k]
+            band.follow(profile, share, smaller.caution(profile.window.weights))
     return bands
 
 

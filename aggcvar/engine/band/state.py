@@ -40,21 +40,38 @@ class Band:
         self.var, self.reach = 0.0, math.inf
         self.room = min(sample.size, room_for(sample.width))
         self._expected = self.room
+        self._plan: tuple[Floats, float] | None = None
         self.cuts: list[Window] = []
         self.splits: dict[object, Window] = {}
         """The latest decisions at which this band, or one on a smaller sample, was split."""
 
-    def follow(self, profile: Profile, share: float) -> None:
+    def follow(self, profile: Profile, share: float, caution: float = 1.0) -> None:
         """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample."""
+        share *= caution
         share = min(share, 0.4 * self.room / self.sample.size) if self.is_capped else share
         self.var = profile.var(self.tail)
         # Losses move up and down alike, but equal shares reach farther into the thinner side.
         below, above = profile.reach(self.tail, share)
         self.reach = min((below + above) / 2, 1.5 * min(below, above) or math.inf)
+        self._plan = profile.window.weights, self.reach / caution
         self._expected = int(2.5 * share * self.sample.size)
         tied = profile.masses[profile.losses == self.var].sum()
         if tied > 8 * share and tied * self.sample.size > min(self.room, 2**17):
             self._stop_keeping()
+
+    def caution(self, weights: Floats) -> float:
+        """How much wider than the rule the next band should be, as `x` ended with these weights.
+
+        The rule takes the costs in the tail to vary as they do near VaR. With spikes, they vary
+        far more, and `x` moves farther on every sample.
+        """
+        if self._plan is None or not 0 < self._plan[1] < math.inf:
+            return 1.0
+        start, reach = self._plan
+        moves = self.losses(weights - start)[: self.atoms.singles]
+        # Where the rule is right, the reach is at least 2.2 of the moves' standard deviation.
+        factor = 2.2 * float(moves.std()) / reach if moves.size else 0.0
+        return min(factor, 6.0) if factor > 1.4 else 1.0
 
     @property
     def is_capped(self) -> bool:
