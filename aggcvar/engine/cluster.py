@@ -35,7 +35,8 @@ class Cluster(Threads):
             raise InputError("Give executor or scheduler, not both.")
         if client is not None and not isinstance(client, self._distributed.Client):
             raise InputError(f"executor must be a dask.distributed.Client, not {client!r}.")
-        self._client, self._address = client, address
+        self._client: Any = client
+        self._address = address
 
     def connect(self) -> None:
         if self._client is None:

@@ -109,6 +109,8 @@ class Highs:
         model.run()
         clock.lp_seconds += time.perf_counter() - started
         status = model.getModelStatus()
+        if status == Status.kMemoryLimit:
+            raise MemoryError("HiGHS ran out of memory.")
         if status in (Status.kTimeLimit, Status.kInterrupt):
             clock.check()
         return status
