@@ -99,6 +99,11 @@ def test_the_papers_recursion_finds_the_limit_and_its_price():
     assert result.details["multipliers"] == pytest.approx([2], abs=0.2)
 
 
+def test_fixed_steps_keep_solved_multipliers_finite():
+    result = gas().minimize(budget=200_000, options={"step": 0.05})
+    assert max(result.details["multipliers"]) < 1e6
+
+
 @pytest.mark.parametrize("case", [piecewise(5, 0), gas()], ids=["piecewise", "gas"])
 def test_the_papers_problems_against_a_linear_program(case):
     result = case.minimize(budget=3e6, seed=0)

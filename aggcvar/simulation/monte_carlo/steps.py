@@ -98,7 +98,7 @@ class Fixed:
         return Plan(step, metric, hotelling(estimates, slope, held, step, 0 * metric))
 
     def take(self, plan: Plan, estimates: list[Estimate], model: Model, at: Evaluate) -> Floats:
-        self._multipliers = plan.step.multipliers
+        # Multipliers that are solved for stay out of the metric: each would inflate the other.
         if self._ascent is not None:
             self._multipliers = np.maximum(self._multipliers + self._ascent * model.values[1:], 0)
         if self._descent is not None:
