@@ -56,6 +56,14 @@ def solve(
     output: Output = None,
     report_file: ReportFile = None,
     verbose: Verbose = False,
+    server: Annotated[
+        str | None,
+        typer.Option(
+            "--server",
+            metavar="URL",
+            help="Solve on this 'aggcvar serve'. Any token is read from AGGCVAR_TOKEN.",
+        ),
+    ] = None,
     **options: Any,
 ) -> None:
     """Find the decision whose worst outcomes are best: the least CVaR of the model's cost."""
@@ -74,9 +82,16 @@ def solve(
     if output is not None:
         result_format(output)
         check_destination(output, [each for each in inputs if isinstance(each, str)])
-    report = None if report_file is None else Report(report_file, inputs, inputs[1:])
-    # Read once, since it may come from standard input.
-    program = model if report is None else aggcvar.read_model(model)
+    program: Any = model
+    remote = report = None
+    if server is not None:
+        from aggcvar.cli.remote import Remote
+
+        remote = Remote(server)
+        report = None if report_file is None else remote.report(report_file, inputs)
+    elif report_file is not None:
+        report = Report(report_file, inputs, inputs[1:])
+        program = aggcvar.read_model(model)  # once, since it may come from standard input
 
     outcome: Any
     with watching(options["gap"], verbose) as callback:
@@ -84,7 +99,9 @@ def solve(
             "limits": limits,
             "callback": report.recording(callback) if report else callback,
         }
-        if points is None:
+        if remote is not None:
+            outcome = remote.solve(model, scenarios, points, **options)
+        elif points is None:
             outcome = aggcvar.solve(program, scenarios, **options)
         else:
             outcome = aggcvar.frontier(program, scenarios, points=points, **options)

@@ -1,0 +1,145 @@
+"""``aggcvar solve --server``."""
+
+import io
+import json
+import re
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import pytest
+
+from aggcvar.cli import main
+from tests.service.running import COSTS, POWER, TOKEN
+
+
+@pytest.fixture
+def run(capsys):
+    """Return the exit code, stdout and stderr, without what tells the time."""
+    for name, content in {
+        "in/power.mps": POWER,
+        "in/bad.mps": POWER.replace(b"2640", b"2x40"),
+        "in/costs.csv": COSTS,
+        "co2/costs.csv": COSTS.replace(b"gas", b"solar"),
+        'in/."odd".toml': b'format = 1\nkind = "resample"\ntable = "../co2/costs.csv"\n',
+    }.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_bytes(content)
+
+    def run(command):
+        code = main(["solve", *command.split()])
+        out, err = capsys.readouterr()
+        out = re.sub(r'(seconds": |Time) *[\d.e-]+', r"\1", out)
+        return code, out, re.sub(r"(?m)^Compiling.*\n", "", err)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("code", "command"),
+    [
+        (0, "in/power.mps --scenarios 2000 --level 0.3"),
+        (0, "in/power.mps --scenarios 2000 --frontier 2 --json"),
+        (0, "in/power.mps --scenarios 2000 --validate --json"),
+        (0, 'in/power.mps --scenarios 2000 --scenario-file in/."odd".toml --json'),
+        (0, "in/power.mps --scenario-file in/costs.csv --limit at_most=1e5,file=co2/costs.csv"),
+        (1, "in/power.mps --scenarios 2000 --limit at_most=1 --json"),
+        (0, "- --scenarios 2000 --json"),
+        (2, "in/bad.mps --scenarios 2000"),
+        (2, "in/absent.mps --scenarios 2000"),
+        (2, "in/power.mps --scenarios 2000 --gap nan"),
+    ],
+)
+def test_the_output_is_that_of_a_local_run(server, run, monkeypatch, code, command):
+    outputs, before = [], server.ids()
+    for flag in ("", f"--server {server.url}"):
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(POWER)))
+        outputs.append(run(f"{command} {flag}"))
+    assert outputs[0] == outputs[1]
+    assert (outputs[0][0], len(server.ids() - before)) == (code, code != 2)
+
+
+def test_the_log_and_the_files_are_written_here(server, run):
+    flags = "--scenarios 2000 --output plan.json --report plan.html --verbose"
+    _, out, err = run(f"in/power.mps {flags} --server {server.url}")
+    assert out.endswith("Wrote plan.json\nWrote plan.html\n")
+    result = json.loads(Path("plan.json").read_text())
+    assert result["model"] == "in/power.mps"
+    assert int(err.splitlines()[-1].split()[0]) == result["iterations"]
+    assert "<img" in Path("plan.html").read_text()
+
+
+def test_ctrl_c_cancels_the_job_and_prints_its_best(server, run, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("aggcvar.cli.progress.share_done", interrupt)
+    code, out, _ = run(f"in/power.mps --scenarios 1e12 --threads 1 --server {server.url}")
+    assert (code, "interrupted" in out.lower()) == (1, True)
+    assert server.http.get("/v1/jobs").json()["jobs"][0]["state"] == "cancelled"
+
+
+@contextmanager
+def stand_in(answer):
+    """Yield the URL of a server that lets `answer` reply, and the requests that it has had."""
+    seen = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            seen.append(self)
+            if reply := answer(self):
+                status, headers, body = reply
+                self.send_response_only(status)
+                for header in headers.items():
+                    self.send_header(*header)
+                self.end_headers()
+                self.wfile.write(body)
+
+        do_GET = do_POST
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as http:
+        threading.Thread(target=http.serve_forever, args=[0.01]).start()
+        try:
+            yield f"http://127.0.0.1:{http.server_port}", seen
+        finally:
+            http.shutdown()
+
+
+def test_the_token_is_sent_but_follows_no_redirect(run, monkeypatch):
+    monkeypatch.setenv("AGGCVAR_TOKEN", TOKEN)
+    with stand_in(lambda _: (302, {"Location": "/moved"}, b"")) as (url, seen):
+        code, _, err = run(f"in/power.mps --scenarios 9 --server {url}")
+    assert (code, "redirects to /moved" in err) == (2, True)
+    assert [each.headers["Authorization"] for each in seen] == [f"Bearer {TOKEN}"]
+
+
+def test_broken_connections_neither_lose_the_job_nor_double_it(server, run):
+    def relay(request):
+        """Pass each request on, but drop the first answer of each kind."""
+        headers = {key: value for key, value in request.headers.items() if key != "Host"}
+        reply = server.http.request(
+            request.command, request.path, content=request.body, headers=headers
+        )
+        return None if len(seen) in (1, 3) else (reply.status_code, {}, reply.content)
+
+    before = server.ids()
+    with stand_in(relay) as (url, seen):
+        assert run(f"in/power.mps --scenarios 2000 --server {url}")[0] == 0
+    assert [each.command for each in seen] == ["POST", "POST", "GET", "GET"]
+    assert len(server.ids() - before) == 1
+
+
+def test_a_server_that_is_wrong_or_gone_gives_one_line(run):
+    def error(flags):
+        code, out, err = run(f"in/power.mps --scenarios 9 --server {flags}")
+        assert (code, out, len(err.splitlines())) == (2, "", 1)
+        return err
+
+    with stand_in(lambda _: (200, {}, b"<html>")) as (url, _):
+        assert "does not answer as aggcvar" in error(url)
+    assert "Cannot reach" in error(url)
+    assert "must be a URL" in error(url.removeprefix("http://"))
+    assert "secret" not in error(url.replace("//", "//me:secret@"))
+    assert "leave out --scheduler" in error(f"{url} --scheduler mine")
