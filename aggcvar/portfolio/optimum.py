@@ -28,7 +28,8 @@ def optimize(
     - Weights: `bounds`, `budget`, `max_leverage`, `max_assets`, and `constraints` such as
       ``[{"assets": ["A", "B"], "at_most": 0.4}]``.
     - Trading: `holdings`, `costs` and `max_turnover`.
-    - As in `aggcvar.solve`: `tail`, `method`, `gap`, `time_limit`, `threads` and `callback`.
+    - As in `aggcvar.solve`: `tail`, `method`, `gap`, `time_limit`, `threads`, `scheduler` and
+      `callback`.
 
     A Series or a dict is matched to the assets by label. A goal that is out of reach gives the
     status ``"infeasible"``, and a `message` that says what is reachable.

@@ -17,7 +17,7 @@ Goal = Literal["cvar", "return", "mean_cvar", "ratio"]
 
 DISTRIBUTIONS = ("normal", "student-t")
 _OF_SOLVE = {each.name: each for each in fields(Options)}
-_PASSED_ON = ("method", "gap", "time_limit", "threads")
+_PASSED_ON = ("method", "gap", "time_limit", "threads", "scheduler")
 
 
 def _option(meaning: str, default: Any = None, form: str | None = None) -> Any:
@@ -68,6 +68,7 @@ class PortfolioOptions:
     gap: float = _as_in_solve("gap")
     time_limit: float | None = _as_in_solve("time_limit")
     threads: int | None = _as_in_solve("threads")
+    scheduler: str | None = _as_in_solve("scheduler")
     drop_missing: bool = _as_in_solve("drop_missing")
 
     @classmethod

@@ -109,11 +109,11 @@ def scan(
         n_wanted = n_above + n_inside
         if 4 * n_wanted > size:
             for k in range(used.size):
-                sums[used[k]] += _dot(is_above[:size], costs[k])
+                sums[used[k]] += dot(is_above[:size], costs[k])
                 _gather(rows, used[k], costs[k], inside)
             for column in unused:
                 draw(spare[: _padded(size)], first, column, laws, key)
-                sums[column] += _dot(is_above[:size], spare)
+                sums[column] += dot(is_above[:size], spare)
                 _gather(rows, column, spare, inside)
         elif n_wanted:
             _list_wanted(wanted, first, is_above[:size], inside[:n_inside])
@@ -238,7 +238,7 @@ def _padded(count: int) -> int:
 
 
 @summing_kernel
-def _dot(left: Floats, right: Floats) -> float:
+def dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(left.size):
         total += left[i] * right[i]

@@ -8,7 +8,8 @@ import numpy as np
 
 from aggcvar.arrays import Floats, Indices
 from aggcvar.scenarios import mixing, philox
-from aggcvar.scenarios.jit import inlined, kernel, summing_kernel
+from aggcvar.scenarios.fused import dot
+from aggcvar.scenarios.jit import inlined, kernel
 from aggcvar.scenarios.lanes import WIDTH
 from aggcvar.scenarios.philox import BATCH, Key
 from aggcvar.scenarios.quantiles import invert_normal
@@ -85,14 +86,14 @@ def scan(
         all_above += n_above
 
         for k in range(used.size):
-            sums[used[k]] += _dot(s[:size], z[k])
+            sums[used[k]] += dot(s[:size], z[k])
         for column in unused:
             if 2 * n_above > size:
                 _fill(spare[:padded], first, column, key)
-                sums[column] += _dot(s[:size], spare)
+                sums[column] += dot(s[:size], spare)
             elif n_above:
                 _pick(spare[: _padded(n_above, WIDTH)], above, column, key)
-                sums[column] += _dot(above_s[:n_above], spare)
+                sums[column] += dot(above_s[:n_above], spare)
 
     return total, all_above, sums, band[:kept]
 
@@ -174,14 +175,6 @@ def _fill_factors(s: Floats, start: int, pieces: Floats, key: Key) -> None:
 def _add_scaled(totals: Floats, z: Floats, weight: float) -> None:
     for i in range(totals.size):
         totals[i] += weight * z[i]
-
-
-@summing_kernel
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(left.size):
-        total += left[i] * right[i]
-    return total
 
 
 @inlined

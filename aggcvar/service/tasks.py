@@ -117,8 +117,7 @@ def _keywords(order: Order, scheduler: str | None) -> dict[str, Any]:
         keywords["points"] = keywords.pop("frontier")
     if "threads" in keywords:
         keywords["threads"] = min(keywords["threads"], Options().thread_count)
-    declared = PortfolioOptions if order.kind == "portfolio" else Options
-    if scheduler is not None and "scheduler" in declared.__dataclass_fields__:
+    if scheduler is not None:
         keywords["scheduler"] = scheduler
     return keywords
 

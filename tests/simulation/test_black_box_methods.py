@@ -23,9 +23,10 @@ def tilted(x, rng, n):
 def test_the_optimum_is_that_of_the_stated_objective(method, mean_weight):
     given = {"method": method, "level": 0.9, "budget": 150_000, "mean_weight": mean_weight}
     options = {} if "gass" in method else {"batch": 100}
+    if method == "spco":  # without common random numbers, each gradient is far noisier
+        given["budget"] *= 8
     result = minimize(tilted, [(-3, 3)] * 2, x0=[-2, 2], options=options, **given)
-    error = 0.25 if method == "spco" else 0.15  # independent draws take wide, biased probes
-    assert result.x == pytest.approx([(1 - mean_weight) * KAPPA / 2, 0], abs=error)
+    assert result.x == pytest.approx([(1 - mean_weight) * KAPPA / 2, 0], abs=0.15)
 
 
 @pytest.mark.parametrize("method", METHODS)
