@@ -75,7 +75,7 @@ class Partition:
         return parents.size
 
     def isolate(self, items: Indices) -> None:
-        """Give each of these items a block of its own, unless little would be left of its old one."""
+        """Give each of these items a block of its own, unless that would all but empty one."""
         size, labels = len(self), self._labels[items]
         masses = self._item_masses[items]
         leaves = (sum_by(labels, masses, size) < 0.99 * self._masses)[labels]

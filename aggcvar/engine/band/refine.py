@@ -1,8 +1,5 @@
 """The refinement loop, on atoms in memory: solve the master, evaluate, stop or split."""
 
-_ISOLATED = 96
-"""In a small band, this many atoms nearest the threshold become blocks of their own."""
-
 import math
 from collections.abc import Sequence
 
@@ -17,6 +14,8 @@ from aggcvar.engine.run import Evaluation, Run
 _STEPS = np.array([1, 1 / 2, 1 / 4, 1 / 8, 0])
 _SPLIT_SHARE = 0.97
 """Only the blocks that carry this much of the aggregation error are split."""
+_ISOLATED = 96
+"""In a small band, this many atoms nearest the threshold become blocks of their own."""
 
 
 def refine(run: Run, bands: Sequence[Band], centre: Evaluation | None) -> tuple[Solution, Trial]:
