@@ -1,9 +1,11 @@
 """Scenarios held in an array, in memory or mapped from a file."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from aggcvar.arrays import Floats, Rows
-from aggcvar.scenarios.source import Source
+from aggcvar.scenarios.source import Source, Span, cut
 
 
 class Table(Source):
@@ -16,6 +18,10 @@ class Table(Source):
         self.size, self.width = self.values.shape
         self.probabilities = probabilities
         self.label = label
+
+    def spans(self) -> Iterator[Span]:
+        # Reading copies nothing, so longer spans cost no memory and hide more of Python.
+        return cut(self.size, min(max(2**21 // self.width, 16), 2**16))
 
     def read(self, start: int, stop: int) -> Rows:
         return _as_rows(self.values[start:stop])
