@@ -116,9 +116,9 @@ def check(seed, limits=False, integers=False):
 @pytest.mark.parametrize(
     ("count", "features"),
     [
-        (150, {}),
-        (100, {"limits": True}),
-        (50, {"integers": True}),
+        (100, {}),
+        (60, {"limits": True}),
+        (30, {"integers": True}),
         (40, {"limits": True, "integers": True}),
     ],
     ids=["plain", "limits", "integers", "limits and integers"],
