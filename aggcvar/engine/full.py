@@ -29,7 +29,9 @@ class FullMethod:
         if not self._blocks:
             needed = sum(risk.source.size * (100 * risk.source.width + 500) for risk in risks)
             require_memory(needed, "The full method", "The band method needs far less.")
+            run.clock.check()
             self._blocks = [_singletons(risk) for risk in risks]
+            run.clock.check()  # handing the LP to HiGHS cannot be interrupted
             if isinstance(run.master, DualMaster):
                 run.master.configure(SETTINGS)
         while True:

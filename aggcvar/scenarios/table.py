@@ -20,7 +20,9 @@ class Table(Source):
         self.label = label
 
     def spans(self) -> Iterator[Span]:
-        # Reading copies nothing, so longer spans cost no memory and hide more of Python.
+        if not (self.values.flags.c_contiguous and self.values.dtype == np.float64):
+            return super().spans()
+        # No span is copied or converted, so longer ones cost no memory and hide more of Python.
         return cut(self.size, min(max(2**21 // self.width, 16), 2**16))
 
     def read(self, start: int, stop: int) -> Rows:
