@@ -43,6 +43,8 @@ class Record:
     commit: str = ""
     versions: str = ""
     hardware: str = ""
+    format: int = 1
+    """Version of these columns. A change to them raises it, and must still read the old ones."""
 
     @property
     def case(self) -> Case:
