@@ -4,7 +4,7 @@ Files are opened here and not in the library, where no option but the returns ca
 """
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from aggcvar.arrays import Floats
 from aggcvar.errors import InputError
 from aggcvar.io.cells import from_text
+from aggcvar.io.sheet import distinct
 from aggcvar.io.tables import NamedTable, read_table
 from aggcvar.io.tables.grid import shorten
 from aggcvar.io.text import open_text
@@ -35,7 +36,7 @@ def _per_asset(text: str) -> Any:
     pairs = [pair.rpartition("=") for pair in text.split(",")]
     if not all(name.strip() for name, _, _ in pairs):
         raise InputError(f"write NAME=NUMBER between each two commas of {shorten(text)}.")
-    return _distinct((name.strip(), _number(value, "a number")) for name, _, value in pairs)
+    return distinct((name.strip(), _number(value, "a number")) for name, _, value in pairs)
 
 
 def _bounds(text: str) -> Any:
@@ -99,7 +100,7 @@ def _json(text: str) -> Any:
         with open_text(text, MAX_JSON_BYTES) as stream:
             place, text = text, stream.read()
     try:
-        return json.loads(text, object_pairs_hook=_distinct)
+        return json.loads(text, object_pairs_hook=distinct)
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{place} is not valid JSON: {error}.") from None
 
@@ -114,16 +115,7 @@ def _by_label(path: str, table: NamedTable, values: list[Any], width: int) -> di
     if labels is None or not all(labels) or table.source.width != width:
         header = "name,value" if width == 1 else "name,lower,upper"
         raise InputError(f"{path} needs a row for each asset, under a header such as {header}.")
-    return _distinct(zip(map(from_text, labels), values, strict=True))
-
-
-def _distinct(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    entries: dict[str, Any] = {}
-    for name, value in pairs:
-        if name in entries:
-            raise InputError(f"{shorten(name)} is given more than once.")
-        entries[name] = value
-    return entries
+    return distinct(zip(map(from_text, labels), values, strict=True))
 
 
 def _range(text: str, form: str) -> tuple[float | None, ...]:

@@ -7,6 +7,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 from aggcvar.errors import InputError
@@ -34,17 +35,19 @@ def is_json(text: str) -> bool:
     return re.match(r'\s*(\{\s*["}]|\[\s*[-\d{\[\]"])', text) is not None
 
 
-def parse_json(text: str, place: str) -> Any:
-    def distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        entries: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in entries:
-                raise InputError(f"{place}: {shorten(key)} is given more than once.")
-            entries[key] = value
-        return entries
+def distinct(pairs: Iterable[tuple[str, Any]], prefix: str = "") -> dict[str, Any]:
+    """Return a dict, or refuse a repeated name with an error that opens with `prefix`."""
+    entries: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in entries:
+            raise InputError(f"{prefix}{shorten(name)} is given more than once.")
+        entries[name] = value
+    return entries
 
+
+def parse_json(text: str, place: str) -> Any:
     try:
-        return json.loads(text, object_pairs_hook=distinct)
+        return json.loads(text, object_pairs_hook=partial(distinct, prefix=f"{place}: "))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
