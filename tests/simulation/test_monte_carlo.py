@@ -126,3 +126,10 @@ def test_the_papers_problems_against_a_linear_program(case):
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         run(**options)
+
+
+def test_a_limit_that_can_barely_be_met_does_not_blind_the_test():
+    """On its way this run's multiplier passes 1e14, and then falls to 0 in one iteration."""
+    result = piecewise(5, 34).minimize(budget=1e7, seed=34, options={"accuracy": 0.1, "draws": 500})
+    assert result.status == "converged"
+    assert result.details["multipliers"][0] > 10

@@ -17,6 +17,8 @@ RIDGE = 0.1
 CLEAR = 25.0
 """A change of the gradient counts if its square is this many times that of its noise."""
 MEMORY = 20
+SUDDEN = 100.0
+"""A fall of the multipliers beyond this factor takes the curvature down with it."""
 
 
 class Metric:
@@ -26,6 +28,7 @@ class Metric:
         self._variable = variable
         self._shares: Floats | float = 1e-10
         """The largest part of the gradient's mean square that each variable has ever had."""
+        self._multipliers: Floats | None = None
         self._secants: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
 
     def learn(
@@ -57,6 +60,7 @@ class Metric:
         gradient, trace = estimates[0].gradient, float(np.trace(covariance))
         if not self._scale:
             self._scale = self._usual = 4 * float(np.linalg.norm(gradient)) or 1.0
+        self._follow(estimates, multipliers)
         shape = np.eye(gradient.size)
         # Rounding in the differences must not pass for noise.
         if self._variable and trace > 1e-10 * float(gradient @ gradient):
@@ -69,3 +73,19 @@ class Metric:
             if move @ change > 1e-6 * np.linalg.norm(move) * np.linalg.norm(change):
                 matrix = bfgs(matrix, move, change)
         return matrix
+
+    def _follow(self, estimates: list[Estimate], multipliers: Floats) -> None:
+        """Near a limit that can barely be met, multipliers and curvature inflate each other.
+
+        Left behind, that curvature would excuse any gradient from the stopping test.
+        """
+        before, self._multipliers = self._multipliers, multipliers
+        if before is None:
+            return
+        sizes = [
+            np.sqrt(np.trace(each.covariance) + each.gradient @ each.gradient) for each in estimates
+        ]
+        now, then = (float(np.append(1.0, each) @ sizes) for each in (multipliers, before))
+        if 0 < SUDDEN * now < then:
+            self._scale *= SUDDEN * now / then
+            self._usual = min(self._usual, self._scale)
