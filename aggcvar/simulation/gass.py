@@ -1,6 +1,6 @@
 """Gradient-based adaptive stochastic search: Algorithm 1 of Zhu, Hale and Zhou.
 
-Candidates come from independent normals, whose natural parameters take a Newton-like step
+Candidates come from a normal distribution, whose natural parameters take a Newton-like step
 towards the candidates of least CVaR.
 """
 
@@ -14,6 +14,7 @@ from scipy.special import expit
 from aggcvar.arrays import Floats
 from aggcvar.errors import InputError
 from aggcvar.simulation.checks import positive_number, real_number, truth, whole_number
+from aggcvar.simulation.cloud import Cloud
 from aggcvar.simulation.estimate import row_risks
 from aggcvar.simulation.gain import Gain, read_gains
 from aggcvar.simulation.method import Method, Outcome, Problem
@@ -24,6 +25,8 @@ LEAST_DRAWS = 20
 MOST_DRAWS_AT_ONCE = 2**22
 PRECISION_CHANGE = (0.5, 4.0)
 """The least and the largest factor of one step: our compact set of parameters."""
+MOST_CORRELATED = 100
+"""With more variables, correlations take longer to learn than a search lasts."""
 
 
 @dataclass(frozen=True)
@@ -55,56 +58,52 @@ class Options:
 
 
 class Sampler:
-    """The distribution of the candidates."""
+    """Draws candidates, and moves their cloud by what they scored."""
 
     def __init__(self, region: Region, start: Floats, options: Options) -> None:
-        self.region, self.options, self.mean = region, options, start
-        # Any positive unit serves a fixed variable, which the projection holds in place.
-        self.width = np.where(region.scale > 0, region.scale, 1.0)
-        spread = 0.3 * self.width if options.spread is None else options.spread
-        self.deviation = np.full(region.size, spread, dtype=float)
-        self.iteration = 0
+        self.cloud, self.options, self.iteration = Cloud(region, start, options.spread), options, 0
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """Feasible candidates. Mirrored pairs cancel the noise that selection did not cause."""
-        half = rng.standard_normal(((count + 1) // 2, self.region.size))
-        points = self.mean + self.deviation * np.vstack([half, -half])[:count]
-        return self.region.project_rows(points)
+        """Feasible candidates."""
+        self._z = self.cloud.standard(rng, count)
+        drawn = self.cloud.place(self._z)
+        points = self.cloud.region.project_rows(drawn)
+        self._outside = (((drawn - points) / self.cloud.deviation) ** 2).mean(axis=1)
+        return points
 
-    def update(self, points: Floats, risks: Floats, spent: float) -> Floats:
-        """Step towards the elite, and return the gradient in the statistics ``(z, z²)``.
+    def update(self, risks: Floats, spent: float) -> Floats:
+        """Step towards the elite of the last draw, and return the gradient in ``(z, z²)``.
 
         For standardised `z` the natural parameters are ``(0, −½)``, and the statistics have the
         covariance ``diag(1, 2)``, so the Newton step needs no estimate of it and no solve.
         `spent` is the share of the budget that is gone.
         """
         self.iteration += 1
-        z = (points - self.mean) / self.deviation
-        weights = self._weights(risks)
-        # The sample's second moment stands for the normal's 1, which projection has changed.
-        # It can also carry a variable far beyond its own deviation, hence the cap.
-        first, second = weights @ z, (weights - 1 / len(z)) @ np.minimum(z**2, 16.0)
-        if self.options.step is None:
-            elites = self.options.elite * len(z)
-            # Shorter steps over the last of the budget average the noise away.
-            mean_step = min(1.0, 0.1 + 3 * (1 - spent))
-            variance_step = min(0.7, 1.5 * elites / (elites + self.region.size))
-            precision = np.clip(np.exp(-variance_step * second), *PRECISION_CHANGE)
-            shift = mean_step * first
-        else:
+        z, (count, size) = self._z, self._z.shape
+        # The projection makes the risk flat outside the region, where the cloud would drift.
+        low, high = np.percentile(risks, [25, 75])
+        weights = self._weights(risks + (high - low) * self._outside)
+        # The sample's second moments stand for the normal's, which cancels their noise.
+        excess = weights - 1 / count
+        first, second = weights @ z, excess @ z**2
+        if self.options.step is not None:
             step = self.options.step.at(self.iteration)
             precision = np.clip(1 - step * second, *PRECISION_CHANGE)
-            shift = step * first / precision
-        self.mean = self.region.project(self.mean + self.deviation * shift)
-        self.deviation = np.clip(
-            self.deviation / np.sqrt(precision), 1e-15 * self.width, self.width
-        )
+            self.cloud.move(step * first / precision, precision**-0.5)
+            return np.array([first, second])
+        # Each rate is the share that the elite can tell of so many parameters.
+        elites, shear = self.options.elite * count, None
+        if 1 < size <= MOST_CORRELATED:
+            shear = (z.T * excess) @ z * min(0.5, elites / (elites + size**2)) / 2
+            np.fill_diagonal(shear, 0.0)
+        variance_step = min(0.7, 1.5 * elites / (elites + size))
+        precision = np.clip(np.exp(-variance_step * second), *PRECISION_CHANGE)
+        # Shorter steps over the last of the budget average the noise away.
+        self.cloud.move(min(1.0, 0.1 + 3 * (1 - spent)) * first, precision**-0.5, shear)
         return np.array([first, second])
 
     def collapsed(self) -> bool:
-        return bool(
-            (self.deviation <= self.options.tolerance * self.width)[self.region.scale > 0].all()
-        )
+        return self.cloud.within(self.options.tolerance)
 
     def _weights(self, risks: Floats) -> Floats:
         rank = math.ceil(self.options.elite * len(risks)) - 1
@@ -136,14 +135,14 @@ def search(
         if options.tail_draws is None:  # rough estimates can rank candidates that are far apart
             n = max(math.ceil(n * (0.4 + 1.2 * budget.used / budget.allowed)), LEAST_DRAWS)
         if population * n > budget.left and sampler.iteration:
-            return Outcome(sampler.mean, "budget_spent", details)
+            return Outcome(sampler.cloud.mean, "budget_spent", details)
         points = sampler.draw(problem.rng, population)
         risks = _risks(problem, points, n, tail, options.common_numbers)
         spent = budget.used / budget.allowed
-        gradient = sampler.update(points, risks, spent)
-        problem.history.report(sampler.mean, float(np.median(risks)), tail)
+        gradient = sampler.update(risks, spent)
+        problem.history.report(sampler.cloud.mean, float(np.median(risks)), tail)
         if sampler.collapsed() and tail == problem.tail:
-            return Outcome(sampler.mean, "converged", details)
+            return Outcome(sampler.cloud.mean, "converged", details)
         if next_tail is not None:
             tail = next_tail(sampler, gradient, spent)
 
@@ -152,7 +151,7 @@ def _sizes(problem: Problem, options: Options) -> tuple[int, float]:
     """Share the budget among iterations, candidates and each candidate's draws in the tail."""
     size, in_tail = problem.region.size, problem.budget.left * problem.tail
     each_iteration = in_tail / (40 + 10 * size)
-    tail_draws = options.tail_draws or max(1, round(math.sqrt(each_iteration) / 3))
+    tail_draws = options.tail_draws or max(1, round(math.sqrt(each_iteration) / 6))
     population = 2 * round(min(max(each_iteration / tail_draws, 10), 2000) / 2)
     return options.population or population, tail_draws
 

@@ -4,7 +4,6 @@ A wide tail takes few draws to estimate. So the search starts from the mean, and
 closes in on its target by the factor by which the gradient's norm falls.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,16 +11,14 @@ import numpy as np
 from aggcvar.arrays import Floats
 from aggcvar.errors import InputError
 from aggcvar.simulation import gass
-from aggcvar.simulation.checks import real_number
+from aggcvar.simulation.checks import real_number, truth
 from aggcvar.simulation.method import Method, Outcome, Problem
-
-FIRST_DEVIATION = math.sqrt(1000)
-"""The norm mixes x and x², so it depends on the units. We take those of the paper's study."""
 
 
 @dataclass(frozen=True)
 class Options(gass.Options):
     first_level: float = 0.0
+    raw_norm: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -29,21 +26,29 @@ class Options(gass.Options):
             raise InputError(
                 f"first_level must be at least 0 and below 1, not {self.first_level:g}."
             )
+        truth(self.raw_norm, "raw_norm")
 
 
 class AdaptiveTail:
-    """Rule (12) of the paper, as a function that is called after each step."""
+    """Rule (12) of the paper, as a function that is called after each step.
 
-    def __init__(self, first: float, target: float) -> None:
-        self.tail, self._target = max(first, target), target
+    The paper's `raw` norm mixes x and x², so it depends on their origin and units. Ours measures
+    from the cloud's centre, in units of its first deviations.
+    """
+
+    def __init__(self, first: float, target: float, raw: bool) -> None:
+        self.tail, self._target, self._raw = max(first, target), target, raw
         self._norm = 0.0
         self._unit: Floats | None = None
 
     def __call__(self, sampler: gass.Sampler, gradient: Floats, spent: float) -> float:
+        cloud = sampler.cloud
         if self._unit is None:
-            self._unit = sampler.deviation / FIRST_DEVIATION
-        deviation = sampler.deviation / self._unit
-        norm = float(np.linalg.norm(gradient * [deviation, deviation**2]))
+            self._unit = cloud.deviation
+        origin, unit = (0.0, 1.0) if self._raw else (cloud.centre, self._unit)
+        centre, deviation = (cloud.centre - origin) / unit, cloud.deviation / unit
+        in_x = deviation * gradient[0]
+        norm = float(np.linalg.norm([in_x, deviation**2 * gradient[1] + 2 * centre * in_x]))
         if norm < self._norm:
             self.tail = self._target + (self.tail - self._target) * norm / self._norm
         self._norm = norm
@@ -54,7 +59,7 @@ class AdaptiveTail:
 
 
 def search(problem: Problem, options: Options) -> Outcome:
-    adaptive = AdaptiveTail(1 - options.first_level, problem.tail)
+    adaptive = AdaptiveTail(1 - options.first_level, problem.tail, options.raw_norm)
     return gass.search(problem, options, adaptive, adaptive.tail)
 
 

@@ -7,7 +7,7 @@ last figure directly, and drive the library's own sampler and level rule with it
 
 import math
 from functools import cache
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from aggcvar.simulation import gass, gass_arl, minimize
 from aggcvar.simulation.region import read_region
 from perf.report import print_table
 from perf.simulation.functions import GASS_MEANS, gass_function
+from perf.simulation.gass_printed import Course, Score, as_printed
 from perf.simulation.ledger import complete, study_parser
 from perf.simulation.panels import draw_panels
 
@@ -34,7 +35,9 @@ PAPER: dict[str, Any] = {
 }
 WIDE = [(-1000, 1000)] * 10
 """The paper has no bounds."""
-METHODS = ("gass", "gass-arl")
+METHODS = ("gass", "gass-arl", "raw_norm", "printed", "printed-arl")
+PLAIN = {"gass-arl": "gass", "raw_norm": "gass", "printed-arl": "printed"}
+"""What each adaptive method is set against."""
 RATIOS = (2, 1.1, 1.01)
 
 
@@ -50,60 +53,66 @@ def normal_sample_cvars(n: int) -> Floats:
     return -ndtri(sums / totals).mean(axis=1)
 
 
+def ours(method: str, start: Floats, tail: float, rng: np.random.Generator, score: Score) -> Course:
+    sampler = gass.Sampler(read_region(WIDE, []), start, gass.Options(**PAPER))
+    level = gass_arl.AdaptiveTail(0.0 if method == "gass" else 1.0, tail, method == "raw_norm")
+    while True:
+        gradient = sampler.update(score(sampler.draw(rng, POPULATION), level.tail), 0.0)
+        yield level.tail, sampler.cloud.mean
+        level(sampler, gradient, 0.0)
+
+
 def run(name: str, method: str, iterations: int, direct: bool, seed: int) -> dict[str, Any]:
-    """Trace the exact CVaR at the sampler's mean, as a share above the optimum."""
+    """Trace the exact CVaR at the candidates' mean, as a share above the optimum."""
     function, rng = gass_function(name), np.random.default_rng(seed)
-    start, trace = rng.uniform(-30, 30, 10), []
-    if direct:
-        given: dict[str, Any] = {"level": 0.99, "budget": 1e10, "seed": seed, "options": PAPER}
+    start = rng.uniform(-30, 30, 10)
+
+    def score(points: Floats, tail: float) -> Floats:
+        noise = rng.choice(normal_sample_cvars(math.ceil(TAIL_DRAWS / tail)), len(points))
+        return function.location(points) + function.scale(points) * noise
+
+    if method.startswith("printed"):
+        course = as_printed(start, function.tail, method == "printed-arl", rng, score)
+    elif direct:
         found = minimize(
             function,
             WIDE,
-            method=method,
+            method="gass" if method == "gass" else "gass-arl",
+            tail=function.tail,
+            budget=1e10,
+            seed=seed,
             x0=start,
             callback=lambda progress: progress.iteration == iterations,
-            **given,
+            options=PAPER | ({"raw_norm": True} if method == "raw_norm" else {}),
         )
-        trace = [(step.evaluations, step.tail, step.x) for step in found.history]
+        course = ((step.tail, step.x) for step in found.history)
     else:
-        sampler = gass.Sampler(read_region(WIDE, []), start, gass.Options(**PAPER))
-        level = gass_arl.AdaptiveTail(1.0 if method == "gass-arl" else 0.0, function.tail)
-        used = 0
-        for _ in range(iterations):
-            n, points = math.ceil(TAIL_DRAWS / level.tail), sampler.draw(rng, POPULATION)
-            noise = rng.choice(normal_sample_cvars(n), POPULATION)
-            risks = function.location(points) + function.scale(points) * noise
-            gradient, used = sampler.update(points, risks, 0.0), used + POPULATION * n
-            trace.append((used, level.tail, sampler.mean))
-            level(sampler, gradient, 0.0)
-    evaluations, tails, means = map(np.array, zip(*trace, strict=True))
+        course = ours(method, start, function.tail, rng, score)
+    tails, means = map(np.array, zip(*islice(course, iterations), strict=True))
     return {
-        "iteration": np.arange(1, len(trace) + 1),
-        "evaluations": evaluations,
-        "tail": tails,
+        "iteration": np.arange(1, len(tails) + 1),
+        "evaluations": POPULATION * np.ceil(TAIL_DRAWS / tails).cumsum(),
         "excess": function.cvar(means) / function.optimum - 1,
-        "coordinate": means.mean(axis=1),
     }
 
 
 def summary(name: str, rows: pd.DataFrame) -> list[object]:
-    last = rows[rows.iteration == rows.iteration.max()].groupby("method")
-    # As in the paper, progress is measured against what plain GASS reaches in the end.
-    ratio, savings = (1 + rows.excess) / (1 + last.excess.mean()["gass"]), []
-    for most in RATIOS:
-        reached = rows[ratio <= most].groupby(["method", "seed"]).evaluations.min()
-        costs = reached.groupby("method").mean().reindex(METHODS)
-        savings.append(f"{costs['gass'] / costs['gass-arl']:.1f}")
-    counts = reached.groupby("method").size().reindex(METHODS, fill_value=0)
-    return [
-        name,
-        f"{gass_function(name).optimum:.4f}",
-        " / ".join(f"{1 + last.excess.mean()[method]:.4f}" for method in METHODS),
-        " / ".join(f"{last.coordinate.mean()[method]:.4f}" for method in METHODS),
-        " / ".join(map(str, counts)),
-        " / ".join(f"{cost / 1e6:.0f}" for cost in costs),
-        *savings,
-    ]
+    final = 1 + rows[rows.iteration == rows.iteration.max()].groupby("method").excess.mean()
+
+    def cost(method: str, most: float) -> float:
+        """The median draws that reach this ratio."""
+        own = rows[rows.method == method]
+        # As in the paper, progress is measured against what plain GASS reaches in the end.
+        reached = own[1 + own.excess <= most * final[PLAIN.get(method, method)]]
+        first = reached.groupby("seed").evaluations.min()
+        return first.astype(float).reindex(own.seed.unique(), fill_value=np.inf).median()
+
+    savings = (
+        " / ".join(f"{cost(plain, most) / cost(method, most):.1f}" for most in RATIOS)
+        for method, plain in PLAIN.items()
+    )
+    ratios = " / ".join(f"{final[method]:.4f}" for method in ("gass", "gass-arl", "printed"))
+    return [name, f"{gass_function(name).optimum:.4f}", ratios, *savings]
 
 
 def main() -> None:
@@ -117,14 +126,10 @@ def main() -> None:
         for name, method in product(flags.functions, METHODS)
     ]
     rows = complete(flags, cases, run)
-    print("Each pair is gass / gass-arl.\n")
-    print_table(
-        [
-            *("Function", "Optimum", "Final ratio", "Mean coordinate", "Runs within 1%"),
-            *("Million draws to 1%", *(f"Saving at {most}" for most in RATIOS)),
-        ],
-        (summary(*group) for group in rows.groupby("name")),
-    )
+    print(f"Savings are at {' / '.join(map(str, RATIOS))} times the final CVaR.\n")
+    header = ["Function", "Optimum", "Final ratio: gass / gass-arl / printed"]
+    header += [f"Saving of {method}" for method in PLAIN]
+    print_table(header, (summary(*group) for group in rows.groupby("name")))
     if flags.plot:
         means = rows.groupby(["name", "method", "iteration"])[["evaluations", "excess"]].mean()
         panels = {

@@ -83,12 +83,13 @@ def test_the_adaptive_level_rises_to_its_target_and_saves_draws():
     tails = [step.tail for step in adaptive.history]
     assert tails == sorted(tails, reverse=True)
     assert (tails[0], tails[-1]) == (1.0, 0.02)
-    assert adaptive.history[-1].evaluations < 0.75 * plain.history[-1].evaluations
+    assert adaptive.history[-1].evaluations < 0.6 * plain.history[-1].evaluations
     assert function.cvar(adaptive.x) < 1.02 * function.optimum
 
 
 def test_gass_stops_when_its_candidates_coincide():
-    result = minimize(lambda x, rng, n: (x[0] - 0.3) ** 2 * np.ones(n), [(0, 1)], budget=200_000)
+    given = {"budget": 200_000, "options": {"population": 20, "tail_draws": 2}}
+    result = minimize(lambda x, rng, n: (x[0] - 0.3) ** 2 * np.ones(n), [(0, 1)], **given)
     assert result.status == "converged"
     assert result.x[0] == pytest.approx(0.3, abs=1e-8)
 
@@ -101,4 +102,34 @@ def test_the_inventory_example_closes_its_gap():
 
 
 def test_gass_follows_a_constraint_that_binds():
-    assert inventory.run(0.95, "gass-arl", 100_000, 0)["closed"] > 95
+    assert inventory.run(0.95, "gass-arl", 100_000, 0)["closed"] > 99
+
+
+def test_the_default_follows_a_curved_valley():
+    function = gass_function("l2", 4, 0.05)
+    result = minimize(function, function.bounds, budget=300_000)
+    assert function.cvar(result.x) == pytest.approx(function.optimum, abs=0.02)
+
+
+def test_the_default_learns_a_narrow_slanted_bowl():
+    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.geomspace(1, 100, 5)
+
+    def bowl(x, rng, n):
+        return (((x - 1) @ axes) ** 2).sum() + rng.standard_normal(n)
+
+    assert minimize(bowl, [(-5, 5)] * 5, budget=300_000).x == pytest.approx(np.ones(5), abs=1e-3)
+
+
+def test_only_the_raw_norm_depends_on_the_origin():
+    def tails(origin, raw_norm):
+        result = minimize(
+            lambda x, rng, n: tilted(x - origin, rng, n),
+            [(origin - 3, origin + 3)] * 2,
+            budget=30_000,
+            callback=lambda step: step.iteration == 6,
+            options={"raw_norm": raw_norm},
+        )
+        return [step.tail for step in result.history]
+
+    assert tails(64, False) == pytest.approx(tails(0, False))
+    assert tails(64, True) != pytest.approx(tails(0, True), rel=0.01)

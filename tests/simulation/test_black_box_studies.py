@@ -74,6 +74,14 @@ def test_drawn_sample_cvars_have_the_law_of_computed_ones():
     assert drawn.std() == pytest.approx(computed.std(), rel=0.08)
 
 
+@pytest.mark.parametrize(("ours", "printed"), [("gass", "printed"), ("raw_norm", "printed-arl")])
+def test_the_papers_constants_give_the_course_of_its_algorithms(ours, printed):
+    first, second = (gass_levels.run("l0", method, 40, False, 0) for method in (ours, printed))
+    assert first["evaluations"][-1] == pytest.approx(second["evaluations"][-1], rel=0.15)
+    assert np.log(first["excess"][-1]) == pytest.approx(np.log(second["excess"][-1]), abs=0.7)
+    assert first["excess"][-1] < 0.2
+
+
 def test_a_study_goes_on_where_it_stopped(tmp_path):
     seeds = []
 
