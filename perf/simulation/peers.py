@@ -4,7 +4,6 @@ The peers minimise the CVaR of one fixed sample, whose size they need to be told
 two: ten draws in the tail, and two.
 """
 
-from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -16,38 +15,24 @@ import aggcvar
 from aggcvar.arrays import Floats
 from aggcvar.simulation import minimize
 from perf.report import print_table
-from perf.simulation.functions import GASS_MEANS, NORMAL, gass_function, spco_function
+from perf.simulation.functions import GASS_MEANS, gass_function, spco_function
 from perf.simulation.ledger import complete, study_parser
+from perf.simulation.more_functions import HELD_OUT, MANY_NOISES
 
 SOLVERS = ("default", "cma 10", "cma 2", "de 10", "de 2")
 FIRST_SEED = 100
 """Our defaults were chosen on lower seeds."""
+TIE = 1e-6
+"""Two gaps below this count as equal: both searches have arrived."""
 
 
-class ManyNoises:
-    """Each variable scales a noise of its own, so that a small sample misplaces the optimum."""
-
-    tail = 0.01
-    bounds = np.tile([-5.0, 5.0], (8, 1))
-    deviations = np.linspace(0.3, 2.0, 8)
-
-    def __call__(self, x: Floats, rng: np.random.Generator, n: int) -> Floats:
-        return ((x - 2) ** 2).sum() + rng.standard_normal((n, 8)) @ (x * self.deviations)
-
-    def cvar(self, x: Floats) -> float:
-        spread = np.linalg.norm(x * self.deviations)
-        return float(((x - 2) ** 2).sum() + NORMAL.cvar(self.tail) * spread)
-
-    @cached_property
-    def optimum(self) -> float:
-        return float(optimize.minimize(self.cvar, np.ones(8)).fun)
-
-
-FUNCTIONS: dict[str, Any] = {
+TUNED: dict[str, Any] = {
     **{name: gass_function(name) for name in GASS_MEANS},
     **{name: spco_function(name, 20, 0.01) for name in ("h1", "h2", "h3", "h4")},
-    "many": ManyNoises(),
+    "many": MANY_NOISES,
 }
+"""Those on which our defaults were chosen."""
+FUNCTIONS = TUNED | HELD_OUT
 
 
 def peer(solver: str, function: Any, start: Floats, budget: int, seed: int) -> Floats:
@@ -79,7 +64,8 @@ def peer(solver: str, function: Any, start: Floats, budget: int, seed: int) -> F
 
 def run(name: str, solver: str, budget: int, seed: int) -> dict[str, Any]:
     function, seed = FUNCTIONS[name], FIRST_SEED + seed
-    start = np.random.default_rng([seed, 1]).uniform(*function.bounds.T)
+    low, high = function.bounds.T
+    start = np.random.default_rng([seed, 1]).uniform(low, high, len(low))
     if solver == "default":
         found = minimize(
             function, function.bounds, tail=function.tail, budget=budget, seed=seed, x0=start
@@ -90,7 +76,7 @@ def run(name: str, solver: str, budget: int, seed: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    parser = study_parser("peers", __doc__, runs=5)
+    parser = study_parser("peers", __doc__, runs=11)
     parser.add_argument("--budget", type=int, default=1_000_000)
     flags = parser.parse_args()
     cases = [
@@ -98,10 +84,16 @@ def main() -> None:
         for name, solver in product(FUNCTIONS, SOLVERS)
     ]
     gaps = complete(flags, cases, run).groupby(["name", "solver"]).gap.median().unstack()
-    gaps = gaps.loc[list(FUNCTIONS), list(SOLVERS)]
-    wins = [f"{(gaps['default'] < gaps[solver]).sum()} of {len(gaps)}" for solver in SOLVERS[1:]]
-    lines = [[name, *(f"{gap:.2g}" for gap in row)] for name, row in gaps.iterrows()]
-    print_table(["Function", *SOLVERS], [*lines, ["Default is closer on", "", *wins]])
+    for title, names in {"Tuned on": TUNED, "Held out": HELD_OUT}.items():
+        part = gaps.loc[list(names), list(SOLVERS)]
+        lines = [[name, *(f"{gap:.2g}" for gap in row)] for name, row in part.iterrows()]
+        part = part.clip(lower=TIE)
+        ours = part.pop("default")
+        score = [
+            f"{(ours < theirs).sum()} / {(ours == theirs).sum()} / {(ours > theirs).sum()}"
+            for _, theirs in part.items()
+        ]
+        print_table([title, *SOLVERS], [*lines, ["Default is closer / tied / further", "", *score]])
 
 
 if __name__ == "__main__":

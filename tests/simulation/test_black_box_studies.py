@@ -7,9 +7,10 @@ import pytest
 
 import aggcvar
 from aggcvar.simulation import minimize
-from perf.simulation import baselines, gass_levels, inventory, recursion
+from perf.simulation import baselines, gass_levels, inventory, recursion, spco_tables
 from perf.simulation.functions import gass_function, spco_function
 from perf.simulation.ledger import complete
+from perf.simulation.more_functions import HELD_OUT
 
 STEPS = 150
 
@@ -67,6 +68,19 @@ def test_the_baselines_estimate_the_exact_gradient(method, name):
     assert baselines.gradient(method, function, x, noise) == pytest.approx(exact, rel=0.04)
 
 
+@pytest.mark.parametrize(("name", "method"), [("h2", "spco"), ("h2", "fdco"), ("h3", "fdco")])
+def test_the_fitted_constants_give_the_papers_table_and_the_printed_do_not(name, method):
+    optimum, *published = spco_tables.PUBLISHED[name, 20, 0.01]
+    theirs = published[spco_tables.METHODS.index(method)] - optimum
+    case = (name, 20, 0.01, method, spco_tables.BUDGETS[name])
+    fitted, printed = (
+        np.mean([spco_tables.run(*case, constants, seed)["gap"][-1] for seed in range(8)])
+        for constants in ("fitted", "printed")
+    )
+    assert fitted == pytest.approx(theirs, rel=0.35)
+    assert printed > 3 * theirs
+
+
 def test_drawn_sample_cvars_have_the_law_of_computed_ones():
     normals = np.random.default_rng(0).standard_normal((2000, 500))
     computed, drawn = np.sort(normals)[:, -50:].mean(axis=1), gass_levels.normal_sample_cvars(500)
@@ -97,7 +111,9 @@ def test_a_study_goes_on_where_it_stopped(tmp_path):
 
 def test_the_closed_forms_of_the_studies_match_their_draws():
     functions = [spco_function(name, 3, 0.05) for name in ("h2", "h3", "h4")]
-    for function in [*functions, gass_function("l4", 3, 0.05)]:
+    for function in [*functions, gass_function("l4", 3, 0.05), HELD_OUT["at the bounds"]]:
         x = function.bounds @ [0.3, 0.7]
         losses = function(x, np.random.default_rng(0), 400_000)
-        assert aggcvar.cvar(losses) == pytest.approx(function.cvar(x), rel=0.015)
+        assert aggcvar.cvar(losses, tail=function.tail) == pytest.approx(
+            function.cvar(x), rel=0.015
+        )
