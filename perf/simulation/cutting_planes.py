@@ -27,6 +27,7 @@ class Exact:
 def solve_sample(case: Case, n: int, seed: int, gap: float = 1e-3) -> Exact:
     """Stop when the objective is within `gap`, absolutely, of the LP's lower bound."""
     sample, size = case.draw(np.random.default_rng(seed), n), case.start.size
+    sampled = [loss.on(sample) for loss in case.losses]
     caps, prices = np.append(0.0, case.caps), np.append(1.0, np.full(case.caps.size, PRICE))
     lower, upper = np.array(case.bounds).T
     floors = np.append(-np.inf, np.zeros(case.caps.size))
@@ -38,13 +39,12 @@ def solve_sample(case: Case, n: int, seed: int, gap: float = 1e-3) -> Exact:
 
     def cut(x: Floats) -> Floats:
         values = np.empty(caps.size)
-        for index, (value, gradient) in enumerate(case.losses):
-            losses, weight = value(x, sample), 0.0 if index else case.mean_weight
+        for index, loss in enumerate(sampled):
+            (losses, gradient), weight = loss(x), 0.0 if index else case.mean_weight
             weights = np.full(n, weight / n)
             count = round(n * TAIL)
             weights[np.argpartition(losses, -count)[-count:]] += (1 - weight) / count
-            rows = np.flatnonzero(weights)
-            slope = weights[rows] @ gradient(x, sample[rows])
+            slope = gradient(weights)
             values[index] = weights @ losses - caps[index]
             row = np.append(slope, -np.eye(caps.size)[index])
             master.addRow(-np.inf, slope @ x - values[index], row.size, columns, row)
