@@ -4,11 +4,11 @@ These methods estimate and prove nothing. A loss that is linear in the decision 
 `aggcvar.solve`. The names in `__all__` are the public interface; submodules are internal.
 """
 
+from aggcvar.simulation.derivatives.forms import Composite, Differentiable, Product, Quadratic
+from aggcvar.simulation.derivatives.loops import dynamic, separable
 from aggcvar.simulation.driver import minimize
 from aggcvar.simulation.limit import Limit
 from aggcvar.simulation.result import Progress, Result
-from aggcvar.simulation.smooth.forms import Composite, Differentiable, Product, Quadratic
-from aggcvar.simulation.smooth.loops import dynamic, separable
 
 __all__ = [
     "Composite",

@@ -31,3 +31,10 @@ def cvar_with_interval(losses: Floats, tail: float) -> tuple[float, tuple[float,
     quantile = stdtrit(max(losses.size * tail - 1, 1), (1 + CONFIDENCE) / 2)
     margin = float(quantile * excess.std(ddof=1)) / math.sqrt(losses.size)
     return value, (value - margin, value + margin)
+
+
+def standard_error(losses: Floats, tail: float, mean_weight: float = 0.0) -> float:
+    """That of the sample's mean-CVaR, to which the error of VaR adds only in second order."""
+    excess = losses - var(losses, tail=tail)
+    terms = mean_weight * excess + (1 - mean_weight) * np.maximum(excess, 0.0) / tail
+    return float(terms.std()) / math.sqrt(losses.size)

@@ -10,7 +10,7 @@ import pytest
 
 from aggcvar import InputError
 from aggcvar.simulation import Composite, Product, Quadratic, dynamic, minimize, separable
-from aggcvar.simulation.smooth.forms import searched_chain
+from aggcvar.simulation.derivatives.forms import searched_chain
 from perf.simulation.tape_memory import gradient_bytes
 
 X = np.array([0.3, -0.7])

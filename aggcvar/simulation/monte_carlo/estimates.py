@@ -7,8 +7,8 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.risk import cvar, var
-from aggcvar.simulation.smooth.hinge import standard_error
-from aggcvar.simulation.smooth.sample import Sample
+from aggcvar.simulation.derivatives.sample import Sample
+from aggcvar.simulation.estimate import standard_error
 
 
 @dataclass(frozen=True)

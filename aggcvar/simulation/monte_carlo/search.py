@@ -8,6 +8,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from aggcvar.arrays import Floats
+from aggcvar.simulation.derivatives.sample import (
+    MOST_GRADIENT_ENTRIES,
+    Sample,
+    fix,
+    iteration_cost,
+    require_repeatable,
+)
 from aggcvar.simulation.history import Interrupted
 from aggcvar.simulation.loss import BudgetSpent
 from aggcvar.simulation.method import Outcome, Problem
@@ -16,15 +23,7 @@ from aggcvar.simulation.monte_carlo.options import Options
 from aggcvar.simulation.monte_carlo.steps import Fixed, Plan, Searched
 from aggcvar.simulation.monte_carlo.stopping import complementary, thresholds_fit
 from aggcvar.simulation.result import Status
-from aggcvar.simulation.smooth.newton import FARTHEST
-from aggcvar.simulation.smooth.sample import (
-    MOST_GRADIENT_ENTRIES,
-    Sample,
-    fix,
-    iteration_cost,
-    require_repeatable,
-)
-from aggcvar.simulation.smooth.step import Model, Moves
+from aggcvar.simulation.sqp.step import FARTHEST, Model, Moves
 
 HEADROOM = 3.0
 """On the paper's sample size, which leaves a gradient at the very edge of significance."""

@@ -1,4 +1,4 @@
-"""Newton's method on a smoothed CVaR (Feng, 2013), and the losses that know their derivatives."""
+"""Newton's method on a smoothed CVaR (Feng, 2013)."""
 
 from aggcvar.simulation.method import Method
 from aggcvar.simulation.smooth.options import Options

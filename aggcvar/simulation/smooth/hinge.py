@@ -4,7 +4,6 @@ It is ``min_t t + mean(p(L − t)) / tail``, where ``p(z) = (z + ε)² / 4ε`` o
 ``z⁺`` elsewhere. The threshold t is solved for exactly, which takes it out of Newton's method.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,13 +58,6 @@ def tail_depth(losses: Floats, tail: float) -> float:
     """A natural unit for the width: CVaR less VaR, or the deviation where the tail is flat."""
     excess = np.maximum(losses - var(losses, tail=tail), 0.0)
     return float(excess.mean()) / tail or float((losses - losses[0]).std())
-
-
-def standard_error(losses: Floats, tail: float, mean_weight: float = 0.0) -> float:
-    """That of the sample's mean-CVaR, to which the error of VaR adds only in second order."""
-    excess = losses - var(losses, tail=tail)
-    terms = mean_weight * excess + (1 - mean_weight) * np.maximum(excess, 0.0) / tail
-    return float(terms.std()) / math.sqrt(losses.size)
 
 
 def _slopes(z: Floats) -> Floats:

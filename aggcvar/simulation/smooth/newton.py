@@ -6,14 +6,13 @@ from typing import Literal
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.simulation.smooth.line_search import line_search, promise
 from aggcvar.simulation.smooth.program import Expansion, Point, Program
-from aggcvar.simulation.smooth.step import Model, Moves
+from aggcvar.simulation.sqp.line_search import line_search, promise
+from aggcvar.simulation.sqp.secant import bfgs
+from aggcvar.simulation.sqp.step import FARTHEST, Model, Moves
 
 LONGEST_REACH = 1e5
 """The least damping, as the length of a step without curvature: more would cost precision."""
-FARTHEST = 1e40
-"""A search that runs this far has no minimum, and must stop before anything overflows."""
 
 Ending = Literal["solved", "stuck", "tired"]
 
@@ -98,19 +97,3 @@ class Newton:
 def _damped(hessian: Floats, model: Model, reach: float) -> Floats:
     damping = float(np.linalg.norm(model.slopes[0])) / reach + 1e-13 * float(np.trace(hessian))
     return hessian + (damping or 1.0) * np.eye(len(hessian))
-
-
-def bfgs(matrix: Floats, move: Floats, change: Floats) -> Floats:
-    """Powell's damped update. It starts from zero, which is right for a linear loss."""
-    found = float(move @ change)
-    if found > 0 and not matrix.any():
-        # Unlike a multiple of the identity, this is right however the variables are scaled.
-        matrix = np.diag(change**2 + 1e-12 * float(change @ change)) * (0.1 / found)
-    image = matrix @ move
-    expected = float(move @ image)
-    if expected <= 0:
-        return matrix
-    if found < 0.1 * expected:
-        change = image + 0.9 * expected / (expected - found) * (change - image)
-        found = 0.1 * expected
-    return matrix + np.outer(change, change / found) - np.outer(image, image / expected)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from aggcvar.simulation.checks import positive_number, whole_number
-from aggcvar.simulation.smooth.pieces import Piece, split
+from aggcvar.simulation.derivatives.pieces import Piece, split
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices
+from aggcvar.simulation.derivatives.sample import fix
 from aggcvar.simulation.method import Problem
 from aggcvar.simulation.smooth.hinge import Smoothed, band_hessian, smooth
-from aggcvar.simulation.smooth.sample import fix
 from aggcvar.simulation.smooth.terms import Term
 
 

@@ -8,21 +8,22 @@ import numpy as np
 from aggcvar.arrays import Floats
 from aggcvar.errors import InputError
 from aggcvar.risk import cvar
-from aggcvar.simulation.history import Interrupted
-from aggcvar.simulation.loss import BudgetSpent
-from aggcvar.simulation.method import Outcome, Problem
-from aggcvar.simulation.result import Status
-from aggcvar.simulation.smooth.hinge import standard_error, tail_depth
-from aggcvar.simulation.smooth.newton import Newton
-from aggcvar.simulation.smooth.options import Options
-from aggcvar.simulation.smooth.program import Point, Program
-from aggcvar.simulation.smooth.sample import (
+from aggcvar.simulation.derivatives.sample import (
     MOST_GRADIENT_ENTRIES,
     iteration_cost,
     require_repeatable,
 )
-from aggcvar.simulation.smooth.step import Moves
+from aggcvar.simulation.estimate import standard_error
+from aggcvar.simulation.history import Interrupted
+from aggcvar.simulation.loss import BudgetSpent
+from aggcvar.simulation.method import Outcome, Problem
+from aggcvar.simulation.result import Status
+from aggcvar.simulation.smooth.hinge import tail_depth
+from aggcvar.simulation.smooth.newton import Newton
+from aggcvar.simulation.smooth.options import Options
+from aggcvar.simulation.smooth.program import Point, Program
 from aggcvar.simulation.smooth.terms import read_constraint, read_penalty
+from aggcvar.simulation.sqp.step import Moves
 
 SHRINK = 4.0
 GROWTH = 6

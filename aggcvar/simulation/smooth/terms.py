@@ -8,10 +8,10 @@ from scipy.sparse import issparse
 
 from aggcvar.arrays import Floats, as_floats
 from aggcvar.errors import InputError
+from aggcvar.simulation.derivatives.differences import differences
+from aggcvar.simulation.derivatives.pieces import Function, Piece, shaped, split
+from aggcvar.simulation.derivatives.sample import blamed, finite
 from aggcvar.simulation.region import Region
-from aggcvar.simulation.smooth.differences import differences
-from aggcvar.simulation.smooth.pieces import Function, Piece, shaped, split
-from aggcvar.simulation.smooth.sample import blamed, finite
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from aggcvar.arrays import Floats, as_floats, as_vector
 from aggcvar.errors import InputError
 from aggcvar.simulation.checks import whole_number
-from aggcvar.simulation.smooth.pieces import Function, Piece, shaped, split
-from aggcvar.simulation.smooth.tracing import load_jax
+from aggcvar.simulation.derivatives.pieces import Function, Piece, shaped, split
+from aggcvar.simulation.derivatives.tracing import load_jax
 
 
 def separable(term: Piece, count: int) -> Piece:

@@ -9,6 +9,8 @@ from scipy.optimize import nnls
 from aggcvar.arrays import Floats
 from aggcvar.simulation.region import Region
 
+FARTHEST = 1e40
+"""A search that runs this far has no minimum, and must stop before anything overflows."""
 STIFFNESS = 1e6
 """How much more than the objective a limit weighs when no step can meet it."""
 

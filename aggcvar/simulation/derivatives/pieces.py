@@ -8,7 +8,7 @@ import numpy as np
 
 from aggcvar.arrays import Floats, as_floats
 from aggcvar.errors import InputError
-from aggcvar.simulation.smooth.tracing import TracedInner, TracedOuter
+from aggcvar.simulation.derivatives.tracing import TracedInner, TracedOuter
 
 Function = Callable[..., Any]
 Piece = Function | tuple[Function, ...]

@@ -10,11 +10,11 @@ import numpy as np
 
 from aggcvar.arrays import Floats, Indices
 from aggcvar.errors import InputError
+from aggcvar.simulation.derivatives.differences import differences
+from aggcvar.simulation.derivatives.forms import Differentiable, Structured, searched_chain
+from aggcvar.simulation.derivatives.pieces import Function, shaped
 from aggcvar.simulation.loss import Loss, place
 from aggcvar.simulation.region import Region
-from aggcvar.simulation.smooth.differences import differences
-from aggcvar.simulation.smooth.forms import Differentiable, Structured, searched_chain
-from aggcvar.simulation.smooth.pieces import Function, shaped
 
 MOST_GRADIENT_ENTRIES = 20_000_000
 """A sample whose size nobody chose keeps its gradients within 160 MB."""

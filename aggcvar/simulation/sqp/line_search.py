@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.simulation.smooth.step import Model, Moves, Step
+from aggcvar.simulation.sqp.step import Model, Moves, Step
 
 State = TypeVar("State")
 

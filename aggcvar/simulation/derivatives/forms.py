@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from aggcvar.arrays import Floats, as_floats, as_vector
 from aggcvar.errors import InputError
-from aggcvar.simulation.smooth.pieces import (
+from aggcvar.simulation.derivatives.pieces import (
     Dot,
     Function,
     Inner,
@@ -19,7 +19,7 @@ from aggcvar.simulation.smooth.pieces import (
     read_outer,
     shaped,
 )
-from aggcvar.simulation.smooth.tracing import TracedInner, TracedOuter, load_jax
+from aggcvar.simulation.derivatives.tracing import TracedInner, TracedOuter, load_jax
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""The derivatives of each draw of a loss: from the user, from JAX, or by differences."""

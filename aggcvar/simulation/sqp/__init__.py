@@ -1,0 +1,1 @@
+"""Steps by sequential quadratic programming, which the methods with gradients share."""
