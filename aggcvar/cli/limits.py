@@ -6,6 +6,7 @@ from typing import Any
 from aggcvar.errors import InputError, did_you_mean
 from aggcvar.limit import Limit
 from aggcvar.options import parse_count
+from aggcvar.risk import resolve_tail
 
 _NUMBERS = ("at_most", "at_least", "level", "tail")
 _KEYS = (*_NUMBERS, "file", "scenarios", "distribution")
@@ -21,23 +22,40 @@ def parse_limit(text: str) -> Limit:
     'co2.csv'
     """
     try:
-        given = _pairs(text)
+        given = _pairs(text, _KEYS)
         numbers = {key: _number(key, given[key]) for key in _NUMBERS if key in given}
         return Limit(**numbers, **_sample(given))
     except InputError as error:
         raise InputError(f"--limit {text!r}: {error}") from None
 
 
-def _pairs(text: str) -> dict[str, str]:
+def parse_sampled_limit(text: str) -> tuple[str, dict[str, float]]:
+    """Return the loss's name and the numbers of a limit of ``simulate``. Nothing is imported.
+
+    >>> parse_sampled_limit("loss=plant:spill, at_most=70")
+    ('plant:spill', {'at_most': 70.0})
+    """
+    try:
+        given = _pairs(text, ("loss", "at_most", "level", "tail"))
+        if not {"loss", "at_most"} <= given.keys():
+            raise InputError("it needs loss=MODULE:FUNCTION and at_most=NUMBER.")
+        name = given.pop("loss")
+        numbers = {key: _number(key, value) for key, value in given.items()}
+        resolve_tail(numbers.get("level"), numbers.get("tail"))
+        return name, numbers
+    except InputError as error:
+        raise InputError(f"--limit {text!r}: {error}") from None
+
+
+def _pairs(text: str, keys: tuple[str, ...]) -> dict[str, str]:
     given = {}
     for pair in _BETWEEN_KEYS.split(text):
         key, _, value = (part.strip() for part in pair.partition("="))
         key = key.replace("-", "_")
         if not value:
             raise InputError("write key=value, with commas between, as in at_most=250,level=0.99.")
-        if key not in _KEYS:
-            known = ", ".join(_KEYS)
-            raise InputError(f"{key!r} is not one of {known}.{did_you_mean(key, _KEYS)}")
+        if key not in keys:
+            raise InputError(f"{key!r} is not one of {', '.join(keys)}.{did_you_mean(key, keys)}")
         if key in given:
             raise InputError(f"{key} is given twice. Repeat --limit for a second limit.")
         given[key] = value

@@ -1,13 +1,11 @@
 """``aggcvar simulate``: minimise the CVaR of a loss that a Python function samples."""
 
 import json as json_text
-import os
+import math
+import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
-from functools import reduce
-from importlib import import_module
-from pathlib import Path
+from contextlib import ExitStack, redirect_stdout
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -15,12 +13,17 @@ from rich.text import Text
 
 import aggcvar
 from aggcvar.cli.flags import Json, Verbose
-from aggcvar.cli.layout import largest, print_lines, table, verdict
+from aggcvar.cli.layout import largest, print_lines, table, titled, verdict
+from aggcvar.cli.limits import parse_sampled_limit
 from aggcvar.cli.terminal import say
+from aggcvar.cli.user_code import imported
+from aggcvar.display.sections import Row
 from aggcvar.display.text import number
-from aggcvar.errors import InputError, did_you_mean
+from aggcvar.errors import InputError
 
 if TYPE_CHECKING:
+    from scipy.optimize import LinearConstraint
+
     from aggcvar.simulation import Progress, Result
 
 
@@ -56,6 +59,18 @@ def simulate(
     ] = None,
     seed: Annotated[int | None, _flag("--seed", "N", "0 by default.")] = None,
     x0: Annotated[str | None, _flag("--x0", "X,...", "The start; the centre by default.")] = None,
+    constraint: Annotated[
+        list[str] | None,
+        _flag("--constraint", "ROW", "A coefficient for each variable, as in '1,2 >= 200'."),
+    ] = None,
+    limit: Annotated[
+        list[str] | None,
+        _flag(
+            "--limit",
+            "KEY=VALUE,...",
+            "Cap another CVaR. The keys are loss (MODULE:FUNCTION), at_most, and level or tail.",
+        ),
+    ] = None,
     mean_weight: Annotated[
         float | None, _flag("--mean-weight", "W", "The mean's share of the objective.")
     ] = None,
@@ -81,6 +96,7 @@ def simulate(
         "budget": budget,
         "seed": seed,
         "x0": None if x0 is None else _numbers(x0, "--x0"),
+        "constraints": [_read_constraint(text, len(pairs)) for text in constraint or ()],
         "mean_weight": mean_weight,
         "maximize": maximize,
         "vectorized": vectorized,
@@ -88,9 +104,15 @@ def simulate(
         "callback": _log if verbose else None,
     }
     keywords = {name: value for name, value in given.items() if value is not None}
+    caps = [parse_sampled_limit(text) for text in limit or ()]
     # What the user's code prints must not end up in the JSON.
-    with redirect_stdout(sys.stderr), _imported(loss) as function:
-        result = aggcvar.simulation.minimize(function, pairs, **keywords)
+    with redirect_stdout(sys.stderr), ExitStack() as modules:
+        function = modules.enter_context(imported(loss))
+        limits = [
+            aggcvar.simulation.Limit(modules.enter_context(imported(name)), **numbers)
+            for name, numbers in caps
+        ]
+        result = aggcvar.simulation.minimize(function, pairs, limits=limits, **keywords)
     if json:
         print(json_text.dumps(result.to_dict(), indent=2, allow_nan=False), flush=True)
     else:
@@ -118,41 +140,30 @@ def _read_bounds(texts: list[str], size: int | None) -> list[list[float]]:
     return pairs * size
 
 
+def _read_constraint(text: str, size: int) -> "LinearConstraint":
+    from scipy.optimize import LinearConstraint
+
+    form = re.fullmatch(r"([^<>=]+)(<=|>=|==?)([^<>=,]+)", text)
+    if not form:
+        raise InputError(
+            f"--constraint takes coefficients, then <=, >= or =, then a number, not {text!r}. "
+            "Quote it for the shell, as in '1,2 >= 200'."
+        )
+    row, (side,) = (_numbers(part.strip(), "--constraint") for part in form.group(1, 3))
+    if len(row) != size:
+        raise InputError(
+            f"--constraint {text!r} needs a coefficient for each variable: {size}, not {len(row)}."
+        )
+    return LinearConstraint(
+        row, -math.inf if form[2] == "<=" else side, math.inf if form[2] == ">=" else side
+    )
+
+
 def _read_options(text: str) -> Any:
     try:
         return json_text.loads(text)
     except (json_text.JSONDecodeError, RecursionError) as error:
         raise InputError(f"--options is not valid JSON: {error}.") from None
-
-
-@contextmanager
-def _imported(target: str) -> Iterator[Any]:
-    """Its folder stays on the path meanwhile, since the function may import its neighbours."""
-    home, _, name = target.rpartition(":")
-    if not home or not name:
-        raise InputError(f"Name the loss as MODULE:FUNCTION, such as plant:cost, not {target!r}.")
-    file = Path(home).absolute() if home.endswith(".py") else None
-    if file and not file.is_file():
-        raise InputError(f"{home}: no such file.")
-    folder = os.fspath(file.parent if file else Path.cwd())
-    sys.path.insert(0, folder)
-    try:
-        yield _find(home, file, name)
-    finally:
-        sys.path.remove(folder)
-
-
-def _find(home: str, file: Path | None, name: str) -> Any:
-    try:
-        module = import_module(file.stem if file else home)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"Importing {home} raised {type(error).__name__}: {error}") from error
-    if file and Path(getattr(module, "__file__", None) or "").resolve() != file.resolve():
-        raise InputError(f"{home} has the name of a module that is already in use. Rename it.")
-    try:
-        return reduce(getattr, name.split("."), module)
-    except AttributeError:
-        raise InputError(f"{home} has no {name!r}.{did_you_mean(name, vars(module))}") from None
 
 
 def _log(progress: "Progress") -> None:
@@ -162,17 +173,24 @@ def _log(progress: "Progress") -> None:
     say(f"{progress.iteration:>6} {figures}")
 
 
+def _estimate(tail: float, cvar: float, interval: tuple[float, float]) -> Row:
+    low, high = (number(end, 6) for end in interval)
+    return f"CVaR at {1 - tail:.10g}", number(cvar, 6), f"95%: {low} to {high}"
+
+
 def _summarise(result: "Result") -> Iterator[Text]:
     yield from verdict(result.status, result.message)
-    low, high = (number(end, 6) for end in result.interval)
     rows = [
-        (f"CVaR at {1 - result.tail:.10g}", number(result.cvar, 6), f"95%: {low} to {high}"),
+        _estimate(result.tail, result.cvar, result.interval),
         ("VaR", number(result.var, 6), ""),
         ("Mean", number(result.mean, 6), ""),
     ]
     if result.objective != result.cvar:
         rows.insert(0, ("Objective", number(result.objective, 6), ""))
     yield from table(rows)
+    for count, limit in enumerate(result.limits, start=1):
+        row = _estimate(limit.tail, limit.value, limit.interval)
+        yield from titled((f"Limit {count}: at most {number(limit.at_most, 6)}", [row]))
     yield from largest("Nonzero variables", [f"x[{at}]" for at in range(result.x.size)], result.x)
     yield Text()
     spent = f"{result.evaluations:,} evaluations"
