@@ -1,13 +1,14 @@
 """Feng's ten-stock portfolio: agreement with the LP engine, and the speed-up of Table 5.1.
 
 python -m perf.simulation.ten_stocks agreement
-python -m perf.simulation.ten_stocks speed [--repeats 3]
+python -m perf.simulation.ten_stocks speed [--repeats 7]
 """
 
 import argparse
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ import scipy.optimize
 import aggcvar
 from aggcvar.arrays import Floats
 from aggcvar.simulation import Product, Result, minimize
-from aggcvar.simulation.smooth.hinge import smooth
 from perf.report import print_table
 
 STOCKS = {  # the daily mean and volatility of the log-return, and the paper's weight
@@ -88,56 +88,74 @@ def agreement(sizes: list[int]) -> None:
     )
 
 
-def quasi_newton(table: Floats, exact: bool) -> tuple[float, float]:
-    """The paper's comparison: one general solver, with the gradient and without."""
+def quasi_newton(table: Floats, differences: str | None) -> tuple[float, float, int]:
+    """The paper's comparison: one general solver on its (5.3), over the weights and the threshold.
 
-    def objective(x: Floats) -> Any:
-        risk = smooth(table @ x, 0.05, WIDTH)
-        return (100 * risk.value, 100 * risk.weights @ table) if exact else 100 * risk.value
+    Losses are in per cent, which suits the solver's first step.
+    """
+    table, width, mass, calls = 100 * table, 100 * WIDTH, 0.05 * len(table), count()
+
+    def objective(point: Floats) -> Any:
+        next(calls)
+        excess = table @ point[:-1] - point[-1]
+        slopes = np.clip((excess + width) / (2 * width), 0, 1)
+        value = point[-1] + np.where(excess >= width, excess, width * slopes**2).sum() / mass
+        if differences:
+            return value
+        return value, np.append(slopes @ table, mass - slopes.sum()) / mass
 
     began = time.perf_counter()
     found = scipy.optimize.minimize(
-        objective, np.full(10, 0.1), method="SLSQP", jac=exact, constraints=INVESTED, tol=1e-9
+        objective,
+        np.append(np.full(10, 0.1), 0),
+        method="SLSQP",
+        jac=differences or True,
+        constraints=scipy.optimize.LinearConstraint(np.append(np.ones(10), 0), 1, 1),
+        tol=1e-9,
+        options={"maxiter": 1000},
     )
-    return found.fun / 100, time.perf_counter() - began
+    return found.fun / 100, time.perf_counter() - began, next(calls)
 
 
 def speed(sizes: list[int], repeats: int) -> Iterator[list[object]]:
-    def ours(loss: Callable[..., Floats], n: int) -> tuple[float, float]:
+    def ours(loss: Callable[..., Floats], n: int) -> tuple[float, float, int]:
         result, seconds = solve(loss, n, width=WIDTH)
-        return result.details["sample_objective"], seconds
+        return result.details["sample_objective"], seconds, result.history[-1].evaluations
+
+    def bare(rows: Callable[..., Floats]) -> Callable[..., Floats]:
+        return lambda x, rng, n: rows(rng, n) @ x
 
     for n in sizes:
         table = draw(np.random.default_rng(0), n)
-        pairs: dict[str, tuple[Any, Any]] = {
-            "smooth, the loss draws": (Product(draw), lambda x, rng, n: draw(rng, n) @ x),
-            "smooth, stored draws": (
-                Product(stored(table)),
-                partial(lambda rows, x, rng, n: rows(rng, n) @ x, stored(table)),
-            ),
+        runs = {
+            f"SLSQP, {name} differences": [partial(quasi_newton, table, each) for each in pair]
+            for name, pair in {"central": (None, "3-point"), "forward": (None, "2-point")}.items()
+        } | {
+            f"smooth, {name}": [partial(ours, loss, n) for loss in (Product(rows), bare(rows))]
+            for name, rows in {"the loss draws": draw, "stored draws": stored(table)}.items()
         }
-        runs = {name: [partial(ours, loss, n) for loss in pair] for name, pair in pairs.items()}
-        runs["SLSQP, stored draws"] = [
-            partial(quasi_newton, table, exact) for exact in (True, False)
-        ]
         for name, pair in runs.items():
-            (first, fast), (second, slow) = (
+            exact, differenced = (
                 min((run() for _ in range(repeats)), key=lambda found: found[1]) for run in pair
             )
-            yield [n, name, fast, slow, slow / fast, PAPERS_SPEED_UP.get(n, ""), second / first - 1]
+            values, seconds, evaluations = np.divide(differenced, exact)
+            paper = PAPERS_SPEED_UP.get(n, "")
+            yield [n, name, exact[1], differenced[1], seconds, paper, evaluations, values - 1]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=["agreement", "speed"])
     parser.add_argument("--scenarios", type=int, nargs="+", default=list(PAPERS_SPEED_UP))
-    parser.add_argument("--repeats", type=int, default=3, help="the fastest counts")
+    parser.add_argument("--repeats", type=int, default=7, help="the fastest counts")
     flags = parser.parse_args()
     if flags.study == "agreement":
         agreement(flags.scenarios)
     else:
         header = ["Scenarios", "Solver", "Exact, s", "Differences, s", "Speed-up", "Paper's"]
-        print_table([*header, "Objectives apart"], speed(flags.scenarios, flags.repeats))
+        print_table(
+            [*header, "Evaluations", "Objectives apart"], speed(flags.scenarios, flags.repeats)
+        )
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import pytest
 from aggcvar import InputError
 from aggcvar.simulation import Composite, Product, Quadratic, dynamic, minimize, separable
 from aggcvar.simulation.derivatives.forms import searched_chain
-from perf.simulation.tape_memory import gradient_bytes
+from perf.simulation.tape_memory import compiled_gradient, megabytes
 
 X = np.array([0.3, -0.7])
 
@@ -105,7 +105,7 @@ def test_a_used_form_can_go_to_another_process():
 @pytest.mark.parametrize("case", ["dynamic", "separable"])
 def test_memory_is_nearly_flat_in_the_stages(case):
     plain, few, many = (
-        gradient_bytes(case, count, structured)
+        megabytes(compiled_gradient(case, count, structured))
         for count, structured in [(100, False), (10, True), (100, True)]
     )
     assert many < 1.5 * few < plain / 10
