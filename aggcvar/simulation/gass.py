@@ -151,7 +151,9 @@ def _sizes(problem: Problem, options: Options) -> tuple[int, float]:
     """Share the budget among iterations, candidates and each candidate's draws in the tail."""
     size, in_tail = problem.region.size, problem.budget.left * problem.tail
     each_iteration = in_tail / (40 + 10 * size)
-    tail_draws = options.tail_draws or max(1, round(math.sqrt(each_iteration) / 6))
+    # A few variables need few candidates. More would only rank the same shared draws again.
+    ample = max(1, math.sqrt(each_iteration) / 6, each_iteration / (size + 5) ** 2)
+    tail_draws = options.tail_draws or round(ample)
     population = 2 * round(min(max(each_iteration / tail_draws, 10), 2000) / 2)
     return options.population or population, tail_draws
 

@@ -105,6 +105,14 @@ def test_gass_follows_a_constraint_that_binds():
     assert inventory.run(0.95, "gass-arl", 100_000, 0)["closed"] > 99
 
 
+def test_one_variable_turns_the_budget_into_accuracy():
+    def miss(x, rng, n):
+        return (x[0] - rng.normal(3.0, 1.0, n)) ** 2
+
+    errors = [minimize(miss, [(-10, 10)], level=0.9, seed=seed).x[0] - 3 for seed in range(8)]
+    assert np.sqrt(np.mean(np.square(errors))) < 0.03
+
+
 def test_the_default_follows_a_curved_valley():
     function = gass_function("l2", 4, 0.05)
     result = minimize(function, function.bounds, budget=300_000)
