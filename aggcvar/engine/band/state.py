@@ -18,6 +18,7 @@ _EDGES = np.array([-1.5, -0.75, -0.3, -0.1, 0.0, 0.1, 0.3, 0.75, 1.5])
 """The first blocks, by distance from VaR over the band's mean distance."""
 
 _REMEMBERED = 12
+_NARROWING = 0.6
 
 
 def room_for(width: int) -> int:
@@ -82,7 +83,10 @@ class Band:
         return self.atoms.singles == self.sample.size
 
     def widen(self, factor: float) -> None:
-        if not self.is_capped or self.atoms.singles * factor < 0.8 * self.room:
+        """Scale the reach by `factor`, or by as much of it as there is room for."""
+        if self.is_capped:
+            factor = min(factor, max(0.8 * self.room / max(self.atoms.singles, 1), 1.0))
+        if self.room:
             self.reach *= factor
 
     def note_split(self, weights: Floats, threshold: float, key: object) -> None:
@@ -100,6 +104,7 @@ class Band:
         """Scan the sample around a decision, whose profile is returned, and partition the atoms."""
         self.__dict__.pop("atoms", None)  # Two bands need not be in memory at once.
         self.__dict__.pop("partition", None)
+        may_narrow = 0 < self.reach < math.inf
         while True:
             if known is not None:
                 self.var = known.var(self.tail)
@@ -116,7 +121,12 @@ class Band:
                     break
                 known = measure(self.sample, window, self.tail, threads)
             except Overflow:
-                self._stop_keeping()
+                # A scan stretches the window for outlying scenarios, so it can overflow without
+                # ties. A narrower band then takes far fewer passes than none.
+                if may_narrow:
+                    self.reach, may_narrow = self.reach * _NARROWING, False
+                else:
+                    self._stop_keeping()
         self.atoms, self.var = atoms, known.var(self.tail)
         self._centre_losses = self.losses(weights)
         self.partition = self._first_partition()
