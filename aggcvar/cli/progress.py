@@ -66,10 +66,15 @@ def _log_line(progress: Progress) -> str:
     return _LOG_ROW.format(
         progress.iteration,
         f"{progress.sample:,}",
-        f"{progress.objective:.8g}",
-        f"{progress.bound:.8g}",
-        f"{progress.gap:.1e}",
+        _figure(progress.objective, ".8g"),
+        _figure(progress.bound, ".8g"),
+        _figure(progress.gap, ".1e"),
         f"{progress.blocks:,}",
         f"{progress.passes:.2f}",
         f"{progress.seconds:.2f}",
     )
+
+
+def _figure(value: float, form: str) -> str:
+    """A dash for what is not known yet: a server does not send the sign of an infinity."""
+    return format(value, form) if math.isfinite(value) else "-"

@@ -69,6 +69,11 @@ def test_the_bar_grows_with_the_sample_and_then_as_the_gap_closes(target):
     assert 0 < shares[0] < shares[1] < shares[2] < shares[3] < shares[4] < 1
 
 
+def test_the_log_shows_no_number_for_what_is_not_known_yet(run, solver):
+    solver(lambda callback: callback(replace(START, bound=2.5)))
+    assert run(f"{SOLVE} -v").err[1].split()[2:5] == ["-", "2.5", "-"]
+
+
 def test_the_librarys_notices_reach_stderr_once_in_each_run(run, solver):
     solver(lambda callback: logging.getLogger("aggcvar").info("One moment."))
     assert run(SOLVE).err == run(SOLVE).err == ["One moment."]
