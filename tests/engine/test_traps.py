@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import aggcvar
-from aggcvar.engine.band import level, method
+from aggcvar.engine.band import level, method, state
 from tests.textbook import textbook
 
 
@@ -138,3 +138,21 @@ def test_a_gap_of_zero_is_met_or_reported_as_stalled():
     for result in results:
         assert result.status == ("stalled" if result.gap else "optimal")
         assert result.gap < 1e-12
+
+
+@pytest.mark.parametrize("seed", [4, 7])  # on these the second scan overflows
+def test_spikes_that_overflow_the_band_only_narrow_it(monkeypatch, seed):
+    cap, kept, gather = 4_000, [], state.Band.gather
+
+    def counting(band, *arguments):
+        profile = gather(band, *arguments)
+        if band.is_capped:
+            kept.append(band.atoms.singles)
+        return profile
+
+    monkeypatch.setattr(state, "room_for", lambda width: cap)
+    monkeypatch.setattr(state.Band, "gather", counting)
+    rng, shape = np.random.default_rng(seed), (300_000, 12)
+    costs = rng.normal(1, 0.3, shape) + rng.exponential(10, shape) * (rng.random(shape) < 0.05)
+    assert_proven(aggcvar.solve(budget(12), costs, tail=0.5), costs)
+    assert cap / 10 < min(kept) <= max(kept) <= cap
