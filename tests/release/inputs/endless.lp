@@ -1,0 +1,5 @@
+Minimize
+ cost: - sales
+Subject To
+ least: sales >= 1
+End

@@ -1,0 +1,3 @@
+"""Ctrl-C, outside any solve."""
+
+raise KeyboardInterrupt
