@@ -7,21 +7,37 @@ import numpy as np
 
 from aggcvar.api.losses import Stated
 from aggcvar.arrays import Floats, Rows
-from aggcvar.engine.clock import Clock
+from aggcvar.engine.clock import Clock, Stop
 from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE, Estimate, Validation
 from aggcvar.result import Result
+from aggcvar.scenarios import kernels
 from aggcvar.scenarios.source import Binding, Source, Span
+from aggcvar.validation.dealing import FOLDS, Undealt, dealt_to
 from aggcvar.validation.exposure import Exposure
 from aggcvar.validation.intervals import Intervals
+from aggcvar.validation.order import Order, find_order
 from aggcvar.validation.study import Study, unless_stopped
 
-FOLDS = 5
+NOTABLE = 0.04
+"""The change in a held-out figure, in deviations of its loss, that is worth a warning.
 
-_MESSAGE = (
-    f"Each of {FOLDS} runs of consecutive rows was scored on a decision fitted to the others. That "
-    "shows how this way of deciding does on unseen rows like these. It bounds no gap of this "
+For a loss about zero, that is under 2% of its CVaR at level 0.95.
+"""
+
+_RUNS = f"Each of {FOLDS} runs of consecutive rows was scored on a decision fitted to the others."
+_DEALT = (
+    f"The rows are sorted, so they were dealt out to {FOLDS} folds, and each was scored on a "
+    "decision fitted to the others."
+)
+_SCOPE = (
+    "That shows how this way of deciding does on unseen rows like these. It bounds no gap of this "
     "decision, which saw every row, nor does it foresee anything unlike the table."
+)
+_UNEVEN = (
+    "The runs of consecutive rows that validate held out differ far more than by chance.{} That "
+    "is fair to a history whose regimes change. If the order of the rows means nothing, shuffle "
+    "them."
 )
 
 
@@ -43,12 +59,54 @@ def require_folds(study: Study) -> None:
             )
 
 
-def cross_validate(study: Study, result: Result, clock: Clock) -> Validation:
-    """Folds are runs of rows, so that a history's neighbours do not vouch for each other."""
+def cross_validate(study: Study, result: Result, clock: Clock) -> tuple[Validation, str | None]:
+    """Return the held-out figures, and a warning if they depend on the order of the rows.
+
+    Folds are runs of rows, so that a history's neighbours do not vouch for each other. A run of
+    a sorted table is unlike the rest, so its rows are dealt out. Uneven runs may be a history's
+    regimes or a mere grouping, and only the user can tell which.
+    """
+    assert result.x is not None
+    sizes = _sizes_by_order(study, result.x, clock)
+    found, deviations = _score(study, result, clock, sizes["sorted"])
+    if not sizes["uneven"] - sizes["sorted"]:
+        return found, None
+    try:
+        dealt, _ = _score(study, result, clock, sizes["sorted"] | sizes["uneven"])
+    except (Stop, Unfit):
+        return found, _UNEVEN.format("")
+    figures = [("objective", found.objective, dealt.objective)] if study.has_objective else []
+    for number, pair in enumerate(zip(found.limits, dealt.limits, strict=True), start=1):
+        figures.append((f"CVaR of limit {number}", *pair))
+    for (name, in_runs, mixed), deviation in zip(figures, deviations, strict=True):
+        if abs(in_runs.value - mixed.value) > NOTABLE * deviation + 1e-6 * abs(mixed.value):
+            both = f" The held-out {name} is {in_runs.value:.6g}, but {mixed.value:.6g} if mixed."
+            return found, _UNEVEN.format(both)
+    return found, None
+
+
+def _sizes_by_order(study: Study, x: Floats, clock: Clock) -> dict[Order, set[int]]:
+    """Tables of one size may describe the same scenarios, row by row, and so are cut alike."""
+    sizes: dict[Order, set[int]] = {"mixed": set(), "uneven": set(), "sorted": set()}
+    tables = {id(each.loss.binding.source): each for each in study.losses if not each.distribution}
+    for stated in tables.values():
+        source, weights = (
+            stated.loss.binding.source,
+            Exposure.of(study.model, stated.loss, x).weights,
+        )
+        runs = [_fold(source, k) for k in range(FOLDS)]
+        sizes[find_order(source, weights, runs, clock.check)].add(source.size)
+    return sizes
+
+
+def _score(
+    study: Study, result: Result, clock: Clock, dealt: set[int]
+) -> tuple[Validation, list[float]]:
+    """Deal out the tables of these sizes. Also return each held-out loss's deviation."""
     assert result.objective is not None
     twin, fits = study.twin(), []
     for k in range(FOLDS):
-        fit = unless_stopped(twin.solve_on(_without(study.losses, k), clock.remaining))
+        fit = unless_stopped(twin.solve_on(_without(study.losses, k, dealt), clock.remaining))
         if fit.x is None:
             raise Unfit(f"without fold {k + 1} of {FOLDS}, the problem is {fit.status}")
         fits.append(fit.x)
@@ -56,7 +114,8 @@ def cross_validate(study: Study, result: Result, clock: Clock) -> Validation:
     found = []
     with study.passes(clock.remaining) as threads:
         for stated in study.losses:
-            held_out = _HeldOut([Exposure.of(study.model, stated.loss, x) for x in fits])
+            by_fold = [Exposure.of(study.model, stated.loss, x) for x in fits]
+            held_out = _HeldOut(by_fold, stated.size in dealt)
             exposure = Exposure(held_out, np.ones(1), 0.0, stated.loss.sign)
             found.append(Intervals(exposure, [stated.loss.tail], 1 - CONFIDENCE, threads))
         if study.has_objective:
@@ -67,7 +126,10 @@ def cross_validate(study: Study, result: Result, clock: Clock) -> Validation:
         pairs = zip(found[study.has_objective :], study.limits, strict=True)
         limits = tuple(intervals.limit(limit) for intervals, limit in pairs)
     doubt = next((each.doubt for each in found if each.doubt), None)
-    return Validation(
+    cut = _DEALT if dealt else _RUNS
+    if dealt and any(each.size not in dealt and not each.distribution for each in study.losses):
+        cut += " Tables of another length were cut into runs."
+    validation = Validation(
         method="folds",
         confidence=CONFIDENCE,
         samples=FOLDS,
@@ -78,21 +140,27 @@ def cross_validate(study: Study, result: Result, clock: Clock) -> Validation:
         limits=limits,
         accuracy=None,
         looks=1,
-        message=" ".join(filter(None, [_MESSAGE, doubt])),
+        message=" ".join(filter(None, [cut, _SCOPE, doubt])),
     )
+    return validation, [each.deviation for each in found]
 
 
 def _fold(source: Source, k: int) -> Span:
     return source.size * k // FOLDS, source.size * (k + 1) // FOLDS
 
 
-def _without(losses: Sequence[Stated], k: int) -> list[Stated]:
+def _without(losses: Sequence[Stated], k: int, dealt: set[int]) -> list[Stated]:
     rests: dict[int, Binding] = {}  # losses that share a table go on sharing it
     fitted = []
     for stated in losses:
         source, columns = stated.loss.binding.source, stated.loss.binding.columns
         if id(source) not in rests:
-            rests[id(source)] = Binding(_Rest(source, *_fold(source, k)), columns)
+            rest = Undealt(source, k) if source.size in dealt else _Rest(source, *_fold(source, k))
+            if rest.probabilities is not None:
+                if not rest.probabilities.any():
+                    raise Unfit(f"fold {k + 1} of {FOLDS} holds all the probability")
+                rest.probabilities /= rest.probabilities.sum()
+            rests[id(source)] = Binding(rest, columns)
         fitted.append(replace(stated, loss=replace(stated.loss, binding=rests[id(source)])))
     return fitted
 
@@ -104,8 +172,7 @@ class _Rest(Source):
         self._whole, self._first, self._skipped = whole, first, last - first
         self.size, self.width, self.label = whole.size - self._skipped, whole.width, whole.label
         if whole.probabilities is not None:
-            masses = np.delete(whole.probabilities, slice(first, last))
-            self.probabilities = masses / masses.sum()
+            self.probabilities = np.delete(whole.probabilities, slice(first, last))
 
     def read(self, start: int, stop: int) -> Rows:
         first, skipped = self._first, self._skipped
@@ -120,14 +187,18 @@ class _Rest(Source):
 class _HeldOut(Source):
     """One column: each scenario's loss under the decision that was fitted without it."""
 
-    def __init__(self, by_fold: Sequence[Exposure]) -> None:
-        self._by_fold, self._whole = by_fold, by_fold[0].source
+    def __init__(self, by_fold: Sequence[Exposure], is_dealt: bool) -> None:
+        self._by_fold, self._whole, self._is_dealt = by_fold, by_fold[0].source, is_dealt
         self.size, self.width, self.probabilities = self._whole.size, 1, self._whole.probabilities
 
     def spans(self) -> Iterator[Span]:
         return self._whole.spans()
 
     def read(self, start: int, stop: int) -> Floats:
+        if self._is_dealt:
+            rows, folds = self._whole.read(start, stop), dealt_to(np.arange(start, stop))
+            losses = [each.offset + kernels.product(rows, each.weights) for each in self._by_fold]
+            return np.choose(folds, losses)[:, None]
         pieces = []
         for k, exposure in enumerate(self._by_fold):
             first, last = np.clip(_fold(self, k), start, stop).tolist()

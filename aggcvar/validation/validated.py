@@ -70,10 +70,11 @@ def _once(study: Study, clock: Clock) -> Result:
         if result.status != "optimal":
             raise Unfit("the solve did not finish")
         if is_drawn:
-            found = replicate(study, result, clock, 1 - CONFIDENCE).validation
+            found, said = replicate(study, result, clock, 1 - CONFIDENCE).validation, None
         else:
-            found = cross_validate(study, result, clock)
-        return replace(result, validation=found)
+            found, said = cross_validate(study, result, clock)
+        warning = " ".join(filter(None, [said, result.warning])) or None
+        return replace(result, validation=found, warning=warning)
     except Stop as stop:
         cause = _STOPS[stop.reason]
     except KeyboardInterrupt:
