@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the place and the cause, and is fit to show to a user."""
 
 
+class KeywordError(InputError, TypeError):
+    """A keyword that the function does not take."""
+
+
 class InputWarning(UserWarning):
     """Input that was usable, but may not be what the user meant."""
 

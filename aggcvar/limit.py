@@ -5,10 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
 
+from aggcvar.arguments import fields_are_checked
 from aggcvar.errors import InputError
 from aggcvar.risk import resolve_tail
 
 
+@fields_are_checked
 @dataclass(frozen=True, eq=False)
 class Limit:
     """Keep the CVaR of a loss `at_most` this, or the worst tail of a profit `at_least` this.
@@ -43,7 +45,8 @@ class Limit:
             )
         side = self.side
         if isinstance(side, bool) or not isinstance(side, Real) or not math.isfinite(side):
-            raise InputError(f"A limit must be a finite number, not {side!r}.")
+            name = "at_least" if self.at_most is None else "at_most"
+            raise InputError(f"A limit must be a finite number, not {name}={side!r}.")
 
     @property
     def tail_mass(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from aggcvar.arguments import checks_keywords, switch
 from aggcvar.arrays import Floats, as_floats, as_vector
 from aggcvar.errors import InputError
 
@@ -29,6 +30,7 @@ class LinearProgram:
     <LinearProgram: minimise, 1 rows, 2 columns>
     """
 
+    @checks_keywords()
     def __init__(
         self,
         c: ArrayLike,
@@ -56,7 +58,7 @@ class LinearProgram:
         self.integrality = _integrality(integrality, width)
         self.names = _names(names, width)
         self.row_names = tuple(f"r{row}" for row in range(self.row_lower.size))
-        self.maximize = bool(maximize)
+        self.maximize = switch(maximize, "maximize")
         self.constant = float(as_vector(constant, "constant", 1)[0])
         self.path: str | None = None
 

@@ -8,6 +8,7 @@ from decimal import Decimal, InvalidOperation
 from numbers import Integral, Real
 from typing import Any
 
+from aggcvar.arguments import switch
 from aggcvar.errors import InputError, InputWarning, did_you_mean
 from aggcvar.risk import resolve_tail
 
@@ -52,7 +53,7 @@ class Options:
 
     def __post_init__(self) -> None:
         resolve_tail(self.level, self.tail)
-        if self.method not in METHODS:
+        if not isinstance(self.method, str) or self.method not in METHODS:
             raise InputError(
                 f"method must be one of {', '.join(METHODS)}, not {self.method!r}."
                 + did_you_mean(str(self.method), METHODS)
@@ -64,8 +65,12 @@ class Options:
             _require("time_limit", self.time_limit, Real, 0, math.inf, "0 or more seconds")
         if self.accuracy is not None:
             _require("accuracy", self.accuracy, Real, 1e-9, 1, "a number from 1e-9 to 1")
-        if self.validate not in (True, False):
-            raise InputError(f"validate must be true or false, not {self.validate!r}.")
+        for name in ("relax", "in_memory", "drop_missing", "validate"):
+            switch(getattr(self, name), name)
+        if not isinstance(self.scheduler, str | None):
+            raise InputError(
+                f"scheduler must be an address, not {self.scheduler!r}. A client goes in executor."
+            )
         if self.threads is not None:
             expected = f"a whole number from 1 to {MAX_THREADS}"
             _require("threads", self.threads, Integral, 1, MAX_THREADS, expected)
@@ -75,7 +80,7 @@ class Options:
                 f"For the worst {100 * self.level:g}%, use --tail {self.level:g} "
                 f"(tail={self.level:g} in Python).",
                 InputWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
 
     @property

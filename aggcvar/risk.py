@@ -8,6 +8,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aggcvar.arguments import checks_keywords
 from aggcvar.arrays import Floats, as_vector
 from aggcvar.errors import InputError, InputWarning
 
@@ -17,6 +18,7 @@ MASS_SLACK = 1 + 1e-10
 """A mass within this factor of the tail equals it: 0.1 + 0.1 + 0.1 must not exceed 0.3."""
 
 
+@checks_keywords()
 def cvar(
     losses: ArrayLike,
     level: float | None = None,
@@ -40,6 +42,7 @@ def cvar(
     return threshold + float(excess) / tail
 
 
+@checks_keywords()
 def var(
     losses: ArrayLike,
     level: float | None = None,

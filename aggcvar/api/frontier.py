@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from aggcvar.api.solver import Solver
+from aggcvar.arguments import checks_keywords
 from aggcvar.errors import InputError
+from aggcvar.options import Options
 from aggcvar.result import Result
 
 MAX_POINTS = 1000
 
 
+@checks_keywords(Solver, Options)
 def frontier(
     model: Any, scenarios: Any, level: float | None = None, *, points: int = 10, **keywords: Any
 ) -> list[Result]:

@@ -7,11 +7,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from aggcvar.api.solver import Solver
+from aggcvar.arguments import checks_keywords, switch
 from aggcvar.limit import Limit
 from aggcvar.options import Options, is_auto
 from aggcvar.result import Progress, Result, SampleWarning
 
 
+@checks_keywords()
 def solve(
     model: Any,
     scenarios: Any = None,
@@ -69,12 +71,12 @@ def solve(
     ('optimal', 3.0, array([0.5, 0.5]))
     """
     arguments = dict(locals())
-    if validate or accuracy is not None or is_auto(scenarios):
+    if switch(validate, "validate") or accuracy is not None or is_auto(scenarios):
         from aggcvar.validation.validated import solve_validated  # a plain solve loads none of it
 
         result = solve_validated(**arguments)
     else:
         result = Solver(**arguments).solve()
     if result.warning is not None:
-        warnings.warn(result.warning, SampleWarning, stacklevel=2)
+        warnings.warn(result.warning, SampleWarning, stacklevel=3)
     return result

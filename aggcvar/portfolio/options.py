@@ -9,7 +9,8 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from aggcvar.errors import InputError, did_you_mean
+from aggcvar.arguments import refuse_unknown
+from aggcvar.errors import InputError
 from aggcvar.options import Options
 from aggcvar.risk import resolve_tail
 
@@ -74,13 +75,7 @@ class PortfolioOptions:
     @classmethod
     def of(cls, keywords: dict[str, Any]) -> Self:
         """Like the constructor, but an unknown keyword is bad input."""
-        known = cls.__dataclass_fields__
-        for name in keywords:
-            if name not in known:
-                advice = did_you_mean(name, known)
-                if name in ("alpha", "beta"):
-                    advice = " Give level, such as 0.95, or tail, such as 0.05."
-                raise InputError(f"A portfolio has no option {name!r}.{advice}")
+        refuse_unknown(keywords, cls.__dataclass_fields__, "A portfolio")
         return cls(**keywords)
 
     def __post_init__(self) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from aggcvar.api.losses import Stated
 from aggcvar.api.solver import as_limits
+from aggcvar.arguments import checks_keywords, switch
 from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE, Estimate, Evaluation, TailEstimate
 from aggcvar.inputs import is_count
@@ -31,6 +32,7 @@ MAX_LEVELS = 20
 STREAM = 1
 
 
+@checks_keywords()
 def evaluate(
     model: Any,
     decision: Any,
@@ -62,7 +64,7 @@ def evaluate(
     >>> found.status, cvar.low < 0.95 < cvar.high
     ('feasible', True)
     """
-    started = time.perf_counter()
+    started, drop_missing = time.perf_counter(), switch(drop_missing, "drop_missing")
     model = model if isinstance(model, LinearProgram) else read_model(model)
     x, result = read_decision(decision, model)
     tails = _tails(level, tail, result)

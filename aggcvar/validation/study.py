@@ -74,7 +74,8 @@ class Study(Solver):
     def twin(self) -> Self:
         """A silent solver of the same problem, which leaves this one's last answer alone."""
         twin = copy(self)
-        twin._warm = twin._callback = None
+        twin._callback, twin._seeks_conflicts = None, False
+        twin._start_afresh()
         return twin
 
     def solve_on(
@@ -84,7 +85,7 @@ class Study(Solver):
         self._own = losses[0] if self.has_objective else None
         self._limited, self._formulation = list(losses[self.has_objective :]), None
         if self._options.method != "band":
-            self._warm = None
+            self._start_afresh()
         limit = None if seconds == math.inf else seconds
         tail = self._options.tail_mass
         self._options = replace(self._options, level=None, tail=tail, time_limit=limit)

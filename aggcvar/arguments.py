@@ -1,0 +1,79 @@
+"""Checks that every public call makes of its arguments."""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection, Iterable
+from numbers import Real
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from aggcvar.errors import InputError, KeywordError, did_you_mean
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+_OTHER_NAMES = {
+    "level": ("alpha", "beta", "confidence", "quantile"),
+    "scenarios": ("n", "n_scenarios", "num_scenarios", "samples"),
+    "seed": ("random_state", "rng"),
+    "threads": ("n_jobs", "workers"),
+    "time_limit": ("timeout", "max_time"),
+    "gap": ("tol", "tolerance", "mip_gap"),
+    "probabilities": ("p", "weights", "sample_weight"),
+    "maximize": ("sense",),
+}
+"""What other libraries call our keywords, where the spelling would not lead there."""
+
+
+def switch(value: Any, name: str) -> bool:
+    """Return a switch's truth. Text is refused, since ``"no"`` is true in Python."""
+    if value is None or (isinstance(value, Real | np.bool_) and value in (0, 1)):
+        return bool(value)
+    raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
+def require_function(value: Any, name: str) -> None:
+    if value is not None and not callable(value):
+        raise InputError(f"{name} must be a function, not {value!r}.")
+
+
+def refuse_unknown(given: Iterable[str], known: Collection[str], what: str) -> None:
+    """Raise if a keyword is not `known`, and suggest the one that was meant."""
+    for name in given:
+        if name not in known:
+            meant = [ours for ours in known if name.lower() in _OTHER_NAMES.get(ours, ())]
+            advice = did_you_mean(meant[0] if meant else name, known)
+            if meant == ["level"]:  # The literature uses each of these words in both senses.
+                advice = " Give level, such as 0.95, or tail, such as 0.05."
+            raise KeywordError(f"{what} has no option {name!r}.{advice}")
+
+
+def checks_keywords(
+    *passed_to: Callable[..., Any],
+) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+    """Make a function `refuse_unknown` keywords: all but its own, and those that it passes on."""
+
+    def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
+        known = [
+            name
+            for each in (function, *passed_to)
+            for name, parameter in inspect.signature(each).parameters.items()
+            if name != "self" and parameter.kind != parameter.VAR_KEYWORD
+        ]
+        what = function.__qualname__.removesuffix(".__init__")
+
+        @functools.wraps(function)
+        def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+            refuse_unknown(keywords, known, what)
+            return function(*arguments, **keywords)
+
+        return checked
+
+    return decorate
+
+
+def fields_are_checked(kind: type[_R]) -> type[_R]:
+    """`checks_keywords` for a dataclass."""
+    kind.__init__ = checks_keywords()(kind.__init__)  # type: ignore[method-assign]
+    return kind
