@@ -8,7 +8,7 @@ import pytest
 import aggcvar
 from aggcvar.engine import profile
 from aggcvar.engine.band import ladder, state
-from tests.textbook import Cap, textbook
+from perf.textbook import Cap, textbook
 
 METHODS = ("band", "partition", "full")
 BOUNDS = [(0, None), (0, 3), (None, None), (-2, 2), (1, 4), (None, 0), (None, 2), (1, 1), (0, 0)]

@@ -6,7 +6,7 @@ import pytest
 
 import aggcvar
 from aggcvar import InputError, Limit, LinearProgram, Solver
-from tests.textbook import Cap, textbook
+from perf.textbook import Cap, textbook
 
 MEANS, SPREADS = np.array([1.0, 1.05, 1.1, 1.2, 1.3]), np.array([0.5, 0.4, 0.3, 0.15, 0.05])
 NAMES = list("abcde")

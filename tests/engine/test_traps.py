@@ -6,7 +6,7 @@ import pytest
 
 import aggcvar
 from aggcvar.engine.band import level, method, state
-from tests.textbook import textbook
+from perf.textbook import textbook
 
 
 def budget(width, **keywords):
