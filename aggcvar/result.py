@@ -5,7 +5,9 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
 
 from aggcvar.arrays import Floats
+from aggcvar.causes import Condition, Runaway, listed
 from aggcvar.display import markup, sections
+from aggcvar.display.text import number
 from aggcvar.estimates import FORMAT, Validation, as_data
 from aggcvar.version import __version__
 
@@ -17,8 +19,14 @@ MESSAGES: dict[Status, str] = {
     "unbounded": "CVaR improves without limit along a feasible direction; bound the variables.",
     "time_limit": "The time ran out. This is the best decision so far; allow more to prove it.",
     "interrupted": "The solve was interrupted. This is the best decision so far.",
-    "stalled": "Rounding stopped progress short of the gap. Rescale the model or widen the gap.",
+    "stalled": "Rounding stopped progress short of the gap. Widen the gap, or try another method.",
 }
+UNDECIDED: dict[Status, str] = {
+    "time_limit": "The time ran out before any decision was shown to be feasible; allow more.",
+    "interrupted": "The solve was interrupted before any decision was shown to be feasible.",
+    "stalled": "Rounding stopped progress before any decision was shown to be feasible.",
+}
+"""What a status says where there is no decision to show for it."""
 
 
 class SampleWarning(UserWarning):
@@ -59,16 +67,19 @@ class LimitResult:
     scenarios: int
     scenario_file: str | None
     distribution: str | None
+    reachable: float | None = None
+    """If it is in the `conflict`: its best value within the model and the conflict's others."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """The outcome of `solve`. Every figure is in the model's own sense, over all scenarios.
 
-    `x` is an array in column order. `objective` is its exact value, and no feasible decision
-    is better than `bound`. An infeasible or unbounded problem has none of these: they are
-    `None`. A run that stopped before it had seen every scenario has an infinite `objective`
-    or `bound`, which is all that it can prove.
+    `x` is an array in column order, and meets every row, bound and limit. `objective` is its
+    exact value, and no feasible decision is better than `bound`. An infeasible or unbounded
+    problem has none of these: they are `None`. A run that stopped before it had seen every
+    scenario has an infinite `objective` or `bound`, which is all that it can prove, and no `x`
+    unless one is known to be feasible.
     """
 
     status: Status
@@ -116,11 +127,27 @@ class Result:
     """Why the sample may mislead. `solve` also issues it as a `SampleWarning`."""
     validation: Validation | None = None
     """What ``validate=True`` or ``scenarios="auto"`` found."""
+    conflict: tuple[Condition, ...] = ()
+    """If the problem is infeasible, a few of its conditions that no decision meets together."""
+    runaway: tuple[Runaway, ...] = ()
+    """If it is unbounded, the variables that move as the objective improves for ever."""
 
     @property
     def message(self) -> str:
-        """The status as a sentence."""
-        return MESSAGES[self.status]
+        """The status in words, with its cause if the problem is infeasible or unbounded."""
+        if self.x is None and self.status in UNDECIDED:
+            return UNDECIDED[self.status]
+        said = [MESSAGES[self.status]]
+        for count, limit in enumerate(self.limits, start=1):
+            if limit.reachable is not None:
+                side = number(limit.at_least if limit.at_most is None else limit.at_most, 10)
+                best = number(limit.reachable, 10)
+                said.append(f"Limit {count} is {side}, but the best that is reachable is {best}.")
+        if self.conflict:
+            said.append(f"These cannot all hold: {listed(self.conflict)}.")
+        if self.runaway:
+            said.append(f"It improves as {listed(self.runaway)}.")
+        return " ".join(said)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints: `x` by name, and `None` for what is not finite."""
@@ -130,7 +157,9 @@ class Result:
             unknown = isinstance(value, float) and not math.isfinite(value)
             data[item.name] = None if unknown else value
         names, row_names = data.pop("names"), data.pop("row_names")
-        data["limits"] = [asdict(limit) for limit in data.pop("limits")]
+        data["message"] = self.message
+        for key in ("conflict", "runaway", "limits"):
+            data[key] = [asdict(entry) for entry in data.pop(key)]
         data["validation"] = self.validation and as_data(self.validation)
         for key, labels in (("x", names), ("contributions", names), ("duals", row_names)):
             values = data.pop(key)

@@ -9,25 +9,27 @@ from numba.core import event
 from numpy.typing import ArrayLike
 
 from aggcvar.api.changes import changed
+from aggcvar.api.explanation import conditions, runaways
 from aggcvar.api.losses import Stated, state_losses
 from aggcvar.api.thin import thin_tail
+from aggcvar.arguments import checks_keywords, require_function
 from aggcvar.arrays import as_vector
 from aggcvar.engine.clock import Clock, Compiling, Stop
 from aggcvar.engine.cluster import Cluster
-from aggcvar.engine.driver import METHODS, Method, drive
+from aggcvar.engine.diagnosis import leanest_ray
+from aggcvar.engine.driver import Driver
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.figures import decision_figures, limit_figures
 from aggcvar.engine.formulation import Formulation, Loss
-from aggcvar.engine.masters import Master, choose_master
+from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.problem import Problem
-from aggcvar.engine.run import Run
 from aggcvar.errors import InputError
 from aggcvar.inputs import stored
 from aggcvar.io.models import read_model
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options, is_auto
-from aggcvar.result import LimitResult, Progress, Result, Status
+from aggcvar.result import LimitResult, Progress, Result
 from aggcvar.scenarios.source import Binding
 
 _FIGURES = "objective bound gap cvar var mean x contributions constant_contribution duals"
@@ -45,6 +47,7 @@ class Solver:
     3.75
     """
 
+    @checks_keywords(Options)
     def __init__(
         self,
         model: Any,
@@ -58,6 +61,7 @@ class Solver:
         **options: Any,
     ) -> None:
         self._options = Options(level=level, **options)
+        require_function(callback, "callback")
         if self._options.validate or self._options.accuracy or is_auto(scenarios):
             raise InputError(
                 "validate, accuracy and scenarios='auto' are for one solve, "
@@ -67,10 +71,12 @@ class Solver:
         self._limits = as_limits(limits)
         self._callback, self._clock = callback, Clock()
         self._threads = _executor(self._options, self._clock, executor)
-        self._warm: tuple[Master, Method] | None = None
+        self._seeks_conflicts = True
+        self._start_afresh()
         self._use(scenarios, probabilities)
         self._worst_mean: float | None = None
 
+    @checks_keywords()
     def solve(
         self,
         *,
@@ -101,14 +107,11 @@ class Solver:
         with clock.trapping_interrupts(), event.install_listener("numba:compile", Compiling(clock)):
             try:
                 self._threads.connect()
-                run, method = self._prepare()
-                status = drive(run, method)
-                if status == "optimal":  # what remains is bookkeeping, which a proof has earned
-                    clock.grant(math.inf)
-                    self._warm = run.master, method
-                return self._result(status, run)
+                problem = self._problem()
+                outcome = self._driver.solve(problem, self._report if self._callback else None)
+                return self._result(outcome, self._figures(problem, outcome))
             except Stop as stop:
-                return self._result(stop.reason, None)
+                return self._result(Outcome(stop.reason), self._figures(None, Outcome(stop.reason)))
             finally:
                 self._threads.close()
 
@@ -119,21 +122,10 @@ class Solver:
         )
         self._formulation: Formulation | None = None
         if self._options.method != "band":
-            self._warm = None
+            self._start_afresh()
 
-    def _prepare(self) -> tuple[Run, Method]:
-        problem, warm, self._warm = self._problem(), self._warm, None
-        if warm is None or len(warm[0].problem.risks) != len(problem.risks):
-            warm = (
-                choose_master(problem, self._clock, self._options.gap),
-                METHODS[self._options.method](),
-            )
-        master, method = warm
-        master.problem = problem
-        report = self._report if self._callback else None
-        run = Run(problem, master, self._clock, self._threads, self._options.gap, report)
-        self._threads.heartbeat = run.report
-        return run, method
+    def _start_afresh(self) -> None:
+        self._driver = Driver(self._options.method, self._threads, self._options.gap)
 
     def _problem(self) -> Problem:
         sides, options = [limit.side for limit in self._limits], self._options
@@ -173,24 +165,38 @@ class Solver:
         objective, bound = self._sign * progress.objective, self._sign * progress.bound
         self._callback(replace(progress, objective=objective, bound=bound))
 
-    def _result(self, status: Status, run: Run | None) -> Result:
-        model, options, own, sign = self._model, self._options, self._own, self._sign
+    def _figures(self, problem: Problem | None, outcome: Outcome) -> dict[str, Any]:
+        """The result's fields that depend on the outcome, and under `limits`, each limit's."""
+        model, sign = self._model, self._sign
         figures: dict[str, Any] = dict.fromkeys(_FIGURES.split())
-        by_limit = [dict.fromkeys(("value", "shadow_price"))] * len(self._limits)
-        if run is None:
+        figures["limits"] = [{"value": None, "shadow_price": None} for _ in self._limits]
+        signs = [stated.loss.sign for stated in self._limited]
+        if problem is None:
             figures |= {"objective": sign * math.inf, "bound": -sign * math.inf, "gap": math.inf}
-        elif status not in ("infeasible", "unbounded"):
-            run.report()
-            figures |= decision_figures(run, self._formulate().own, sign, model.matrix.shape)
-            by_limit = limit_figures(run, sign)
-        size = (
-            max(stated.size for stated in [own, *self._limited] if stated)
-            if own or self._limited
-            else 0
-        )
+        elif outcome.status not in ("infeasible", "unbounded"):
+            if outcome.status == "optimal":  # what remains is bookkeeping, which a proof has earned
+                self._clock.grant(math.inf)
+            figures |= decision_figures(
+                model, problem, outcome, self._formulate().own, self._threads
+            )
+            figures["limits"] = limit_figures(model, problem, outcome, signs)
+        elif outcome.ray is not None:
+            ray = leanest_ray(problem, outcome.ray, self._clock)
+            figures["runaway"] = tuple(runaways(ray, model))
+        elif self._seeks_conflicts:
+            found, relax = self._driver.explain(problem, outcome), self._options.relax
+            if found.conflict is not None:
+                figures["conflict"] = tuple(conditions(found.conflict, model, self._limits, relax))
+            for k, least in found.reachable.items():
+                figures["limits"][k]["reachable"] = signs[k] * (least + problem.limits[k].constant)
+        return figures
+
+    def _result(self, outcome: Outcome, figures: dict[str, Any]) -> Result:
+        model, options, own, by_limit = self._model, self._options, self._own, figures.pop("limits")
+        size = max((stated.size for stated in [own, *self._limited] if stated), default=0)
         fitted = [own if options.mean_weight < 1 else None, *self._limited]
-        return Result(
-            status=status,
+        result = Result(
+            status=outcome.status,
             **figures,
             names=model.names,
             row_names=model.row_names,
@@ -212,8 +218,8 @@ class Solver:
             mean_weight=float(options.mean_weight),
             seed=int(options.seed),
             method=options.method,
-            iterations=run.iterations if run else 0,
-            blocks=run.block_count if run else 0,
+            iterations=outcome.iterations,
+            blocks=outcome.block_count,
             passes=self._threads.visited / max(size, 1),
             seconds=self._clock.seconds,
             lp_seconds=self._clock.lp_seconds,
@@ -227,6 +233,12 @@ class Solver:
             drop_missing=bool(options.drop_missing),
             warning=thin_tail(model, figures["x"], filter(None, fitted)),
         )
+        if self._callback is not None and result.objective is not None and outcome.iterations:
+            # Callers take the last report for the result's own figures.
+            names = "objective", "bound", "gap", "blocks", "passes", "seconds"
+            last = {name: getattr(result, name) for name in names}
+            self._callback(Progress(outcome.iterations, size, size, **last))
+        return result
 
 
 def _executor(options: Options, clock: Clock, client: Any) -> Threads:

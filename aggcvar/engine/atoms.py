@@ -5,18 +5,21 @@ CVaR, and nor does leaving scenarios out, so the optimum over atoms bounds that 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from aggcvar.arrays import Floats, Rows
 from aggcvar.engine import selection
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.profile import Profile, Window
+from aggcvar.engine.profile import Profile, Window, locate, measure
+from aggcvar.risk import MASS_SLACK
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.source import Scan, Source
+from aggcvar.scenarios.table import Table
 
 
 @dataclass(frozen=True)
@@ -27,10 +30,29 @@ class Atoms:
     masses: Floats
     singles: int
 
+    @classmethod
+    def of(cls, source: Source) -> Self:
+        """Every scenario. An array of float64 is not copied."""
+        rows = np.ascontiguousarray(source.checked(0, source.size), np.float64)
+        return cls(rows, source.masses(0, source.size), source.size)
+
+    def profile(self, weights: Floats, tail: float) -> Profile:
+        """A decision's profile over the atoms, with its `tail_mean`."""
+        losses = kernels.product(self.rows, weights)
+        profile = Profile.of(weights, losses, self.masses)
+        return replace(profile, tail_mean=self.mean_from(losses, profile.var(tail), tail))
+
     def tail_mean(self, weights: Floats, tail: float) -> Floats:
         """The average row of the tail. Rows at VaR share what is left of its mass."""
         losses = kernels.product(self.rows, weights)
-        var = Profile.of(weights, losses, self.masses).var(tail)
+        return self.mean_from(losses, self.var(losses, tail), tail)
+
+    def var(self, losses: Floats, tail: float) -> float:
+        """VaR, where the atoms have these losses."""
+        return selection.select(losses, self.masses, tail * MASS_SLACK)
+
+    def mean_from(self, losses: Floats, var: float, tail: float) -> Floats:
+        """`tail_mean`, where the atoms' losses and their VaR are known."""
         members = np.flatnonzero(losses >= var)
         at_var = (losses[members] == var).astype(np.intp)
         sums = kernels.group_sums(self.rows, self.masses, members, at_var, 2)
@@ -59,6 +81,8 @@ def scan(
 
     With `used_only`, the columns that the window gives no weight may come back as zeros.
     """
+    if window[1:] == (-np.inf, np.inf) and room.most >= source.size and _is_at_hand(source):
+        return _whole(source, window.weights, threads)
     band = _Band(source.width, room)
     mean = above_mass = 0.0
     above_sum = np.zeros(source.width)
@@ -77,9 +101,9 @@ def scan(
 
 
 def scan_cells(
-    source: Source, window: Window, cuts: Sequence[Window], room: Room, threads: Threads
+    source: Source, window: Window, dividers: Sequence[Window], room: Room, threads: Threads
 ) -> Atoms:
-    """Average the scenarios that lie alike, below, in or above, in `window` and in every cut.
+    """Average the scenarios that lie alike, below, in or above, in `window` and in every divider.
 
     This is the partition that Algorithm 1 would reach from those decisions, without a label per
     scenario. The band is kept whole, unless there is no room.
@@ -87,7 +111,7 @@ def scan_cells(
     band = _Band(source.width, room)
     cells: dict[int, Floats] = {}
     for rows, masses, codes, sums in threads.map(
-        partial(_sort_into_cells, source, window, cuts, room.most > 0), source
+        partial(_sort_into_cells, source, window, dividers, room.most > 0), source
     ):
         band.extend(rows, masses)
         for code, total in zip(codes.tolist(), sums, strict=True):
@@ -96,21 +120,58 @@ def scan_cells(
     return band.finish(totals[:, 0], totals[:, 1:])
 
 
+def exact_profile(source: Source, weights: Floats, tail: float, threads: Threads) -> Profile:
+    """Return a decision's profile with its `tail_mean`, as a rule in one pass."""
+    window = locate(source, weights, tail, threads)
+    with suppress(Overflow):
+        atoms, profile = scan(source, window, Room(1024, 2**24 // source.width), threads)
+        if profile.covers(tail):
+            return replace(profile, tail_mean=atoms.tail_mean(weights, tail))
+    return with_tail_mean(source, measure(source, window, tail, threads), tail, threads)
+
+
+def with_tail_mean(source: Source, profile: Profile, tail: float, threads: Threads) -> Profile:
+    """Fill in the profile's `tail_mean`, by one more pass if it has none."""
+    if profile.tail_mean is not None:
+        return profile
+    at_var = Window.around(profile.window.weights, profile.var(tail))
+    atoms = scan_cells(source, at_var, [], NO_ROOM, threads)
+    return replace(profile, tail_mean=atoms.tail_mean(at_var.weights, tail))
+
+
+def _is_at_hand(source: Source) -> bool:
+    """Whether the scenarios are already an array such as atoms are."""
+    if not isinstance(source, Table) or source.probabilities is not None:
+        return False
+    return source.values.dtype == np.float64 and source.values.flags.c_contiguous
+
+
+def _whole(source: Source, weights: Floats, threads: Threads) -> tuple[Atoms, Profile]:
+    """Make every scenario an atom, with no copy."""
+    losses, masses = source.losses(0, source.size, weights), source.masses(0, source.size)
+    threads.count(source.size)
+    atoms = Atoms(np.asarray(source.read(0, source.size), np.float64), masses, source.size)
+    return atoms, Profile.of(weights, losses, masses)
+
+
 def _scan(source: Source, window: Window, used_only: bool, start: int, stop: int) -> Scan:
     return (source.scan_used if used_only else source.scan)(start, stop, *window)
 
 
 def _sort_into_cells(
-    source: Source, window: Window, cuts: Sequence[Window], keep: bool, start: int, stop: int
+    source: Source, window: Window, dividers: Sequence[Window], keep: bool, start: int, stop: int
 ) -> tuple[Rows, Floats, np.ndarray, Floats]:
     rows, masses = source.checked(start, stop), source.masses(start, stop)
     losses = kernels.product(rows, window.weights)
     in_band = (losses >= window.low) & (losses <= window.high) & (masses > 0) & keep
     # Should two cells ever share a hash, they merely stay together.
-    codes, by_columns = np.zeros(len(rows), np.uint64), np.asfortranarray(rows) if cuts else rows
+    codes, by_columns = (
+        np.zeros(len(rows), np.uint64),
+        np.asfortranarray(rows) if dividers else rows,
+    )
     selection.refine_codes(codes, losses, window.low, window.high)
-    for cut in cuts:
-        selection.refine_codes(codes, kernels.product(by_columns, cut.weights), cut.low, cut.high)
+    for weights, low, high in dividers:
+        selection.refine_codes(codes, kernels.product(by_columns, weights), low, high)
     members = np.flatnonzero(~in_band)
     codes, groups = selection.number_codes(codes[members])
     sums = kernels.group_sums(rows, masses, members, groups, codes.size)

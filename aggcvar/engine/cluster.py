@@ -70,7 +70,7 @@ class Cluster(Threads):
                 waiting.extend(islice(started, 1))
                 for part, (start, stop) in zip(parts, batch, strict=True):
                     yield part
-                    self._after_span(stop - start)
+                    self.count(stop - start)
         finally:
             if waiting:
                 client.cancel([future for future, _ in waiting])
@@ -89,7 +89,7 @@ class Cluster(Threads):
             except TimeoutError:
                 if future.status == "error":
                     raise
-                self._after_span(0)
+                self.count(0)
             except (self._distributed.KilledWorker, self._distributed.CancelledError) as error:
                 raise InputError(f"The Dask cluster could not finish a scan: {error}") from None
 

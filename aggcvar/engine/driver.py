@@ -1,74 +1,87 @@
-"""Run a method to its end, whatever that is, and name the status."""
+"""Solve any problem to its end, whatever that is, and say why if it has no optimum."""
 
-import math
-from contextlib import suppress
-from typing import Protocol
+from dataclasses import dataclass, field, replace
 
-from aggcvar.engine.band import BandMethod
-from aggcvar.engine.band.method import bracket
-from aggcvar.engine.clock import Stop
-from aggcvar.engine.full import FullMethod
-from aggcvar.engine.masters import Infeasible, Stalled, choose_master
-from aggcvar.engine.partition import PartitionMethod
-from aggcvar.engine.run import Run, Unbounded
-from aggcvar.result import Status
+import numpy as np
 
-GRACE = 1.0
-"""Seconds after a stop in which to get bounds that hold over all scenarios."""
+from aggcvar.engine.continuous import Continuous, Report
+from aggcvar.engine.diagnosis import Conflict, find_conflict
+from aggcvar.engine.executor import Threads
+from aggcvar.engine.integers import IntegerSearch
+from aggcvar.engine.outcome import Outcome
+from aggcvar.engine.problem import Problem
 
+GRACE = 0.8
+"""Seconds after a stop in which to get figures that hold over all scenarios."""
 
-class Method(Protocol):
-    def solve(self, run: Run) -> None:
-        """Return once the gap is closed. A later call brings the same risks, changed."""
+EXPLAINING = 2.0
+"""Seconds in which to narrow a conflict down, besides as many as the solve took."""
 
-
-METHODS: dict[str, type[Method]] = {
-    "band": BandMethod,
-    "partition": PartitionMethod,
-    "full": FullMethod,
-}
+_REACHING = 10
+"""A limit's best value is a solve of its own, so it may take this many times as long."""
 
 
-def drive(run: Run, method: Method) -> Status:
-    """Afterwards, the run's `best` and `bound` refer to all scenarios."""
-    status: Status
-    try:
-        status = _attempt(run, method)
-    except Stop as stop:
-        status = stop.reason
-    except KeyboardInterrupt:  # from a callback, or from a SIGINT handler of the user's
-        status = "interrupted"
-    except Stalled:
-        status = "stalled"
-    if status in ("optimal", "infeasible", "unbounded"):
-        return status
-
-    if not run.is_final:
-        run.begin(run.problem.size)
-    run.clock.grant(GRACE)
-    if run.gap == math.inf:
-        if isinstance(method, FullMethod):  # its master is too large to turn round in time
-            run.master = choose_master(run.problem, run.clock, run.target)
-        with suppress(Stop, Stalled, Infeasible, Unbounded):
-            bracket(run)
-        if not run.is_final:
-            run.begin(run.problem.size)
-    return status
+@dataclass(frozen=True)
+class Explanation:
+    conflict: Conflict | None
+    reachable: dict[int, float] = field(default_factory=dict)
+    """For limits of the conflict, the least CVaR with the model and its other limits met."""
 
 
-def _attempt(run: Run, method: Method) -> Status:
-    if run.problem.region.has_crossed_sides():
-        return "infeasible"
-    try:
-        method.solve(run)
-    except Infeasible:
-        return "infeasible"
-    except Unbounded:
-        if not run.problem.limits:
-            return "unbounded"
-        # A ray proves nothing until some decision is known to meet the limits.
-        problem = run.problem.feasibility()
-        master = choose_master(problem, run.clock, run.target)
-        search = Run(problem, master, run.clock, run.threads, run.target, None)
-        return "unbounded" if _attempt(search, type(method)()) == "optimal" else "infeasible"
-    return "optimal"
+class Driver:
+    """Keeps what it can from one solve to the next."""
+
+    def __init__(self, method: str, threads: Threads, gap: float) -> None:
+        self._method, self._threads, self._clock, self._gap = method, threads, threads.clock, gap
+        self._continuous = Continuous(method, threads)
+
+    def solve(self, problem: Problem, report: Report = None) -> Outcome:
+        outcome, solver = self._attempt(problem, self._continuous, report)
+        if outcome.is_proven:
+            return outcome
+        self._clock.grant(GRACE)
+        return solver.salvage(outcome)
+
+    def explain(self, problem: Problem, proof: Outcome) -> Explanation:
+        """Find a small conflict in an infeasible problem, and what its limits could be instead."""
+        clock = self._clock
+        seconds, end = EXPLAINING + clock.seconds, max(clock.limit, clock.seconds + GRACE)
+
+        def allow(seconds: float) -> None:
+            clock.limit = min(clock.seconds + seconds, end)
+
+        allow(seconds)
+        conflict = find_conflict(problem, proof, clock)
+        limits = list(range(len(problem.limits)) if conflict is None else conflict.limits)
+        reachable: dict[int, float] = {}
+        allow(_REACHING * seconds)
+        while clock.remaining and (k := next((k for k in limits if k not in reachable), -1)) >= 0:
+            others = [each for each in limits if each != k]
+            least = _least_of(problem, k, others)
+            found, _ = self._attempt(least, Continuous("band", self._threads))
+            if found.status == "infeasible":  # The others conflict by themselves.
+                limits, reachable = others, {}
+                if (smaller := find_conflict(least, found, clock)) is not None:
+                    limits = [others[place] for place in smaller.limits]
+                    conflict = replace(smaller, limits=np.array(limits, np.intp))
+            elif found.status == "optimal" and found.best is not None:
+                reachable[k] = found.best.objective
+                clock.limit = min(clock.limit, clock.seconds + seconds)
+            else:
+                break
+        return Explanation(conflict, reachable)
+
+    def _attempt(
+        self, problem: Problem, continuous: Continuous, report: Report = None
+    ) -> tuple[Outcome, Continuous | IntegerSearch]:
+        if problem.region.crossed().any() or not problem.region.integer.any():
+            return continuous.solve(problem, self._gap, report), continuous
+        search = IntegerSearch(problem, self._method, self._threads, self._gap, report)
+        return search.solve(), search
+
+
+def _least_of(problem: Problem, k: int, others: list[int]) -> Problem:
+    """The problem of minimising limit `k`'s CVaR within the `others`."""
+    risk = replace(problem.limits[k], limit=None)
+    risks = (risk, *(problem.limits[other] for other in others))
+    return Problem(problem.region, np.zeros_like(problem.linear), risk.constant, 1.0, risks)

@@ -35,7 +35,7 @@ class Threads:
         if self._count == 1 or len(opening) < 2:
             for start, stop in chain(opening, spans):
                 yield task(start, stop)
-                self._after_span(stop - start)
+                self.count(stop - start)
             return
 
         # Only a few spans run ahead, which bounds both memory and the wait after a stop.
@@ -47,7 +47,7 @@ class Threads:
                 future, size = waiting.popleft()
                 waiting.extend(islice(started, 1))
                 yield future.result()
-                self._after_span(size)
+                self.count(size)
         finally:
             for future, _ in waiting:
                 future.cancel()
@@ -58,7 +58,8 @@ class Threads:
             self._pool.shutdown(cancel_futures=True)
         self._pool, self.visited, self._last_beat, self.heartbeat = None, 0, 0.0, lambda: None
 
-    def _after_span(self, size: int) -> None:
+    def count(self, size: int) -> None:
+        """Note that so many more scenarios were visited, and stop if it is time to."""
         self.visited += size
         self.clock.check()
         if self.clock.seconds > self._last_beat + 0.1:

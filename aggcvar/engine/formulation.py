@@ -1,4 +1,4 @@
-"""From a model and its scenarios to the engine's `Problem`, and from a run back to figures."""
+"""From a model and its scenarios to the engine's `Problem`, in the user's units."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,7 @@ from scipy import sparse
 from aggcvar.arrays import Floats
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.polyhedron import Polyhedron
-from aggcvar.engine.problem import Problem, Risk
-from aggcvar.engine.scale import Scale
+from aggcvar.engine.problem import Problem, Risk, Scale, without_constant
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.source import CONSTANT, Binding, Source
 
@@ -42,9 +41,8 @@ class Formulation:
         if self._extra:
             shape = (matrix.shape[0], matrix.shape[1] + 1)
             self._matrix = sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape)
-        smallest = self._region(model, relax=True).smallest_side
-        self.own = self._risk(model, own, smallest) if own else None
-        self._limited = [self._risk(model, loss, smallest) for loss in limited]
+        self.own = self._risk(model, own) if own else None
+        self._limited = [(self._risk(model, loss), loss.sign) for loss in limited]
         self._mean: Floats | None = None
         self._matrix_with_mean: sparse.csr_array | None = None
 
@@ -59,7 +57,10 @@ class Formulation:
         """The problem for a model's present bounds and rows, and these sides of the limits."""
         region = self._region(model, relax)
         pairs = zip(self._limited, sides, strict=True)
-        limits = tuple(replace(risk, limit=risk.sign * side) for risk, side in pairs)
+        limits = tuple(
+            replace(risk, limit=without_constant(sign * side, risk.constant))
+            for (risk, sign), side in pairs
+        )
         if self.own is None:
             sign = -1.0 if model.maximize else 1.0
             return Problem(
@@ -69,20 +70,20 @@ class Formulation:
             mean_weight * self.mean_costs(threads) if mean_weight else np.zeros(region.lower.size)
         )
         risks = (self.own, *limits) if mean_weight < 1 else limits
-        return Problem(region, linear, mean_weight * self.own.constant, 1 - mean_weight, risks)
+        return Problem(region, linear, self.own.constant, 1 - mean_weight, risks)
 
     def with_mean_at_most(self, most: float, problem: Problem, threads: Threads) -> Problem:
         """Add a last row that caps the mean loss."""
         assert self.own is not None
-        region, unit = problem.region, self.own.scale.unit
+        region = problem.region
         if self._matrix_with_mean is None:
-            row = sparse.csr_array(self.mean_costs(threads)[None] / unit)
+            row = sparse.csr_array(self.mean_costs(threads)[None])
             self._matrix_with_mean = sparse.vstack([region.matrix, row], format="csr")
         capped = replace(
             region,
             matrix=self._matrix_with_mean,
             row_lower=np.append(region.row_lower, -np.inf),
-            row_upper=np.append(region.row_upper, (most - self.own.constant) / unit),
+            row_upper=np.append(region.row_upper, without_constant(most, self.own.constant)),
         )
         return replace(problem, region=capped)
 
@@ -103,7 +104,7 @@ class Formulation:
         upper = np.where(integer, np.floor(upper + 1e-9), upper)
         return Polyhedron(self._matrix, model.row_lower, model.row_upper, lower, upper, integer)
 
-    def _risk(self, model: LinearProgram, loss: Loss, smallest_side: float) -> Risk:
+    def _risk(self, model: LinearProgram, loss: Loss) -> Risk:
         source, columns = loss.binding.source, loss.binding.columns
         columns = np.where(columns == CONSTANT, model.c.size, columns)
         own = loss.sign * loss.is_own
@@ -111,8 +112,11 @@ class Formulation:
         fixed[columns] = 0.0
         sizes = np.abs(fixed)
         sizes[columns] = _typical_sizes(source)
-        scale = Scale(sizes, smallest_side)
-        return Risk(source, loss.tail, columns, loss.sign, fixed, own * model.constant, scale)
+        is_held = self._pad((model.lower == model.upper) & (model.lower != 0), True)
+        sure = _sure_costs(source, is_held[columns])
+        fixed[columns] = loss.sign * sure
+        factors, constant = loss.sign * (sure == 0), own * model.constant
+        return Risk(source, loss.tail, columns, factors, fixed, Scale(sizes), None, constant)
 
     def _pad(self, values: np.ndarray, last: float) -> np.ndarray:
         return np.append(values, last) if self._extra else values
@@ -129,6 +133,21 @@ def _typical_sizes(source: Source) -> Floats:
         likeliest = int(np.argmax(source.masses(0, source.size)))
         return np.abs(source.checked(likeliest, likeliest + 1)[0]).astype(np.float64)
     return np.einsum("i,ij->j", masses / masses.sum(), rows)
+
+
+def _sure_costs(source: Source, wanted: np.ndarray) -> Floats:
+    """The value of each `wanted` column of a table that is the same in all rows, and else 0.
+
+    On a fixed variable such a column is a constant, and must be kept out of the sums like any.
+    """
+    sure = np.zeros(source.width)
+    if wanted.any() and not source.independent:
+        sure[wanted] = source.checked(0, 1)[0, wanted]
+        for span in source.spans():
+            if not (left := np.flatnonzero(sure)).size:
+                break
+            sure[left] *= (source.read(*span)[:, left] == sure[left]).all(axis=0)
+    return sure
 
 
 def _total(source: Source, start: int, stop: int) -> Floats:

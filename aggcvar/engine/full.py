@@ -1,9 +1,6 @@
 """The whole sample in one LP: the baseline that the other methods must beat."""
 
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from aggcvar.engine.atoms import Atoms
 from aggcvar.engine.blocks import new_ids
@@ -12,7 +9,6 @@ from aggcvar.engine.problem import Point, Risk
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.run import Run
 from aggcvar.memory import require_memory
-from aggcvar.scenarios import kernels
 
 SETTINGS: dict[str, Any] = {}
 """HiGHS's options for the dual form: the fastest that ``python -m perf.baseline`` finds."""
@@ -46,12 +42,11 @@ class FullMethod:
 
 
 def _singletons(risk: Risk) -> Blocks:
-    source = risk.source
-    rows = np.ascontiguousarray(source.checked(0, source.size), np.float64)
-    return Blocks(new_ids(source.size), source.masses(0, source.size), rows)
+    atoms = Atoms.of(risk.source)
+    return Blocks(new_ids(atoms.singles), atoms.masses, atoms.rows)
 
 
 def _profile(risk: Risk, blocks: Blocks, point: Point) -> Profile:
-    weights, atoms = risk.weights(point), Atoms(blocks.means, blocks.masses, blocks.ids.size)
-    profile = Profile.of(weights, kernels.product(atoms.rows, weights), atoms.masses)
-    return replace(profile, tail_mean=atoms.tail_mean(weights, risk.tail))
+    return Atoms(blocks.means, blocks.masses, blocks.ids.size).profile(
+        risk.weights(point), risk.tail
+    )

@@ -42,7 +42,11 @@ class PartitionMethod:
             run.report()
             if run.gap <= run.target:
                 return
-            splits = sum(map(_split, self._partitions, risks, losses, masses, found.thresholds))
+            splits = sum(
+                _split(self._partitions[k], risk, losses[k], masses[k], found.thresholds[k])
+                for k, risk in enumerate(risks)
+                if risk.limit is None or risk.excess(point, found.cvars[k]) > 0
+            )
             if not splits and not run.master.tighten():
                 raise Stalled
 

@@ -1,7 +1,8 @@
 """A model's feasible set, and the checks that make a solver's answer a proof."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -9,10 +10,22 @@ from scipy import sparse
 from aggcvar.arrays import Floats
 
 FEASIBILITY = 1e-6
-"""How far `x` may be outside a row, besides 1e-9 of the size of that row's terms."""
+"""The most that `x` may be outside a row in the user's units, besides `ROUNDING`."""
+
+ROUNDING = 1e-9
+"""The share of a row's terms by which `x` may be outside it."""
 
 OPTIMALITY = 1e-8
 """A reduced cost this small, next to the terms that make it up, counts as zero."""
+
+OUTWARD = np.array([[-1.0], [1.0]])
+"""The direction in which a lower side and an upper one are left."""
+
+_SCALED_FEASIBILITY = 1e-8
+"""As `FEASIBILITY`, for a scaled row, whose terms are near 1."""
+
+_NOISE = (0.0, 1e-15, 1e-13, 1e-11)
+"""Shares of the largest dual or cost, below which to try taking a dual for 0."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,33 @@ class Polyhedron:
     lower: Floats
     upper: Floats
     integer: np.ndarray
+    leeway: Floats | float = FEASIBILITY
+    """What `FEASIBILITY` comes to in each row, once that is scaled."""
+
+    @cached_property
+    def sides(self) -> Floats:
+        """The lower sides and then the upper ones: two vectors, each of rows and then columns."""
+        return np.array(
+            [np.append(self.row_lower, self.lower), np.append(self.row_upper, self.upper)]
+        )
+
+    def with_sides(self, sides: Floats) -> Self:
+        """The same matrix with other `sides`."""
+        (row_lower, row_upper), (lower, upper) = np.hsplit(sides, [self.row_lower.size])
+        return replace(self, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
+
+    def keeping(self, kept: np.ndarray) -> Self:
+        """The larger set that has only those of its `sides` where `kept` is true."""
+        return self.with_sides(np.where(kept, self.sides, [[-np.inf], [np.inf]]))
+
+    def relaxed(self) -> Self:
+        """The same with no integer columns."""
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def rays(self) -> Self:
+        """The directions along which the set goes on for ever, cut off at ±1."""
+        cone = self.with_sides(np.where(np.isfinite(self.sides), 0.0, self.sides)).relaxed()
+        return replace(cone, lower=cone.lower.clip(min=-1), upper=cone.upper.clip(max=1))
 
     def tidy(self, x: Floats) -> Floats:
         """Take a solver's rounding errors out of zeros, bounds and integers."""
@@ -32,50 +72,55 @@ class Polyhedron:
         return np.where(self.integer, x.round() + 0.0, x)
 
     def contains(self, x: Floats) -> bool:
+        """Whether `x` is in a scaled set: both next to its own size, and in the user's units."""
+        if not ((self.lower <= x) & (x <= self.upper)).all():
+            return False
         activity = self.matrix @ x
         excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
-        if excess.max(initial=0.0) > FEASIBILITY:
-            excess -= 1e-9 * (abs(self.matrix) @ np.abs(x))
-        in_bounds = ((self.lower <= x) & (x <= self.upper)).all()
-        return bool(in_bounds and excess.max(initial=0.0) <= FEASIBILITY)
+        excess -= np.minimum(self.leeway, _SCALED_FEASIBILITY * min(np.abs(x).max(), 1.0))
+        return bool((excess <= 0).all() or (excess <= ROUNDING * self.terms(x)).all())
 
-    def bound(self, costs: Floats, duals: Floats, x: Floats, unit: float) -> float:
+    def terms(self, x: Floats) -> Floats:
+        """By row, the size of the terms that add up to its value at `x`."""
+        return self._transposed[1].T @ np.abs(x)
+
+    def bound(self, costs: Floats, duals: Floats, x: Floats, sizes: Floats) -> float:
         """A lower bound on ``costs·x`` over the set, by weak duality, from any row `duals`.
 
         A reduced cost that points to a missing bound makes it −∞, unless it is rounding next to
-        its terms and to a typical cost, `unit`. It is then charged at the solver's `x`.
+        its own terms and the usual `sizes` of the costs. It is then charged at the solver's `x`.
+        That test is the same in any units, so a poor scaling can fail it but never fool it.
         """
+        transpose, magnitudes = self._transposed
+        for noise in _NOISE:
+            # A dual that should be 0 may be all the terms that a column has.
+            kept, sides = self.priced_sides(
+                duals * (np.abs(duals) > noise * np.abs(duals).max(initial=sizes.max()))
+            )
+            reduced = costs - transpose @ kept
+            terms = sizes + np.abs(costs) + magnitudes @ np.abs(kept)
+            best = np.where(reduced > 0, self.lower, self.upper)
+            best = np.where(np.abs(reduced) <= OPTIMALITY * terms, x, best)
+            if np.isfinite(best).all():
+                return float((sides * kept).sum() + (reduced * best).sum())
+        return -np.inf
+
+    def priced_sides(self, duals: Floats) -> tuple[Floats, Floats]:
+        """The duals, and the side that each prices. Both are 0 if its row has no such side."""
         sides = np.where(duals > 0, self.row_lower, self.row_upper)
         finite = np.isfinite(sides)
-        duals, sides = duals * finite, np.where(finite, sides, 0.0)
-        transpose, magnitudes = self._transposed
-        reduced = costs - transpose @ duals
-        terms = unit + np.abs(costs) + magnitudes @ np.abs(duals)
-        best = np.where(reduced > 0, self.lower, self.upper)
-        best = np.where(np.abs(reduced) <= OPTIMALITY * terms, x, best)
-        return float((sides * duals).sum() + (reduced * best).sum())
+        return duals * finite, np.where(finite, sides, 0.0)
 
-    def has_crossed_sides(self) -> bool:
-        """Whether some lower side is above its upper one, or at +∞, or an upper at −∞."""
-        lower = np.concatenate([self.row_lower, self.lower])
-        upper = np.concatenate([self.row_upper, self.upper])
-        return bool(((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any())
-
-    def rays(self) -> "Polyhedron":
-        """The directions along which the set goes on for ever, cut off at ±1."""
-        row_lower, row_upper, lower, upper = (
-            np.where(np.isfinite(side), 0.0, side)
-            for side in (self.row_lower, self.row_upper, self.lower, self.upper)
-        )
-        bounds = lower.clip(min=-1), upper.clip(max=1)
-        return Polyhedron(self.matrix, row_lower, row_upper, *bounds, np.zeros_like(self.integer))
+    def crossed(self) -> np.ndarray:
+        """Which rows and columns have a lower side above the upper, or at +∞, or an upper at −∞."""
+        lower, upper = self.sides
+        return (lower > upper) | (lower == np.inf) | (upper == -np.inf)
 
     @cached_property
     def smallest_side(self) -> float:
-        """The least nonzero bound or side: the model's own idea of a small quantity."""
-        sides = np.abs(np.concatenate([self.row_lower, self.row_upper, self.lower, self.upper]))
-        sides = sides[(sides > 0) & (sides < np.inf)]
-        return float(sides.min()) if sides.size else 1.0
+        """The least nonzero bound or side, up to 1: a scaled model's idea of a small quantity."""
+        sides = np.abs(self.sides)
+        return float(sides[sides > 0].min(initial=1.0))
 
     @cached_property
     def _transposed(self) -> tuple[sparse.csc_array, sparse.csc_array]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -21,6 +22,9 @@ _NOISE = 0.15
 class Unbounded(Exception):
     """Over all scenarios, the objective falls for ever along a ray that breaks no limit."""
 
+    def __init__(self, ray: Floats) -> None:
+        self.ray = ray
+
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -32,6 +36,15 @@ class Evaluation:
     thresholds: Floats
     """VaR of the random part of each loss, or a stand-in that makes `cvars` upper bounds."""
     profiles: Sequence[Profile] = ()
+
+    @classmethod
+    def of(cls, problem: Problem, point: Point, profiles: Sequence[Profile]) -> Self:
+        """Read a point's figures off its profiles."""
+        risks = problem.risks
+        figures = [profile.risk(risk.tail) for risk, profile in zip(risks, profiles, strict=True)]
+        thresholds, cvars = np.reshape(figures, (-1, 2)).T
+        cvars = cvars + [risk.offset(point) for risk in risks]
+        return cls(point, problem.objective(point, cvars), cvars, thresholds, profiles)
 
 
 class Run:
@@ -48,14 +61,18 @@ class Run:
     ) -> None:
         self.problem, self.master, self.clock, self.threads = problem, master, clock, threads
         self.target, self._callback = target, callback
-        self.iterations = self.block_count = 0
+        self.iterations = 0
         self.latest: Point | None = None
         """The best decision on the latest sample that has one."""
+        self.solution: Solution | None = None
+        """The last master's that was no ray."""
+        self.blocks: Sequence[Blocks | None] = [None] * len(problem.risks)
         self.begin(problem.size)
 
     def begin(self, sample: int) -> None:
         """Turn to samples of up to this size, of which nothing is known yet."""
-        self.sample, self.master.elastic = sample, False
+        self.sample = sample
+        self.master.begin()
         self.best: Evaluation | None = None
         self.proof: Solution | None = None
         """The master that gave the best bound."""
@@ -73,10 +90,16 @@ class Run:
         """The best objective less the best bound, relative to the objective."""
         if self.best is None:
             return math.inf
-        size = self.problem.scale.of_value(self.best.objective, self.best.point.x)
+        size = self.problem.gap_unit(self.best.objective, self.best.point.x)
         return max(self.best.objective - self.bound, 0.0) / size
 
-    def solve_master(self, blocks: Sequence[Blocks]) -> Solution:
+    @property
+    def block_count(self) -> int:
+        """Those of the last master, with its cuts."""
+        return len(self.master.cuts) + sum(these.ids.size for these in self.blocks if these)
+
+    def solve_master(self, blocks: Sequence[Blocks | None]) -> Solution:
+        self.blocks = blocks
         try:
             solution = self.master.solve(blocks)
         except Infeasible:
@@ -86,22 +109,17 @@ class Run:
             self.master.elastic = True
             solution = self.master.solve(blocks)
         self.iterations += 1
-        self.block_count = sum(these.ids.size for these in blocks)
         if solution.bound > self.bound:
             self.proof = solution
-        if self.latest is None and not solution.point.is_ray:
-            self.latest = solution.point
+        if not solution.point.is_ray:
+            self.solution, self.latest = solution, self.latest or solution.point
         return solution
 
     def evaluate(self, point: Point, profiles: Sequence[Profile]) -> Evaluation:
         """Read a point's figures off its profiles on the current sample, and keep the best."""
-        problem, risks = self.problem, self.problem.risks
-        figures = [profile.risk(risk.tail) for risk, profile in zip(risks, profiles, strict=True)]
-        thresholds, cvars = np.reshape(figures, (-1, 2)).T
-        cvars = cvars + [risk.offset(point) for risk in risks]
-        found = Evaluation(point, problem.objective(point, cvars), cvars, thresholds, profiles)
+        found = Evaluation.of(self.problem, point, profiles)
         if self.is_final and self.descends(found):
-            raise Unbounded
+            raise Unbounded(point.x)
         improves = self.best is None or found.objective < self.best.objective
         if improves and not point.is_ray and self.is_feasible(found):
             self.best, self.latest = found, point
@@ -135,8 +153,8 @@ class Run:
         slack = np.zeros(found.cvars.size)
         if not self.is_final:
             slack = self.sampling_errors(found, master.freedom) * (_NOISE / strictness)
-        allowed = self.target * self.problem.scale.of_value(found.objective, found.point.x)
-        allowed = max(allowed / strictness, float(np.nansum(slack * master.prices)))
+        allowed = self.target * self.problem.gap_unit(found.objective, found.point.x)
+        allowed = max(allowed / strictness, float((slack * master.prices).sum()))
         close = found.objective - master.value <= allowed
         return close and self._within_limits(found, slack + master.slack, strictness)
 
@@ -147,8 +165,8 @@ class Run:
                 iteration=self.iterations,
                 sample=self.sample,
                 scenarios=self.problem.size,
-                objective=objective,
-                bound=float(min(self.bound, objective)),
+                objective=objective + self.problem.constant,
+                bound=float(min(self.bound, objective)) + self.problem.constant,
                 gap=float(self.gap),
                 blocks=self.block_count,
                 passes=self.threads.visited / max(self.problem.size, 1),

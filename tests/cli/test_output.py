@@ -55,7 +55,18 @@ def test_the_csv_holds_all_that_the_json_does(result):
         assert named == expected.pop(key)
     limit = {row["field"]: row["value"] for row in rows if row["name"] == "1"}
     assert list(limit) == [f"limits.{key}" for key in expected.pop("limits")[0]]
-    assert list(limit.values()) == ["250.0", "-1.5", "250.0", "", "0.01", "500", "'=co2.csv", ""]
+    assert list(limit.values()) == [
+        "250.0",
+        "-1.5",
+        "250.0",
+        "",
+        "0.01",
+        "500",
+        "'=co2.csv",
+        "",
+        "",
+    ]
+    assert expected.pop("conflict") == expected.pop("runaway") == []  # and so have no rows
     cells = {row["field"]: row["value"] for row in rows if not row["name"]}
     assert expected == {
         key: cell if isinstance(expected[key], str) else json.loads(cell or "null")

@@ -61,6 +61,7 @@ def test_the_first_stored_format_reads_with_keys_yet_to_come():
     stored = json.loads(FORMAT_1.read_text())
     Path("r.json").write_text(json.dumps(stored | {"later": [1]}))
     back = read_result("r.json").to_dict()
+    assert [limit.pop("reachable") for limit in back["limits"]] == [None]
     assert {key: back[key] for key in stored} == stored | {"version": aggcvar.__version__}
 
 

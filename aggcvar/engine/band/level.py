@@ -10,7 +10,7 @@ from aggcvar.arrays import Floats
 from aggcvar.engine.band.refine import refine
 from aggcvar.engine.band.state import Band
 from aggcvar.engine.band.trial import Trial
-from aggcvar.engine.masters import Solution, Stalled
+from aggcvar.engine.masters import Cut, Solution, Stalled
 from aggcvar.engine.problem import Point
 from aggcvar.engine.profile import Profile, Window
 from aggcvar.engine.run import Evaluation, Run
@@ -32,8 +32,8 @@ class Answer(NamedTuple):
 def solve_sample(run: Run, bands: Sequence[Band], point: Point) -> Answer:
     """Start from bands around `point`.
 
-    The loop ends: when the error stops halving, each failed decision becomes a cut, which makes
-    the atoms exact there, and a finite sample has only so many ways to be cut.
+    The loop ends: when the error stops halving, each failed decision becomes a divider, which
+    makes the atoms exact there, and a finite sample has only so many ways to be divided.
     """
     known, least_error = None, math.inf
     while True:
@@ -54,7 +54,7 @@ def solve_sample(run: Run, bands: Sequence[Band], point: Point) -> Answer:
             return _answer(run, bands, found, solution)
         for k, band in enumerate(bands):
             if errors[k] > 0 and (error > least_error / 2 or not band.room):
-                band.cuts.append(
+                band.dividers.append(
                     Window.around(found.profiles[k].window.weights, found.thresholds[k])
                 )
         known, factor = _recentre(run, bands, centre, found, solution)
@@ -66,9 +66,9 @@ def solve_sample(run: Run, bands: Sequence[Band], point: Point) -> Answer:
 def resume(run: Run, last: Answer) -> Answer | None:
     """Solve a changed problem on the bands of the last one, unless `x` has moved out of them."""
     bands, start = last.bands, last.found.point
-    centre = run.evaluate(start, last.found.profiles)
+    centre = _cut_at(run, bands, run.evaluate(start, last.found.profiles))
     if not all(band.holds_all for band in bands):
-        point = run.solve_master([band.partition.blocks() for band in bands]).point
+        point = run.solve_master([band.blocks() for band in bands]).point
         for risk, band in zip(run.problem.risks, bands, strict=True):
             if point.is_ray or not band.is_near(band.losses(risk.weights(point))):
                 return None
@@ -79,16 +79,21 @@ def resume(run: Run, last: Answer) -> Answer | None:
 
 def gather(run: Run, bands: Sequence[Band], point: Point, known: Evaluation | None) -> Evaluation:
     """Scan every band around `point`, and evaluate it on the way."""
-    if run.problem.region.integer.any():
-        # Other integer decisions lie far outside any band, and each must be priced about right.
-        for band in bands:
-            if len(band.splits) > 1:
-                band.cut_at_splits()
     profiles = [
         band.gather(risk.weights(point), known.profiles[k] if known else None, run.threads)
         for k, (risk, band) in enumerate(zip(run.problem.risks, bands, strict=True))
     ]
-    return run.evaluate(point, profiles)
+    return _cut_at(run, bands, run.evaluate(point, profiles))
+
+
+def _cut_at(run: Run, bands: Sequence[Band], centre: Evaluation) -> Evaluation:
+    """Give each limit that has no blocks a first cut."""
+    for k, (band, profile) in enumerate(zip(bands, centre.profiles, strict=True)):
+        if not band.has_blocks:
+            if (scenario := profile.tail_mean) is None:
+                scenario = band.atoms.tail_mean(profile.window.weights, band.tail)
+            run.master.cuts.append(Cut(k, scenario))
+    return centre
 
 
 def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Evaluation, Floats]:
@@ -130,7 +135,7 @@ def _recentre(
     if found.point.is_ray:
         steeper = centre.point.is_ray and found.objective < centre.objective
         return found if steeper else centre, _WIDENING
-    if centre.point.is_ray or np.isnan(solution.prices).any():
+    if centre.point.is_ray:
         return found, _WIDENING
 
     def merit(candidate: Evaluation) -> float:
@@ -141,8 +146,6 @@ def _recentre(
         return found, _WIDENING
     if missed <= promised:  # The distance left to go is as the square root of the error.
         return found, float(np.clip(6 * math.sqrt(max(missed, 0) / promised), 0.4, _WIDENING))
-    if problem.region.integer.any():
-        return centre, _WIDENING
     # The minimum of the parabola that falls at first as the master promised.
     step = promised / (2 * missed)
     between = Point(centre.point.x + step * (found.point.x - centre.point.x))

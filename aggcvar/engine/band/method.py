@@ -8,7 +8,7 @@ from aggcvar.engine.band.ladder import half_width, ladder, next_rung
 from aggcvar.engine.band.level import Answer, gather, resume, solve_sample
 from aggcvar.engine.band.state import Band
 from aggcvar.engine.blocks import new_ids
-from aggcvar.engine.masters import Blocks
+from aggcvar.engine.masters import Blocks, Cut
 from aggcvar.engine.problem import Point
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.run import Run
@@ -70,18 +70,19 @@ def bracket(run: Run) -> None:
         )
         band.follow(profile, half_width(risk.tail, pilot.size, 0))
     gather(run, bands, point, None)
-    run.solve_master([band.partition.blocks() for band in bands])
+    run.solve_master([band.blocks() for band in bands])
 
 
 def _bands(run: Run, samples: Sequence[Source]) -> list[Band]:
     pairs = zip(run.problem.risks, samples, strict=True)
-    return [Band(sample, risk.tail, run.is_final) for risk, sample in pairs]
+    return [Band(sample, risk.tail, run.is_final, risk.limit is None) for risk, sample in pairs]
 
 
 def _bands_after(answer: Answer, run: Run, samples: Sequence[Source]) -> list[Band]:
     """Bands on larger samples, placed by the answer on smaller ones."""
     bands = _bands(run, samples)
     for k, (band, smaller) in enumerate(zip(bands, answer.bands, strict=True)):
+        band.has_blocks = smaller.has_blocks
         if not (smaller.holds_all and smaller.sample.size == band.sample.size):
             gain = answer.gains[k] if run.is_final else 0.0
             share = half_width(band.tail, smaller.sample.size, answer.freedom, gain)
@@ -94,9 +95,12 @@ def _bands_after(answer: Answer, run: Run, samples: Sequence[Source]) -> list[Ba
 
 
 def _risk_neutral(run: Run, pilots: Sequence[Source]) -> Point:
-    """The optimum with one block per risk: the decision that is best on average."""
-    blocks = []
-    for pilot in pilots:
-        rows, masses = pilot.checked(0, pilot.size), pilot.masses(0, pilot.size)
-        blocks.append(Blocks(new_ids(1), np.ones(1), np.einsum("i,ij->j", masses, rows)[None]))
+    """The optimum where each risk is its mean: the decision that is best on average."""
+    blocks: list[Blocks | None] = [None] * len(pilots)
+    for k, (risk, pilot) in enumerate(zip(run.problem.risks, pilots, strict=True)):
+        mean = np.einsum("i,ij->j", pilot.masses(0, pilot.size), pilot.checked(0, pilot.size))
+        if risk.limit is None:
+            blocks[k] = Blocks(new_ids(1), np.ones(1), mean[None])
+        else:
+            run.master.cuts.append(Cut(k, mean))
     return run.solve_master(blocks).point

@@ -7,8 +7,9 @@ import numpy as np
 
 from aggcvar.engine.band.state import Band
 from aggcvar.engine.band.trial import Trial
-from aggcvar.engine.masters import Solution
+from aggcvar.engine.masters import Cut, Solution
 from aggcvar.engine.problem import Problem
+from aggcvar.engine.profile import Window
 from aggcvar.engine.run import Evaluation, Run
 
 _STEPS = np.array([1, 1 / 2, 1 / 4, 1 / 8, 0])
@@ -16,6 +17,8 @@ _SPLIT_SHARE = 0.97
 """Only the blocks that carry this much of the aggregation error are split."""
 _ISOLATED = 96
 """In a small band, this many atoms nearest the threshold become blocks of their own."""
+_PATIENCE = 15
+"""The cuts that a limit gets before it gets blocks, for each risk that has a price."""
 
 
 def refine(run: Run, bands: Sequence[Band], centre: Evaluation | None) -> tuple[Solution, Trial]:
@@ -24,10 +27,10 @@ def refine(run: Run, bands: Sequence[Band], centre: Evaluation | None) -> tuple[
     `centre` is a good point of the model's region, if one is known.
     """
     problem, generous = run.problem, _blocks_are_cheap(run.problem, bands)
-    merger = _Merger(100 if generous else 50)
+    merger = _Merger(100 if generous else 30 if problem.limits else 50)
     inner = Trial.at(problem, bands, centre.point, centre.thresholds) if centre else None
     while True:
-        solution = run.solve_master([band.partition.blocks() for band in bands])
+        solution = run.solve_master([band.blocks() for band in bands])
         outer = Trial.at(problem, bands, solution.point, solution.thresholds)
         found = outer.estimate()
         run.report()
@@ -41,6 +44,7 @@ def refine(run: Run, bands: Sequence[Band], centre: Evaluation | None) -> tuple[
             stuck = not _split(probe, found)
             if stuck or (generous and probe is not outer):
                 stuck &= not _split(outer, found)
+            stuck &= not _cut(run, outer, probe, found, solution)
         if stuck and not (run.is_final and run.master.tighten()):
             break
     return solution, outer
@@ -48,9 +52,7 @@ def refine(run: Run, bands: Sequence[Band], centre: Evaluation | None) -> tuple[
 
 def _blocks_are_cheap(problem: Problem, bands: Sequence[Band]) -> bool:
     """Whether more blocks in a master cost less than the iterations that they save."""
-    if problem.region.integer.any():
-        return False
-    return all(_is_small(band) if problem.limits else band.sample.width <= 256 for band in bands)
+    return not problem.limits and all(band.sample.width <= 256 for band in bands)
 
 
 def _is_small(band: Band) -> bool:
@@ -64,7 +66,7 @@ def _is_solved(run: Run, found: Evaluation, solution: Solution) -> bool:
     # The margin is for scenarios outside the band that `x` will turn out to have moved.
     if not run.settles(found, solution, strictness=1.25):
         return False
-    allowed = 0.95 * run.target * run.problem.scale.of_value(found.objective, found.point.x)
+    allowed = 0.95 * run.target * run.problem.gap_unit(found.objective, found.point.x)
     return not run.is_final or (found.objective - run.bound <= allowed and run.is_feasible(found))
 
 
@@ -74,7 +76,7 @@ def _advance(inner: Trial | None, outer: Trial, solution: Solution) -> tuple[Tri
     Averaging flattens CVaR, so the master overshoots. Blocks split where it lands would be cut
     to fit a place where the optimum is not.
     """
-    if inner is None or inner.point.is_ray or outer.point.is_ray or np.isnan(solution.prices).any():
+    if inner is None or inner.point.is_ray or outer.point.is_ray:
         return outer, outer
     if inner.problem.limits and _is_outpriced(inner, solution):
         return outer, outer
@@ -92,10 +94,10 @@ def _is_outpriced(inner: Trial, solution: Solution) -> bool:
 
 def _split(trial: Trial, found: Evaluation) -> bool:
     """Split blocks at `trial`, in the objective and in each limit that the master's `x` breaks."""
-    splits, integer = 0, trial.problem.region.integer
-    key = trial.point.x[integer].tobytes() if integer.any() else object()
+    splits = 0
     for k, (risk, band) in enumerate(zip(trial.problem.risks, trial.bands, strict=True)):
-        if risk.limit is not None and risk.excess(found.point, found.cvars[k]) <= 0:
+        is_met = risk.limit is not None and risk.excess(found.point, found.cvars[k]) <= 0
+        if band.partition is None or is_met:
             continue
         losses, threshold = trial.losses[k], trial.thresholds[k]
         errors = band.partition.errors(losses, threshold)
@@ -103,11 +105,39 @@ def _split(trial: Trial, found: Evaluation) -> bool:
         least = ranked[np.argmax(np.cumsum(ranked) >= _SPLIT_SHARE * ranked.sum())]
         if least > 0:
             splits += band.partition.split(losses > threshold, errors >= least)
-            band.note_split(risk.weights(trial.point), threshold, key)
-            if _is_small(band) and not integer.any():
+            band.splits.append(Window.around(risk.weights(trial.point), threshold))
+            if _is_small(band) and not trial.problem.limits:
                 count = min(_ISOLATED, losses.size - 1)
                 band.partition.isolate(np.argpartition(np.abs(losses - threshold), count)[:count])
     return splits > 0
+
+
+def _cut(run: Run, outer: Trial, probe: Trial, found: Evaluation, solution: Solution) -> bool:
+    """Cut the master's `x` off with each limit that it breaks and that has no blocks.
+
+    A cut is one row where blocks are hundreds, but it takes many to fix each direction that no
+    other limit fixes. So a limit gets blocks after some cuts: the sooner, the fewer limits bind.
+    """
+    patience = _PATIENCE * max(int(np.count_nonzero(solution.prices)), 1)
+    count = len(run.master.cuts)
+    for k, (risk, band) in enumerate(zip(outer.problem.risks, outer.bands, strict=True)):
+        excess = risk.excess(found.point, found.cvars[k])
+        if band.has_blocks or excess <= 0:
+            continue
+        # A cut at the probe lies nearer the optimum, but is of no use unless it reaches `x`.
+        for trial in (probe, outer):
+            losses = trial.losses[k]
+            var = trial.thresholds[k] if trial is outer else band.atoms.var(losses, risk.tail)
+            scenario = band.atoms.mean_from(losses, var, risk.tail)
+            seen = risk.excess(found.point, float((risk.costs(scenario) * found.point.x).sum()))
+            if trial is outer or seen > 0.1 * excess:
+                break
+        run.master.cuts.append(Cut(k, scenario))
+        band.splits.append(Window.around(risk.weights(trial.point), var))
+        band.cut_count += 1
+        if band.cut_count >= patience:
+            band.start_blocks(losses, var)
+    return len(run.master.cuts) > count
 
 
 class _Merger:
@@ -122,11 +152,11 @@ class _Merger:
 
     def thin(self, trial: Trial, solution: Solution) -> None:
         self._growth *= 1.03
-        if solution.value <= self._value or trial.problem.region.integer.any():
+        if solution.value <= self._value:
             return
         keep = int((self._spare + 8 * solution.freedom) * self._growth)
         for risk, band, t in zip(trial.problem.risks, trial.bands, trial.thresholds, strict=True):
-            if len(band.partition) > 1.3 * keep:
+            if band.partition is not None and len(band.partition) > 1.3 * keep:
                 distances = band.partition.mean_losses(risk.weights(trial.point)) - t
                 ranks = np.argsort(np.argsort(np.abs(distances)))
                 tiers = (8 * np.log2(np.maximum(ranks / keep, 1))).astype(np.intp)

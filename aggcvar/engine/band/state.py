@@ -1,6 +1,7 @@
 """One risk's band on one sample."""
 
 import math
+from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from aggcvar.arrays import Floats
 from aggcvar.engine.atoms import Atoms, Overflow, Room, scan, scan_cells
 from aggcvar.engine.blocks import Partition
 from aggcvar.engine.executor import Threads
+from aggcvar.engine.masters import Blocks
 from aggcvar.engine.profile import Profile, Window, locate, measure
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.source import Source
@@ -29,22 +31,24 @@ def room_for(width: int) -> int:
 class Band:
     """Where the band lies, the atoms that a scan found there, and their partition.
 
-    It extends `reach` to either side of VaR, in units of loss. `cuts` are decisions at which the
-    averaged atoms proved too coarse; later scans split those atoms as Algorithm 1 would.
+    It extends `reach` to either side of VaR, in units of loss. `dividers` are decisions at which
+    the averaged atoms proved too coarse; later scans split those atoms as Algorithm 1 would.
     """
 
     atoms: Atoms
-    partition: Partition
 
-    def __init__(self, sample: Source, tail: float, is_final: bool) -> None:
+    def __init__(self, sample: Source, tail: float, is_final: bool, has_blocks: bool) -> None:
         self.sample, self.tail, self._is_final = sample, tail, is_final
         self.var, self.reach = 0.0, math.inf
         self.room = min(sample.size, room_for(sample.width))
         self._expected = self.room
         self._plan: tuple[Floats, float] | None = None
-        self.cuts: list[Window] = []
-        self.splits: dict[object, Window] = {}
+        self.dividers: list[Window] = []
+        self.splits: deque[Window] = deque(maxlen=_REMEMBERED)
         """The latest decisions at which this band, or one on a smaller sample, was split."""
+        self.has_blocks, self.cut_count = has_blocks, 0
+        """A limit has no blocks for as long as cuts will do."""
+        self.partition: Partition | None = None
 
     def follow(self, profile: Profile, share: float, caution: float = 1.0) -> None:
         """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample."""
@@ -89,21 +93,23 @@ class Band:
         if self.room:
             self.reach *= factor
 
-    def note_split(self, weights: Floats, threshold: float, key: object) -> None:
-        """Remember a split, in place of any with the same `key`."""
-        self.splits.pop(key, None)
-        self.splits[key] = Window.around(weights, threshold)
-        if len(self.splits) > _REMEMBERED:
-            del self.splits[next(iter(self.splits))]
+    def blocks(self) -> Blocks | None:
+        return None if self.partition is None else self.partition.blocks()
 
-    def cut_at_splits(self) -> None:
-        known = set(map(id, self.cuts))
-        self.cuts += [split for split in self.splits.values() if id(split) not in known]
+    def start_blocks(self, losses: Floats, var: float) -> None:
+        """Partition the atoms, which have these losses, by their distance from VaR."""
+        atoms = self.atoms
+        distances = losses[: atoms.singles] - var
+        edges = _EDGES * np.abs(distances).sum() / max(atoms.singles, 1)
+        averages = _EDGES.size + 1 + np.arange(atoms.masses.size - atoms.singles)
+        labels = np.append(np.searchsorted(edges, distances), averages)
+        labels = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+        self.has_blocks, self.partition = True, Partition.of_rows(atoms.rows, atoms.masses, labels)
 
     def gather(self, weights: Floats, known: Profile | None, threads: Threads) -> Profile:
         """Scan the sample around a decision, whose profile is returned, and partition the atoms."""
         self.__dict__.pop("atoms", None)  # Two bands need not be in memory at once.
-        self.__dict__.pop("partition", None)
+        self.partition = None
         may_narrow = 0 < self.reach < math.inf
         while True:
             if known is not None:
@@ -111,13 +117,13 @@ class Band:
             window = Window.around(weights, self.var, self.reach)
             room = Room(self._expected, self.room)
             try:
-                if self.room and not self.cuts:
+                if self.room and not self.dividers:
                     atoms, profile = scan(self.sample, window, room, threads)
                     if profile.covers(self.tail):
                         known = self._with_tail_mean(profile, atoms)
                         break
                 if known is not None:
-                    atoms = scan_cells(self.sample, window, self.cuts, room, threads)
+                    atoms = scan_cells(self.sample, window, self.dividers, room, threads)
                     break
                 known = measure(self.sample, window, self.tail, threads)
             except Overflow:
@@ -129,13 +135,14 @@ class Band:
                     self._stop_keeping()
         self.atoms, self.var = atoms, known.var(self.tail)
         self._centre_losses = self.losses(weights)
-        self.partition = self._first_partition()
+        if self.has_blocks:
+            self.start_blocks(self._centre_losses, self.var)
         return known
 
     def check(self, weights: Floats, estimate: Profile, threads: Threads) -> Profile:
         """Return a decision's profile on the whole sample, given that on the atoms."""
         if self.holds_all:
-            return self._with_tail_mean(estimate, self.atoms)
+            return self._with_tail_mean(estimate, self.atoms) if self.has_blocks else estimate
         # On all scenarios only VaR is wanted, and not the width of a next band.
         reach = self.reach * (0.1 if self._is_final else 1.0)
         window = Window.around(weights, estimate.var(self.tail), reach)
@@ -160,18 +167,9 @@ class Band:
     def _stop_keeping(self) -> None:
         """Too many scenarios tie. Average them all, split as the smaller sample needed."""
         self.room = 0
-        self.cut_at_splits()
+        self.dividers += self.splits
 
     def _with_tail_mean(self, profile: Profile, atoms: Atoms) -> Profile:
         if not self._is_final:
             return profile
         return replace(profile, tail_mean=atoms.tail_mean(profile.window.weights, self.tail))
-
-    def _first_partition(self) -> Partition:
-        atoms = self.atoms
-        distances = self._centre_losses[: atoms.singles] - self.var
-        edges = _EDGES * np.abs(distances).sum() / max(atoms.singles, 1)
-        averages = _EDGES.size + 1 + np.arange(atoms.masses.size - atoms.singles)
-        labels = np.append(np.searchsorted(edges, distances), averages)
-        labels = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
-        return Partition.of_rows(atoms.rows, atoms.masses, labels)

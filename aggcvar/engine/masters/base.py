@@ -1,4 +1,4 @@
-"""What the two forms of the master have in common.
+"""What the forms of the master have in common.
 
 CVaR is the most that ``Σ λ_b · loss_b`` can be for weights with ``Σ λ_b = 1`` and
 ``0 ≤ λ_b ≤ mass_b / tail``. Any such weights on blocks give an average cost whose LP optimum
@@ -9,22 +9,23 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices
 from aggcvar.engine.clock import Clock
+from aggcvar.engine.masters.farkas import prove_empty
 from aggcvar.engine.masters.highs import Highs, Status
+from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Point, Problem
 
 
-class Infeasible(Exception):
-    """No decision satisfies the master, and so none satisfies the problem on its sample."""
+class Cut(NamedTuple):
+    """An average of scenarios under weights that CVaR allows. No CVaR is below its loss."""
 
-
-class Stalled(Exception):
-    """Rounding keeps the gap from closing."""
+    risk: int
+    scenario: Floats
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,28 @@ class Blocks:
         """The most weight that each may have. As none can pass 1, 2 is as good as any more."""
         return np.minimum(self.masses, 2 * tail) / tail
 
+    def average(self, weights: Floats, tail: float) -> Floats:
+        """The average scenario under a solver's `weights`, once they are made to be allowed."""
+        caps = self.caps(tail)
+        weights = weights.clip(0.0, caps)
+        if (missing := 1 - weights.sum()) > 0:
+            # Blocks that already have weight are near the threshold, and so change the least.
+            room = (caps - weights) * (weights > 0)
+            room = room if room.sum() >= missing else caps - weights
+            weights = weights + room * (missing / max(room.sum(), missing))
+        return np.einsum("b,bj->j", weights / weights.sum(), self.means)
+
+
+class Infeasible(Exception):
+    """No decision satisfies the model, if each risk is at least its `cuts` and its `blocks`."""
+
+    def __init__(self, cuts: Sequence[Cut] = (), blocks: Sequence[Blocks | None] = ()) -> None:
+        self.cuts, self.blocks = cuts, blocks
+
+
+class Stalled(Exception):
+    """Rounding keeps the gap from closing."""
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -50,11 +73,13 @@ class Solution:
     bound: float
     """A lower bound that was checked without the solver; −∞ if the check failed."""
     thresholds: Floats
-    """Aggregated VaR of the random part of each loss."""
+    """Aggregated VaR of the random part of each loss; NaN for a risk that has no blocks."""
     prices: Floats
-    """What a unit of each CVaR costs the objective. Integer columns leave those of limits NaN."""
+    """What a unit of each CVaR costs the objective."""
     freedom: int
-    """Blocks at their threshold, less one per risk: the directions in which `x` can drift."""
+    """The number of directions in which `x` drifts as the sample changes."""
+    cuts: Sequence[Cut]
+    """One for each risk that has a price. By themselves they give the same bound."""
     duals: Floats | None = None
     """Of the model's rows."""
     slack: Floats | float = 0.0
@@ -67,27 +92,35 @@ class Master(ABC):
     SETTINGS: ClassVar[tuple[dict[str, Any], ...]]
     """HiGHS's options to start with, and then changes that make it ever more careful."""
 
-    NO_DECISION: ClassVar[Status]
-    """What HiGHS says of this form when no decision is feasible."""
-
-    elastic = False
-    """Whether limits may be passed, at a steep price."""
-
     def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
-        self.problem, self._clock, self._gap = problem, clock, gap
+        self.problem, self._clock, self.gap = problem, clock, gap
         self._highs = Highs(clock, **self.SETTINGS[0])
         self._care = 0
+        self._inhabited: Polyhedron | None = None
+        """The last region that could not be proven empty."""
+        self.elastic = False
+        """Whether limits may be passed, at a steep price."""
+        self.cuts: list[Cut] = []
+        """Append to these to add rows. Only the primal form has a place for them."""
 
-    def solve(self, blocks: Sequence[Blocks]) -> Solution:
+    def begin(self) -> None:
+        """Turn to another sample, on which the cuts do not hold."""
+        self.elastic, self.cuts = False, []
+        self._set_care(0)
+
+    def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
+        """A limit without blocks is known by its cuts alone."""
+        care = self._care
         self._load(blocks)
-        while True:
-            status = self._highs.run()
-            if status == Status.kOptimal:
-                return self._read(blocks)
-            if not self.problem.of_rays and (ray := self._explain(blocks, status)) is not None:
-                return ray
-            if not self.tighten():
-                raise Stalled
+        try:
+            while (status := self._highs.run()) != Status.kOptimal:
+                if (found := self._recover(blocks, status)) is not None:
+                    return found
+                if not self.tighten():
+                    raise Stalled
+            return self._read(blocks)
+        finally:  # The slow settings were for this one LP.
+            self._set_care(care)
 
     def configure(self, settings: dict[str, Any]) -> None:
         """Change HiGHS's options."""
@@ -97,37 +130,48 @@ class Master(ABC):
         """Move on to slower and more careful settings, if there are any left."""
         if self._care + 1 == len(self.SETTINGS):
             return False
-        self._care += 1
-        self.configure(self.SETTINGS[self._care])
+        self._set_care(self._care + 1)
         if "presolve" in self.SETTINGS[self._care]:
             self._highs.model.clearSolver()
         return True
 
     @abstractmethod
-    def _load(self, blocks: Sequence[Blocks]) -> None:
+    def _load(self, blocks: Sequence[Blocks | None]) -> None:
         """Bring HiGHS's model up to date."""
 
     @abstractmethod
-    def _read(self, blocks: Sequence[Blocks]) -> Solution:
+    def _read(self, blocks: Sequence[Blocks | None]) -> Solution:
         """Translate its optimum."""
 
-    @abstractmethod
-    def _is_feasible(self, blocks: Sequence[Blocks]) -> Status:
-        """Solve without an objective."""
-
-    def _explain(self, blocks: Sequence[Blocks], outcome: Status) -> Solution | None:
-        """Why there is no optimum: no feasible point, a ray, or, with `None`, rounding.
-
-        HiGHS's own rays do not survive presolve, so the steepest one is found by a second master.
-        """
-        status = self._is_feasible(blocks)
-        if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
-            raise Infeasible
-        if status != Status.kOptimal:  # With no objective HiGHS may give up; then its word stands.
-            if outcome == self.NO_DECISION:
-                raise Infeasible
+    def _recover(self, blocks: Sequence[Blocks | None], status: Status) -> Solution | None:
+        """Find why there is no optimum: no feasible point, a ray, or, with `None`, rounding."""
+        if self.problem.of_rays:
             return None
-        steepest = type(self)(self.problem.rays(), self._clock, self._gap).solve(blocks)
-        if self.problem.falls_along(steepest.point.x, steepest.value):
-            return replace(steepest, bound=-math.inf, duals=None)
-        return None
+        self._require_region()
+        return self._steepest_ray(blocks)
+
+    def _require_region(self) -> None:
+        region = self.problem.region
+        if region is not self._inhabited and prove_empty(region, self._clock) is not None:
+            raise Infeasible
+        self._inhabited = region
+
+    def _steepest_ray(self, blocks: Sequence[Blocks | None]) -> Solution | None:
+        """HiGHS's own rays do not survive presolve, so a second master finds this one."""
+        master = type(self)(self.problem.rays(), self._clock, self.gap)
+        master.cuts = list(self.cuts)
+        while True:
+            steepest = master.solve(blocks)
+            if not self.problem.falls_along(steepest.point.x, steepest.value):
+                return None
+            if master.problem.region.contains(steepest.point.x):
+                return replace(steepest, bound=-math.inf, duals=None)
+            if not master.tighten():
+                return None
+
+    def _set_care(self, care: int) -> None:
+        if care != self._care:
+            self._care = care
+            self._highs.reset()
+            for settings in self.SETTINGS[: care + 1]:
+                self.configure(settings)

@@ -6,7 +6,7 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.base import Blocks, Master, Solution
+from aggcvar.engine.masters.base import Blocks, Cut, Master, Solution
 from aggcvar.engine.masters.dual_form import DualForm
 from aggcvar.engine.masters.highs import Highs, Place, Status
 from aggcvar.engine.problem import Point, Problem
@@ -26,7 +26,6 @@ class DualMaster(Master):
     Blocks cross the threshold by flipping bounds, many in one step of the dual simplex.
     """
 
-    NO_DECISION = Status.kUnbounded
     SETTINGS = (
         {"simplex_dual_edge_weight_strategy": 1, "presolve": "off"},  # Devex needs no set-up
         {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
@@ -41,8 +40,9 @@ class DualMaster(Master):
         self._ids = np.empty(0, np.intp)
         """The block in each column after those of the form. Ids only rise, so these are sorted."""
 
-    def _load(self, blocks: Sequence[Blocks]) -> None:
+    def _load(self, blocks: Sequence[Blocks | None]) -> None:
         [these] = blocks
+        assert these is not None
         if self._loaded is not None and self._loaded is not self.problem:
             self._follow_problem()
         cold = self._loaded is None
@@ -104,7 +104,7 @@ class DualMaster(Master):
         risk, count = self.problem.risks[0], ids.size
         entries = np.ones((count, means.shape[1] + 1))
         np.subtract(self._reference, means, out=entries[:, :-1])
-        entries[:, :-1] *= risk.sign / self._unit
+        entries[:, :-1] *= risk.factors / self._unit
         rows = np.append(risk.columns, risk.fixed.size).astype(np.int32)
         starts, zeros = np.arange(count, dtype=np.int32) * rows.size, np.zeros(count)
         columns = (
@@ -124,36 +124,27 @@ class DualMaster(Master):
             blocks = np.where(np.arange(self._ids.size) == 0, Place.BASIC, Place.LOWER)
             self._highs.start_from(np.append(columns, blocks), np.append(rows, Place.LOWER))
 
-    def _is_feasible(self, blocks: Sequence[Blocks]) -> Status:
-        probe = Highs(self._clock)
-        probe.load_lp(np.zeros_like(self.problem.linear), self.problem.region)
-        return probe.run()
-
-    def _read(self, blocks: Sequence[Blocks]) -> Solution:
+    def _read(self, blocks: Sequence[Blocks | None]) -> Solution:
         problem, [these], [risk] = self.problem, blocks, self.problem.risks
+        assert these is not None
         found, first = self._highs.model.getSolution(), self._form.sides.size
         values, duals = np.array(found.col_value) / _TOTAL, -np.array(found.row_dual)
         point = Point(problem.region.tidy(duals[:-1]), problem.of_rays)
-        over_reference = duals[-1] * self._unit
+        threshold = duals[-1] * self._unit + (self._reference * risk.weights(point)).sum()
 
-        weights, caps = np.empty(these.ids.size), these.caps(risk.tail)
+        weights = np.empty(these.ids.size)
         weights[np.argsort(these.ids)] = values[first:][self._ids != _RETIRED]
-        weights = weights.clip(0.0, caps)
-        # Clipping may leave the weights a hair from 1. The balance is priced at the threshold.
-        balance = 1 - weights.sum()
-        scenario = np.einsum("b,bj->j", weights, these.means) + balance * self._reference
+        scenario = these.average(weights, risk.tail)
         costs = problem.weight * self._costs(scenario)
-        constant = problem.weight * balance * over_reference
-        if not problem.of_rays:
-            constant += problem.constant + problem.weight * risk.constant
-
         row_duals = self._form.row_duals(values[:first]) * (self._unit * problem.weight)
+        inside = (weights > 0) & (weights < these.caps(risk.tail))
         return Solution(
             point=point,
-            value=constant + float((costs * point.x).sum()),
-            bound=constant + problem.region.bound(costs, row_duals, point.x, problem.scale.unit),
-            thresholds=np.array([over_reference + (self._reference * risk.weights(point)).sum()]),
+            value=float((costs * point.x).sum()),
+            bound=problem.region.bound(costs, row_duals, point.x, problem.scale.costs),
+            thresholds=np.array([threshold]),
             prices=np.array([problem.weight]),
-            freedom=max(int(np.count_nonzero((weights > 0) & (weights < caps))) - 1, 0),
+            freedom=max(int(np.count_nonzero(inside)) - 1, 0),
+            cuts=[Cut(0, scenario)],
             duals=row_duals,
         )

@@ -34,7 +34,12 @@ class Highs:
     def __init__(self, clock: Clock, **options: Any) -> None:
         self.model = highspy._Highs()
         self._clock, self._watched, self._has_integers = clock, False, False
-        self.set(output_flag=False, small_matrix_value=1e-12, **options)
+        self.set(output_flag=False, **options)
+
+    def reset(self) -> None:
+        """Go back to the default options."""
+        self.model.resetOptions()
+        self.set(output_flag=False)
 
     def set(self, **options: Any) -> None:
         for name, value in options.items():
@@ -64,7 +69,13 @@ class Highs:
     def load_lp(self, costs: Floats, region: Polyhedron) -> None:
         """Minimise `costs` over `region`."""
         rows, bounds = (region.row_lower, region.row_upper), (region.lower, region.upper)
-        self.load(costs, region.matrix, rows, bounds)
+        self.load(costs, region.matrix, rows, bounds, region.integer)
+
+    def add_rows(self, values: Floats, columns: Indices, lengths: Indices) -> None:
+        """Add rows of these lengths, each of which must be at most 0."""
+        count, starts = lengths.size, lengths.cumsum() - lengths
+        sides = np.full(count, -np.inf), np.zeros(count)
+        self.require(self.model.addRows(count, *sides, values.size, starts, columns, values))
 
     def basis(self) -> tuple[Indices, Indices] | None:
         """The `Place` of each column and of each row, if the last solve left a basis."""
@@ -97,7 +108,10 @@ class Highs:
             )
 
     def run(self) -> Status:
-        """Solve from the current basis. Raise `Stop` if the clock says so first."""
+        """Solve from the current basis. Raise `Stop` if the clock says so first.
+
+        A search with integers returns all the same, since what it found until then is of use.
+        """
         clock, model = self._clock, self.model
         clock.check()
         if not self._watched and (self._has_integers or model.getNumNz() >= _WATCHED_FROM):
@@ -111,7 +125,7 @@ class Highs:
         status = model.getModelStatus()
         if status == Status.kMemoryLimit:
             raise MemoryError("HiGHS ran out of memory.")
-        if status in (Status.kTimeLimit, Status.kInterrupt):
+        if status in (Status.kTimeLimit, Status.kInterrupt) and not self._has_integers:
             clock.check()
         return status
 

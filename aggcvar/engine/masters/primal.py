@@ -1,65 +1,218 @@
-"""The aggregated primal: a row per block. It takes limits and integer columns.
+"""The master for problems with limits: the aggregated primal, which HiGHS keeps between solves."""
 
-Columns are `x`, an elastic slack, and for each risk its threshold ``t`` and an excess
-``η_b ≥ loss_b − t`` per block. Rows are the model's, and for each risk its CVaR
-``t + Σ cap_b·η_b`` and those of its blocks. Each risk's rows are in its own unit of cost.
-"""
-
-import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
-from aggcvar.arrays import Floats, Indices
+from aggcvar.arrays import Floats, Indices, sum_by
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.base import Blocks, Infeasible, Master, Solution
+from aggcvar.engine.masters.base import Blocks, Cut, Infeasible, Master, Solution
 from aggcvar.engine.masters.highs import Place, Status
-from aggcvar.engine.problem import Point, Problem, Risk
+from aggcvar.engine.masters.primal_form import PrimalForm
+from aggcvar.engine.problem import Point, Problem
 from aggcvar.scenarios import kernels
 
 _STRETCH = 64.0
 """Multiplies the objective inside HiGHS, which keeps small blocks above its tolerances."""
 
-_ELASTIC_PRICE = 1e4
+_ELASTIC_PRICE = 1e3
+_IDLE = 8
+"""A cut that was slack in this many solves running is dropped."""
 
 
 class PrimalMaster(Master):
-    """Rebuilt for each solve, with a basis made from the last one."""
+    """New cuts are new rows. New blocks make a new LP, with a basis made from the last one."""
 
-    NO_DECISION = Status.kInfeasible
     SETTINGS = (
-        {
-            "simplex_dual_edge_weight_strategy": 1,
-            "primal_feasibility_tolerance": 1e-9,
-            "mip_feasibility_tolerance": 1e-9,
-            "mip_abs_gap": 0.0,
-        },
+        {"simplex_dual_edge_weight_strategy": 1, "primal_feasibility_tolerance": 1e-9},
         {"dual_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-10},
-        {"presolve": "off", "simplex_dual_edge_weight_strategy": -1},
-        {"presolve": "on", "primal_feasibility_tolerance": 1e-7, "mip_feasibility_tolerance": 1e-7},
+        {"presolve": "off", "simplex_dual_edge_weight_strategy": -1, "simplex_scale_strategy": 0},
+        {"presolve": "on", "simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7},
     )
 
     def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
         super().__init__(problem, clock, gap)
-        self._highs.set(mip_rel_gap=gap / 4)
+        self._form: PrimalForm | None = None
         self._last: Solution | None = None
-        self._basis: tuple[Indices, Indices] | None = None
-        self._counts: list[int] = []
-        self._margins, self._margins_for = np.zeros(len(problem.risks)), problem
+        self._loaded: list[Cut] = self.cuts
+        """The list of cuts whose first ones are rows of HiGHS's model."""
+        self._idle = np.empty(0, np.intp)
+        """For each of those, the solves since it was last tight."""
+        self._margins = np.zeros(len(problem.risks))
+        """How far inside each limit the master aims; negative where it has to aim outside."""
+        self._is_cramped = False
+        """Whether the limits were found to leave no room for margins."""
 
-    def solve(self, blocks: Sequence[Blocks]) -> Solution:
-        if self._margins_for is not self.problem:
-            self._margins, self._margins_for = np.zeros(len(blocks)), self.problem
-        try:
-            solution = super().solve(blocks)
-        except Infeasible:
-            if not self._margins.any():
-                raise
-            self._margins[:] = 0.0
-            return super().solve(blocks)
-        self._set_margins(solution)
-        return solution
+    def begin(self) -> None:
+        super().begin()
+        self._margins, self._is_cramped = np.zeros(len(self.problem.risks)), False
+
+    def _load(self, blocks: Sequence[Blocks | None]) -> None:
+        form = self._form
+        if form is None or not self._has_rows_of(form, blocks):
+            form = self._rebuild(blocks)
+        else:
+            self._drop_idle_cuts(form)
+            if new := self.cuts[self._idle.size :]:
+                self._highs.add_rows(*form.cut_rows(new))
+        self._idle = np.append(self._idle, np.zeros(len(self.cuts) - self._idle.size, np.intp))
+        model, count = self._highs.model, form.rooms.size
+        model.changeColBounds(form.width, 0.0, np.inf if self.elastic else 0.0)
+        sides = np.full(count, -np.inf), (form.rooms - self._margins) / form.units
+        model.changeRowsBounds(count, form.height + np.arange(count), *sides)
+
+    def _has_rows_of(self, form: PrimalForm, blocks: Sequence[Blocks | None]) -> bool:
+        return (form.problem is self.problem and self._loaded is self.cuts) and all(
+            old is new if old is None or new is None else np.array_equal(old.ids, new.ids)
+            for old, new in zip(form.blocks, blocks, strict=True)
+        )
+
+    def _rebuild(self, blocks: Sequence[Blocks | None]) -> PrimalForm:
+        old, form = self._form, PrimalForm(self.problem, blocks)
+        if old is not None and self._loaded is self.cuts:
+            self._drop_idle_cuts(old)
+        basis = self._highs.basis() if old and old.height == form.height else None
+        if self._loaded is not self.cuts:
+            self._loaded, self._idle = self.cuts, self._idle[:0]
+        costs = form.costs() * (_STRETCH / self.problem.scale.unit)
+        costs[form.width] = _ELASTIC_PRICE * _STRETCH
+        self._highs.load_lp(costs, form.region(self.cuts))
+        if old and basis and self._last:
+            self._highs.start_from(*self._carry_basis(old, form, self._last, *basis))
+        if self._care == 0:
+            # With many dense rows, presolve gains nothing and does not look at the clock.
+            self._highs.set(presolve="on" if form.starts[-1] - form.starts[0] < 100 else "off")
+        self._form = form
+        return form
+
+    def _drop_idle_cuts(self, form: PrimalForm) -> None:
+        """Their rows are basic, so the basis stays whole. It pays only for many at once."""
+        idle = np.flatnonzero(self._idle >= _IDLE)
+        if idle.size > 20 + self._idle.size // 3:
+            self._highs.model.deleteRows(idle.size, form.height + form.starts[-1] + idle)
+            self._idle = np.delete(self._idle, idle)
+            for place in idle[::-1]:
+                del self.cuts[place]
+
+    def _carry_basis(
+        self, old: PrimalForm, new: PrimalForm, last: Solution, columns: Indices, rows: Indices
+    ) -> tuple[Indices, Indices]:
+        """Place each block by its loss at the last `x`, with as many at the threshold as then."""
+        first, height = old.width + 1, old.height
+        new_columns, new_rows = [columns[: first + old.starts[0]]], [rows[: height + old.starts[0]]]
+        for k, (risk, these) in enumerate(zip(self.problem.risks, new.blocks, strict=True)):
+            if these is None:
+                continue
+            own = slice(*old.starts[k : k + 2])
+            old_columns, old_rows = columns[first:][own], rows[height:][own]
+            if old.blocks[k] is None:  # New blocks start slack, so that the basis stays optimal.
+                new_columns += [np.full(1, Place.ZERO), np.full(these.ids.size, Place.LOWER)]
+                new_rows += [np.full(1 + these.ids.size, Place.BASIC)]
+                continue
+            on_edge = np.sum((old_columns[1:] != Place.BASIC) & (old_rows[1:] != Place.BASIC))
+            distance = kernels.product(these.means, risk.weights(last.point)) - last.thresholds[k]
+            side = np.where(distance > 0, 1, -1)
+            side[np.argsort(np.abs(distance))[:on_edge]] = 0
+            new_columns += [old_columns[:1], np.where(side > 0, Place.BASIC, Place.LOWER)]
+            new_rows += [old_rows[:1], np.where(side < 0, Place.BASIC, Place.UPPER)]
+        new_rows += [rows[height + old.starts[-1] :][: self._idle.size]]
+        new_rows += [np.full(len(self.cuts) - self._idle.size, Place.BASIC)]
+        return np.concatenate(new_columns), np.concatenate(new_rows)
+
+    def _recover(self, blocks: Sequence[Blocks | None], status: Status) -> Solution | None:
+        if self.problem.of_rays or self.elastic or not self.problem.limits:
+            return super()._recover(blocks, status)
+        if (self._margins > 0).any():
+            self._margins[:], self._is_cramped = 0.0, True
+            return self.solve(blocks)
+        allowances = self._require_limits(blocks)
+        if status != Status.kInfeasible and (ray := self._steepest_ray(blocks)) is not None:
+            return ray
+        if self._margins.any():
+            return None
+        # The limits can be met, but with no room to spare for HiGHS's rounding.
+        self._margins[-allowances.size :], self._is_cramped = -0.6 * allowances, True
+        return self.solve(blocks)
+
+    def _require_limits(self, blocks: Sequence[Blocks | None]) -> Floats:
+        """Raise `Infeasible` if the limits cannot be met. If they can, return their allowances.
+
+        The least that the worst excess can be is an LP which always has an optimum. Its bound is
+        that of the excesses at their prices, which must be more than rounding to prove anything.
+        """
+        first = bool(self.problem.weight)
+        probe = PrimalMaster(self.problem.feasibility(), self._clock, 0.0)
+        probe.elastic = True
+        probe.cuts = [Cut(k - first, scenario) for k, scenario in self.cuts if k >= first]
+        probe._set_care(self._care)
+        worst = probe.solve(blocks[first:])
+        allowances = np.array([risk.allowance(worst.point) for risk in self.problem.limits])
+        if worst.bound > 0.4 * (worst.prices * allowances).sum():
+            raise Infeasible([Cut(k + first, scenario) for k, scenario in worst.cuts])
+        return allowances
+
+    def _read(self, blocks: Sequence[Blocks | None]) -> Solution:
+        problem, form, region = self.problem, self._form, self.problem.region
+        assert form is not None
+        found, first = self._highs.model.getSolution(), form.width + 1
+        values = np.array(found.col_value)
+        duals = np.array(found.row_dual) * (problem.scale.unit / _STRETCH)
+        point = Point(region.tidy(values[: form.width]), problem.of_rays)
+        pulls = -duals[form.height :].clip(max=0.0)
+        cuts, freedom = self._aggregate(form, pulls)
+
+        prices = np.zeros(len(blocks))
+        costs, sizes, constant = problem.linear.copy(), np.abs(problem.linear), 0.0
+        for k, scenario in cuts:
+            risk = problem.risks[k]
+            prices[k] = problem.weight if risk.limit is None else pulls[k] / form.units[k]
+            costs += prices[k] * risk.costs(scenario)
+            sizes += prices[k] * risk.scale.costs
+            constant -= 0.0 if risk.limit is None else prices[k] * form.rooms[k]
+        duals = duals[: form.height]
+        bound = constant + region.bound(costs, duals, point.x, sizes)
+        if problem.weight and not prices[0]:
+            bound = -np.inf
+
+        has_blocks = np.diff(form.starts) > 0
+        thresholds = np.full(len(blocks), np.nan)
+        thresholds[has_blocks] = values[first + form.starts[:-1][has_blocks]]
+        if self._idle.size:
+            is_slack = np.array(found.row_value[-self._idle.size :]) < -1e-7
+            self._idle = (self._idle + 1) * is_slack
+        self._last = Solution(
+            point=point,
+            value=float((form.costs() * values).sum() - (prices * self._margins).sum()),
+            bound=bound,
+            thresholds=thresholds * form.units,
+            prices=prices,
+            freedom=freedom,
+            cuts=cuts,
+            duals=duals,
+            slack=values[form.width] * form.units,
+        )
+        if not (problem.of_rays or self._is_cramped):
+            self._set_margins(self._last)
+        return self._last
+
+    def _aggregate(self, form: PrimalForm, pulls: Floats) -> tuple[list[Cut], int]:
+        """Average each risk's blocks and cuts by their duals, and count `Solution.freedom`."""
+        risks, on_cuts = self.problem.risks, pulls[form.starts[-1] :]
+        parts = [(*self.cuts[place], on_cuts[place]) for place in np.flatnonzero(on_cuts)]
+        tight = len(parts)
+        for k, these in enumerate(form.blocks):
+            if these is not None and (pull := pulls[form.starts[k]]) > 0:
+                weights = pulls[form.starts[k] + 1 : form.starts[k + 1]] / pull
+                parts.append((k, these.average(weights, risks[k].tail), pull))
+                inside = (weights > 0) & (weights < (1 - 1e-9) * these.caps(risks[k].tail))
+                tight += int(np.count_nonzero(inside))
+        totals = sum_by(
+            np.array([k for k, _, _ in parts], np.intp), np.array([p for *_, p in parts])
+        )
+        sums: dict[int, Floats] = {}
+        for k, scenario, pull in parts:
+            sums[k] = sums.get(k, 0.0) + scenario * (pull / totals[k])
+        return [Cut(*each) for each in sums.items()], max(tight - bool(self.problem.weight), 0)
 
     def _set_margins(self, solution: Solution) -> None:
         """Aim a little inside each limit that binds, at a cost of under half the gap.
@@ -67,164 +220,10 @@ class PrimalMaster(Master):
         A master's `x` nears a limit from outside. With a margin it gets in, and much sooner.
         The bound is for the limits as given.
         """
-        problem = self.problem
-        if solution.point.is_ray:
-            return
-        budget = 0.45 * self._gap * abs(solution.value) / max(len(problem.limits), 1)
-        for k, (risk, price) in enumerate(zip(problem.risks, solution.prices, strict=True)):
-            binds = risk.limit is not None and price > 0
-            self._margins[k] = min(budget / price, self._gap * abs(risk.limit or 0)) if binds else 0
-
-    def _load(self, blocks: Sequence[Blocks]) -> None:
-        problem, region = self.problem, self.problem.region
-        height, width = region.matrix.shape
-        counts = [these.ids.size for these in blocks]
-        starts = width + 1 + _starts(counts)
-        costs, lower = np.zeros(starts[-1]), np.zeros(starts[-1])
-        upper, integer = np.full(starts[-1], np.inf), np.zeros(starts[-1], bool)
-        costs[:width], lower[:width], upper[:width] = problem.linear, region.lower, region.upper
-        integer[:width], lower[starts[:-1]] = region.integer, -np.inf
-        costs[width], upper[width] = (
-            _ELASTIC_PRICE * problem.scale.unit,
-            np.inf if self.elastic else 0,
-        )
-        row_lower = np.append(region.row_lower, np.zeros(starts[-1] - starts[0]))
-        row_upper = np.append(region.row_upper, np.full(starts[-1] - starts[0], np.inf))
-        parts = [(region.matrix.data, region.matrix.indices, np.diff(region.matrix.indptr))]
-
-        for k, (risk, these) in enumerate(zip(problem.risks, blocks, strict=True)):
-            start = starts[k]
-            unit, row = risk.scale.unit, height + start - starts[0]
-            own, shares = start + np.arange(these.ids.size + 1), np.append(1, these.caps(risk.tail))
-            row_lower[row] = -np.inf
-            if risk.limit is None:
-                costs[:width] += problem.weight * risk.fixed
-                costs[own] = problem.weight * unit * shares
-                parts.append((np.empty(0), own[:0], np.zeros(1, int)))
-            else:
-                row_upper[row] = (self._room(risk) - self._margins[k]) / unit
-                columns = np.append(np.flatnonzero(risk.fixed), np.append(width, own))
-                values = np.append(risk.fixed[risk.fixed != 0] / unit, np.append(-1, shares))
-                parts.append((values, columns, np.array([values.size])))
-            parts.append(_block_rows(risk, these, start))
-
-        data, indices, lengths = map(np.concatenate, zip(*parts, strict=True))
-        shape = (row_lower.size, costs.size)
-        matrix = sparse.csr_array((data, indices, np.append(0, np.cumsum(lengths))), shape=shape)
-        self._costs = costs * (_STRETCH / problem.scale.unit)
-        self._highs.load(self._costs, matrix, (row_lower, row_upper), (lower, upper), integer)
-        self._highs.model.changeObjectiveOffset(self._constant() * _STRETCH / problem.scale.unit)
-        if self._last and self._basis and self._basis[1].size == height + _starts(self._counts)[-1]:
-            self._basis = self._carry_basis(blocks, self._last, *self._basis)
-            self._highs.start_from(*self._basis)
-        else:
-            self._basis = None
-        self._counts = counts
-        if not region.integer.any() and self._care == 0:
-            # With many dense rows, presolve gains nothing and does not look at the clock.
-            self._highs.set(presolve="on" if sum(counts) < 100 else "off")
-
-    def _room(self, risk: Risk) -> float:
-        assert risk.limit is not None
-        return 0.0 if self.problem.of_rays else risk.limit - risk.constant
-
-    def _constant(self) -> float:
-        problem = self.problem
-        risky = problem.weight * problem.risks[0].constant if problem.weight else 0.0
-        return 0.0 if problem.of_rays else problem.constant + risky
-
-    def _carry_basis(
-        self, blocks: Sequence[Blocks], last: Solution, columns: Indices, rows: Indices
-    ) -> tuple[Indices, Indices]:
-        """Place each block by its loss at the last `x`, with as many at the threshold as then."""
-        height, width = self.problem.region.matrix.shape
-        new_columns, new_rows = [columns[: width + 1]], [rows[:height]]
-        for k, (risk, these) in enumerate(zip(self.problem.risks, blocks, strict=True)):
-            start, stop = _starts(self._counts)[k : k + 2]
-            old_columns, old_rows = columns[width + 1 :][start:stop], rows[height:][start:stop]
-            on_edge = np.sum((old_columns[1:] != Place.BASIC) & (old_rows[1:] != Place.BASIC))
-            distance = kernels.product(these.means, risk.weights(last.point)) - last.thresholds[k]
-            side = np.where(distance > 0, 1, -1)
-            side[np.argsort(np.abs(distance))[:on_edge]] = 0
-            new_columns += [old_columns[:1], np.where(side > 0, Place.BASIC, Place.LOWER)]
-            new_rows += [old_rows[:1], np.where(side < 0, Place.BASIC, Place.LOWER)]
-        return np.concatenate(new_columns), np.concatenate(new_rows)
-
-    def _is_feasible(self, blocks: Sequence[Blocks]) -> Status:
-        probe = PrimalMaster(self.problem.feasibility(), self._clock, 1.0)
-        probe.elastic = self.elastic
-        probe._load(blocks[bool(self.problem.weight) :])
-        return probe._highs.run()
-
-    def _read(self, blocks: Sequence[Blocks]) -> Solution:
-        problem, region = self.problem, self.problem.region
-        width, to_cost = region.lower.size, problem.scale.unit / _STRETCH
-        found, info = self._highs.model.getSolution(), self._highs.model.getInfo()
-        values, starts = np.array(found.col_value), width + 1 + _starts(self._counts)
-        point = Point(region.tidy(values[:width]), problem.of_rays)
-        units = np.array([risk.scale.unit for risk in problem.risks])
-        prices = np.array([problem.weight if r.limit is None else math.nan for r in problem.risks])
-        self._basis = None if region.integer.any() else self._highs.basis()
-        if self._basis is None:
-            bound = info.mip_dual_bound * to_cost if region.integer.any() else -math.inf
-            duals = None
-            freedom = int(np.count_nonzero(point.x[~region.integer]))
-            freedom = min(freedom, max(self._counts, default=0))
-        else:
-            duals = np.array(found.row_dual) * to_cost
-            bound = self._certify(blocks, point, duals, values[starts[:-1]] * units, prices)
-            columns, rows = self._basis
-            height = region.row_lower.size
-            on_edge = (columns[width + 1 :] != Place.BASIC) & (rows[height:] != Place.BASIC)
-            freedom = max(int(np.count_nonzero(on_edge)) - len(blocks), 0)
-            duals = duals[:height]
-        value = (info.objective_function_value - self._costs[width] * values[width]) * to_cost
-        self._last = Solution(
-            point=point,
-            value=value - float(np.nansum(prices * self._margins)),
-            bound=bound,
-            thresholds=values[starts[:-1]] * units,
-            prices=prices,
-            freedom=freedom,
-            duals=duals,
-            slack=values[width] * units,
-        )
-        return self._last
-
-    def _certify(
-        self,
-        blocks: Sequence[Blocks],
-        point: Point,
-        duals: Floats,
-        thresholds: Floats,
-        prices: Floats,
-    ) -> float:
-        """Fill in the limits' `prices`, and return the Lagrangian bound that the duals prove."""
-        problem, height = self.problem, self.problem.region.row_lower.size
-        costs, constant = problem.linear.copy(), self._constant()
-        for k, (risk, these) in enumerate(zip(problem.risks, blocks, strict=True)):
-            start, stop = height + _starts(self._counts)[k : k + 2]
-            own = duals[start:stop] / risk.scale.unit
-            if risk.limit is not None:
-                prices[k] = max(-own[0], 0.0)
-                constant -= prices[k] * self._room(risk)
-            weights = own[1:].clip(0.0, prices[k] * these.caps(risk.tail))
-            costs += prices[k] * risk.fixed
-            costs[risk.columns] += risk.sign * np.einsum("b,bj->j", weights, these.means)
-            constant += (prices[k] - weights.sum()) * thresholds[k]
-        return constant + problem.region.bound(costs, duals[:height], point.x, problem.scale.unit)
-
-
-def _starts(counts: Sequence[int]) -> Indices:
-    """Where each risk's rows or columns begin, and where the last one's end."""
-    return np.cumsum([0, *(count + 1 for count in counts)])
-
-
-def _block_rows(risk: Risk, blocks: Blocks, start: int) -> tuple[Floats, Indices, Indices]:
-    """``t + η_b − loss_b ≥ 0``, as values, their columns and the length of each row."""
-    count, width = blocks.means.shape
-    values, columns = np.ones((count, width + 2)), np.empty((count, width + 2), np.int32)
-    np.multiply(blocks.means, -risk.sign / risk.scale.unit, out=values[:, :width])
-    columns[:, :width], columns[:, width] = risk.columns, start
-    columns[:, -1] = start + 1 + np.arange(count)
-    return values.ravel(), columns.ravel(), np.full(count, width + 2)
+        assert self._form is not None
+        rooms, prices = self._form.rooms, solution.prices
+        binds = (rooms < np.inf) & (prices > 0)
+        value = min(abs(solution.value), abs(solution.value + self.problem.constant))
+        budget = 0.45 * self.gap * value / max(int(binds.sum()), 1)
+        self._margins[:] = 0.0
+        self._margins[binds] = np.minimum(budget / prices[binds], self.gap * np.abs(rooms[binds]))

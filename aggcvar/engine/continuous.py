@@ -1,0 +1,169 @@
+"""Solve a problem without integers: scale it, run a method, and scale it again if that was off."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from aggcvar.engine.band import BandMethod
+from aggcvar.engine.band.method import bracket
+from aggcvar.engine.clock import Stop
+from aggcvar.engine.executor import Threads
+from aggcvar.engine.full import FullMethod
+from aggcvar.engine.masters import Cut, Infeasible, Master, Stalled, choose_master
+from aggcvar.engine.outcome import Outcome
+from aggcvar.engine.partition import PartitionMethod
+from aggcvar.engine.problem import Point, Problem
+from aggcvar.engine.run import Evaluation, Run, Unbounded
+from aggcvar.engine.scaling import Scaling
+from aggcvar.result import Progress, Status
+
+Report = Callable[[Progress], object] | None
+
+_RESCALINGS = 2
+_ROUNDING = 1e-11
+"""No choice of units closes a gap that is smaller than this."""
+
+
+class Method(Protocol):
+    def solve(self, run: Run) -> None:
+        """Return once the gap is closed. A later call brings the same risks, changed."""
+
+
+METHODS: dict[str, type[Method]] = {
+    "band": BandMethod,
+    "partition": PartitionMethod,
+    "full": FullMethod,
+}
+
+
+class Continuous:
+    """Keeps its scaling, its basis and its partition from one solve to the next."""
+
+    def __init__(self, method: str, threads: Threads) -> None:
+        self._method, self._threads, self._clock = method, threads, threads.clock
+        self.scaling: Scaling | None = None
+        self._warm: tuple[Scaling, Master, Method] | None = None
+
+    def solve(self, problem: Problem, gap: float, report: Report = None) -> Outcome:
+        """Return at once on a stop, with what is known by then."""
+        if problem.region.crossed().any():
+            return Outcome("infeasible")
+        self._problem, self._iterations = problem, 0
+        self._folded, self._lost = problem.folded()
+        scaling, stalls = Scaling.of(self._folded, self.scaling), []
+        while True:
+            outcome, region = self._attempt(scaling, gap, report), problem.region
+            if outcome.ray is not None:
+                if (far := scaling.first_far_side(region, outcome.ray)) is None:
+                    return confirmed(
+                        outcome,
+                        problem,
+                        Continuous(self._method, self._threads).solve(problem.feasibility(), 1.0),
+                    )
+                scaling = scaling.reaching(far)
+            elif outcome.status == "optimal" and outcome.x is None:  # It broke a far side.
+                assert self._run.best is not None
+                scaling = scaling.reaching(self._run.best.point.x * scaling.columns)
+            elif outcome.status == "stalled":
+                stalls.append(outcome)
+                if len(stalls) > _RESCALINGS or outcome.gap < _ROUNDING:
+                    return min(reversed(stalls), key=lambda each: each.gap)
+                last = self._run.solution
+                x = last.point.x * scaling.columns if last else np.ones(scaling.sizes.size)
+                scaling = scaling.around(region, x)
+            else:
+                return outcome
+
+    def salvage(self, outcome: Outcome) -> Outcome:
+        """After a stop, use the little time that is left to get bounds over all scenarios."""
+        run = self._run
+        if outcome.gap < math.inf:
+            return outcome
+        if not run.is_final:
+            run.begin(run.problem.size)
+        if self._method != "band":  # Their masters are too large to turn round in time.
+            run.master = choose_master(run.problem, run.clock, run.target)
+        with suppress(Stop, Stalled, Infeasible, Unbounded):
+            bracket(run)
+        return self._outcome(outcome.status)
+
+    def _attempt(self, scaling: Scaling, gap: float, report: Report) -> Outcome:
+        problem, warm, self._warm = scaling.apply(self._folded), self._warm, None
+        if warm is None or warm[0] is not scaling or not _are_alike(warm[1].problem, problem):
+            warm = scaling, choose_master(problem, self._clock, gap), METHODS[self._method]()
+        self.scaling, master, method = warm
+        master.problem, master.gap = problem, gap
+        run = self._run = Run(problem, master, self._clock, self._threads, gap, report)
+        run.iterations, self._threads.heartbeat = self._iterations, run.report
+        try:
+            method.solve(run)
+        except Infeasible as proof:
+            return Outcome("infeasible", cuts=proof.cuts, **self._work())
+        except Unbounded as proof:
+            return Outcome("unbounded", ray=proof.ray * scaling.columns, **self._work())
+        except Stalled:
+            return self._outcome("stalled")
+        except Stop as stop:
+            return self._outcome(stop.reason)
+        except KeyboardInterrupt:  # from a callback, or from a SIGINT handler of the user's
+            return self._outcome("interrupted")
+        finally:
+            self._iterations = run.iterations
+        self._warm = warm
+        return self._outcome("optimal")
+
+    def _outcome(self, status: Status) -> Outcome:
+        """What the run knows of all scenarios, back in the problem's units."""
+        run, scaling, problem = self._run, self.scaling, self._problem
+        assert scaling is not None
+        outcome = Outcome(status, **self._work())
+        best, proof = (run.best, run.proof) if run.is_final else (None, None)
+        if proof is not None and proof.duals is not None:
+            outcome = replace(
+                outcome,
+                bound=proof.bound + self._lost,
+                duals=proof.duals / scaling.rows,
+                prices=proof.prices,
+                cuts=proof.cuts,
+                blocks=run.blocks,
+            )
+        # Nothing but a pass over all scenarios can tell whether a decision meets a limit.
+        point = best.point if best else None if problem.limits else run.latest
+        if point is None or not (best or run.problem.region.contains(point.x)):
+            return outcome
+        x = point.x * scaling.columns
+        if scaling.breaks_far_sides(problem.region, x):
+            return outcome
+        if best is None:
+            return replace(outcome, x=x)
+        cvars = best.cvars + [
+            given.offset(Point(x)) - risk.offset(point)
+            for given, risk in zip(problem.risks, run.problem.risks, strict=True)
+        ]
+        best = Evaluation(
+            Point(x), best.objective + self._lost, cvars, best.thresholds, best.profiles
+        )
+        return replace(outcome, x=x, best=best, gap=run.gap)
+
+    def _work(self) -> dict[str, Any]:
+        return {"iterations": self._run.iterations, "block_count": self._run.block_count}
+
+
+def confirmed(unbounded: Outcome, problem: Problem, found: Outcome) -> Outcome:
+    """A ray proves nothing until a solve without the objective has `found` a feasible decision."""
+    shift = bool(problem.weight)
+    iterations = unbounded.iterations + found.iterations
+    if found.x is not None:
+        return replace(unbounded, iterations=iterations)
+    cuts = [Cut(k + shift, scenario) for k, scenario in found.cuts]
+    blocks = [*[None] * shift, *found.blocks] if found.blocks else []
+    return Outcome(found.status, cuts=cuts, blocks=blocks, iterations=iterations)
+
+
+def _are_alike(old: Problem, new: Problem) -> bool:
+    """Whether one master and one method can turn from the one to the other."""
+    return len(old.risks) == len(new.risks) and bool(old.weight) == bool(new.weight)

@@ -1,0 +1,80 @@
+"""What the mixed-integer master knows of the risks: cuts and blocks, none above the true CVaR."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from aggcvar.arrays import Floats
+from aggcvar.engine.atoms import Atoms, exact_profile
+from aggcvar.engine.blocks import Partition
+from aggcvar.engine.executor import Threads
+from aggcvar.engine.masters import Blocks, Cut
+from aggcvar.engine.problem import Point, Problem, Risk
+from aggcvar.engine.profile import Profile
+from aggcvar.engine.run import Evaluation
+from aggcvar.scenarios import kernels
+
+_HELD = 2**24
+"""Values, over all risks, that are kept in memory so that a visit needs no pass."""
+
+_FEW_IN_TAIL = 200
+"""Up to so many scenarios in a tail, some hundreds of blocks are nearly exact for every decision
+of interest. With more they only slow the MIP down."""
+
+_MOST_BLOCKS = 400
+"""Over all risks."""
+
+
+class Approximation:
+    """Each decision that is visited makes it exact there."""
+
+    def __init__(self, problem: Problem, threads: Threads) -> None:
+        self._problem, self._threads = problem, threads
+        self.cuts: list[Cut] = []
+        self.blocks: list[Blocks | None] = [None] * len(problem.risks)
+        self._is_exact = False
+        self._atoms: dict[int, Atoms] = {}
+        self._partitions: dict[int, Partition] = {}
+        self.is_in_memory = sum(r.source.size * r.source.width for r in problem.risks) <= _HELD
+
+    @property
+    def size(self) -> int:
+        return len(self.cuts) + sum(these.ids.size for these in self.blocks if these)
+
+    def use_blocks(self, blocks: Sequence[Blocks | None]) -> None:
+        """Turn to blocks that are exact as they stand."""
+        self.blocks, self._is_exact = list(blocks), True
+
+    def visit(self, point: Point) -> Evaluation:
+        """Evaluate a decision exactly. Cut the objective, and each limit that it breaks."""
+        risks = self._problem.risks
+        profiles = [self._profile(risk, risk.weights(point)) for risk in risks]
+        found = Evaluation.of(self._problem, point, profiles)
+        for k, (risk, profile) in enumerate(zip(risks, profiles, strict=True)):
+            assert profile.tail_mean is not None
+            if risk.limit is None or risk.excess(point, found.cvars[k]) > 0:
+                self.cuts.append(Cut(k, profile.tail_mean))
+                if not self._is_exact and self._takes_blocks(risk):
+                    self._split(k, profile.window.weights, found.thresholds[k])
+        return found
+
+    def _profile(self, risk: Risk, weights: Floats) -> Profile:
+        source = risk.source
+        if not self.is_in_memory:
+            return exact_profile(source, weights, risk.tail, self._threads)
+        if id(source) not in self._atoms:
+            self._atoms[id(source)] = Atoms.of(source)
+        self._threads.count(source.size)
+        return self._atoms[id(source)].profile(weights, risk.tail)
+
+    def _takes_blocks(self, risk: Risk) -> bool:
+        is_thin = risk.tail * risk.source.size <= _FEW_IN_TAIL
+        return self.is_in_memory and is_thin and self.size - len(self.cuts) < _MOST_BLOCKS
+
+    def _split(self, k: int, weights: Floats, var: float) -> None:
+        atoms = self._atoms[id(self._problem.risks[k].source)]
+        if k not in self._partitions:
+            labels = np.zeros(atoms.singles, np.intp)
+            self._partitions[k] = Partition.of_rows(atoms.rows, atoms.masses, labels)
+        self._partitions[k].split(kernels.product(atoms.rows, weights) > var)
+        self.blocks[k] = self._partitions[k].blocks()

@@ -1,0 +1,153 @@
+"""The units that the engine works in, in which every variable and every row is near 1.
+
+HiGHS's tolerances are absolute, so they mean what they should only in such units. Each unit is a
+power of two, which changes no digit. Scenarios stay as they are: a `Risk` converts on the way.
+"""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from aggcvar.arrays import Floats
+from aggcvar.engine.polyhedron import OUTWARD, ROUNDING, Polyhedron
+from aggcvar.engine.problem import Problem, Scale
+from aggcvar.engine.sizes import guess_sizes
+
+FAR = 2.0**20
+"""A side this many times the size of its row or variable is left out until it is broken."""
+
+_SPREAD = 2.0**10
+"""The largest that a scaled term may be, so that small ones in its row stay visible to HiGHS."""
+
+
+class Scaling:
+    """The user's `x` is ``columns * y``, and a user's row is `rows` times the engine's.
+
+    Integer variables keep their unit, whatever their size.
+    """
+
+    def __init__(self, region: Polyhedron, sizes: Floats) -> None:
+        self._region, self.sizes = region, sizes
+        self.columns = np.where(region.integer, 1.0, _power_of_two(sizes))
+        matrix = region.matrix
+        self._owners = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        self.rows = _power_of_two(self._row_units())
+        data = matrix.data * self.columns[matrix.indices] / self.rows[self._owners]
+        self._matrix = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+        self._units = np.append(self.rows, self.columns)
+        self._reach = FAR * np.append(np.maximum(abs(matrix) @ sizes, self.rows), sizes)
+        """How far from 0 a side may be, in the user's units, and still be kept."""
+
+    @classmethod
+    def of(cls, problem: Problem, last: Self | None = None) -> Self:
+        """Return a scaling for `problem`: the `last` one if that will do, as it keeps a basis."""
+        region = problem.region
+        if last is None or not last._has_matrix_of(region):
+            return cls(region, guess_sizes(problem))
+        moved = np.abs(region.sides / last._units)[region.sides != last._region.sides]
+        if ((moved == 0) | ((moved > 1 / _SPREAD) & (moved < _SPREAD))).all():
+            return last
+        sizes = guess_sizes(problem)
+        return last if np.abs(np.log2(sizes / last.sizes)).max() < 5 else cls(region, sizes)
+
+    def apply(self, problem: Problem) -> Problem:
+        """Return `problem` in these units, less its far sides."""
+        region = self.region(problem.region).keeping(~self._are_far(problem.region))
+        risks = tuple(
+            replace(
+                risk,
+                factors=risk.factors * self.columns[risk.columns],
+                fixed=risk.fixed * self.columns,
+                scale=Scale(risk.scale.costs * self.columns, region.smallest_side),
+            )
+            for risk in problem.risks
+        )
+        return replace(problem, region=region, linear=problem.linear * self.columns, risks=risks)
+
+    def region(self, region: Polyhedron) -> Polyhedron:
+        """Return the whole of `region` in these units."""
+        scaled = replace(region, matrix=self._matrix, leeway=region.leeway / self.rows)
+        return scaled.with_sides(region.sides / self._units)
+
+    def breaks_far_sides(self, region: Polyhedron, x: Floats) -> bool:
+        """Whether the user's decision `x` is outside a side that was left out."""
+        far = self._are_far(region)
+        if not far.any():
+            return False
+        values = np.append(region.matrix @ x, x)
+        room = np.append(ROUNDING * region.terms(x), np.zeros(x.size))
+        return bool((far & (OUTWARD * (values - region.sides) > room)).any())
+
+    def first_far_side(self, region: Polyhedron, ray: Floats) -> Floats | None:
+        """Return where the user's direction `ray` meets a side that was left out, if it does."""
+        speeds = np.append(region.matrix @ ray, ray)
+        noise = np.append(ROUNDING * region.terms(ray), np.zeros(ray.size))
+        meets = self._are_far(region) & (OUTWARD * speeds > noise)
+        if not meets.any():
+            return None
+        return ray * (region.sides[meets] / np.broadcast_to(speeds, meets.shape)[meets]).min()
+
+    def reaching(self, x: Floats) -> Self:
+        """Return a scaling that keeps the sides as far out as the user's decision `x` is."""
+        wider = type(self)(self._region, np.maximum(self.sizes, self._sizes_at(self._region, x)))
+        wider._reach = np.maximum(wider._reach, self._reach * np.abs(x / self.sizes).max())
+        return wider
+
+    def for_integers(self, region: Polyhedron, x: Floats) -> Self:
+        """Return this scaling of a relaxation, whose optimum is `x`, for `region` itself."""
+        sizes = np.maximum(self.sizes, np.maximum(np.abs(x) / _SPREAD, region.integer))
+        whole = type(self)(region, sizes)
+        whole._reach = np.maximum(whole._reach, self._reach)
+        return whole
+
+    def around(self, region: Polyhedron, x: Floats) -> Self:
+        """Return the scaling in which the user's decision `x` is itself near 1."""
+        revised = type(self)(region, self._sizes_at(region, x))
+        revised._reach = np.maximum(revised._reach, self._reach)
+        return revised
+
+    def _sizes_at(self, region: Polyhedron, x: Floats) -> Floats:
+        """Each variable's size, or if more, that at which it would first matter to a row."""
+        lower, upper = region.sides[:, : self.rows.size]
+        needs = np.maximum(region.terms(x), np.maximum(lower, -upper))
+        matrix, needed = region.matrix, needs[self._owners] > 0
+        steps = np.full(x.size, np.inf)
+        ratios = needs[self._owners][needed] / np.abs(matrix.data[needed])
+        np.minimum.at(steps, matrix.indices[needed], ratios)
+        usual = np.abs(x / self.sizes).max() or 1.0
+        sizes = np.maximum(np.where(steps < np.inf, steps, 0.0), np.abs(x))
+        sizes = np.where(sizes > 0, sizes, usual * self.sizes)
+        most = np.abs(region.sides[:, self.rows.size :]).max(axis=0)
+        return np.maximum(np.minimum(sizes, np.where(most > 0, most, np.inf)), region.integer)
+
+    def _row_units(self) -> Floats:
+        """Between each row's largest term and its smallest. A big-M counts as little as it may."""
+        matrix, height = self._region.matrix, self._region.row_lower.size
+        entries = np.abs(matrix.data)
+        terms, whole = entries * self.sizes[matrix.indices], self._region.integer[matrix.indices]
+        top, largest, smallest = np.zeros(height), np.zeros(height), np.full(height, np.inf)
+        np.maximum.at(top, self._owners, terms)
+        np.maximum.at(largest, self._owners, terms * ~whole)
+        np.minimum.at(smallest, self._owners, entries * self.columns[matrix.indices])
+        largest = np.where(largest > 0, largest, top)
+        units = np.sqrt(largest) * np.sqrt(np.minimum(smallest, largest))
+        units = np.maximum(units, np.maximum(largest / _SPREAD, top / 2.0**40))
+        # A row with no terms holds or not by the sign of its side, however small that is.
+        sides = np.abs(self._region.sides[:, :height])
+        sides = np.where(sides > 0, sides, np.inf).min(axis=0)
+        return np.where(units > 0, units, np.where(sides < np.inf, sides, 1.0))
+
+    def _are_far(self, region: Polyhedron) -> np.ndarray:
+        return (OUTWARD * region.sides > self._reach) & np.isfinite(region.sides)
+
+    def _has_matrix_of(self, region: Polyhedron) -> bool:
+        old, new = self._region.matrix, region.matrix
+        return np.array_equal(self._region.integer, region.integer) and (
+            old is new or (old.shape == new.shape and not (old != new).nnz)
+        )
+
+
+def _power_of_two(sizes: Floats) -> Floats:
+    return np.exp2(np.log2(sizes).round())

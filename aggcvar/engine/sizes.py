@@ -1,0 +1,150 @@
+"""Guess how large each variable will be, in a way that follows any change of the user's units.
+
+In a well-scaled row, the terms ``|a_ij|·size_j`` and the side are all alike. Taking logarithms
+makes that a least-squares fit, as in Curtis and Reid's scaling. The matrix and the costs fix the
+ratios of the sizes, and the sides and bounds fix their level. A side such as 1e10 often stands
+for infinity and one such as 1e-12 for zero, so the fit heeds only those near the largest side
+that forces the variables away from zero.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aggcvar.arrays import Floats, Indices, sum_by
+from aggcvar.engine.problem import Problem
+
+_COSTS = 1 / 16
+"""The weight of a cost in the fit, next to a matrix entry: costs differ for good reasons too."""
+_IGNORED = 1 / 1024
+"""The weight of a term that is too small to matter in its row."""
+_APART = 10.0
+"""Terms or sides that differ by this power of two are not of one kind."""
+_STEPS = 30
+
+
+def guess_sizes(problem: Problem) -> Floats:
+    """Return a positive size for each variable, which is within its bounds where they allow."""
+    region, width = problem.region, problem.linear.size
+    terms = _terms(problem)
+    logs = terms.fit(np.zeros(width + 1))
+
+    # Sides are terms of one more variable, whose size is 1.
+    limits = [np.inf, *(risk.limit for risk in problem.limits)]
+    lower, upper = np.append(region.sides, np.array([[-np.inf] * len(limits), limits]), axis=1)
+    sides = np.append(lower, np.where(lower == upper, 0.0, upper))
+    given = np.flatnonzero(np.isfinite(sides) & (sides != 0))
+    rows, values = given % lower.size, np.log2(np.abs(sides[given]))
+    forces = (sides[given] > 0) == (given < lower.size)
+    forces |= (lower == upper)[rows]
+    groups = terms.groups()
+    places = _places(values - terms.row_means(logs)[rows], groups[rows], forces)
+    is_small = (places < 0) & forces & (lower != upper)[rows]
+    weights = np.where(places > 0, 0.0, np.where(is_small, _IGNORED, 1.0))
+
+    terms = terms.joined(rows, np.full(rows.size, width), values, weights)
+    logs = terms.fit(logs)
+    if (lighter := terms.without_small(logs)) is not None:
+        logs = lighter.fit(logs)
+
+    least = np.maximum(region.lower, -region.upper)
+    most = np.maximum(np.abs(region.lower), np.abs(region.upper))
+    sizes = np.minimum(np.exp2(logs[:width].clip(-500, 500)), np.where(most > 0, most, np.inf))
+    return np.maximum(sizes, np.maximum(np.where(least < np.inf, least, 0.0), region.integer))
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """Entries of a matrix, as powers of two, each with its weight in the fit."""
+
+    rows: Indices
+    columns: Indices
+    values: Floats
+    weights: Floats
+    height: int
+
+    def joined(self, rows: Indices, columns: Indices, values: Floats, weights: Floats) -> "_Terms":
+        places = np.append(self.rows, rows), np.append(self.columns, columns)
+        entries = np.append(self.values, values), np.append(self.weights, weights)
+        return _Terms(*places, *entries, self.height)
+
+    def row_means(self, logs: Floats) -> Floats:
+        totals = sum_by(self.rows, self.weights * (self.values + logs[self.columns]), self.height)
+        return totals / np.maximum(sum_by(self.rows, self.weights, self.height), 1e-300)
+
+    def without_small(self, logs: Floats) -> "_Terms | None":
+        """Lighten the terms that are far below the rest of their row, if there are any."""
+        small = self.values + logs[self.columns] < self.row_means(logs)[self.rows] - _APART / 2
+        if not small.any():
+            return None
+        weights = np.where(small, _IGNORED * self.weights, self.weights)
+        return _Terms(self.rows, self.columns, self.values, weights, self.height)
+
+    def fit(self, logs: Floats) -> Floats:
+        """Bring each term near its row's mean, by conjugate gradients. The last size stays."""
+        rows, columns, weights = self.rows, self.columns, self.weights
+        shares = weights / np.maximum(sum_by(rows, weights, self.height), 1e-300)[rows]
+        stiffness = sum_by(columns, weights * (1 - shares), logs.size)
+        ease = np.divide(1.0, stiffness, out=np.zeros(logs.size), where=stiffness > 1e-9)
+        ease[-1] = 0.0
+
+        def pull(terms: Floats) -> Floats:
+            means = np.bincount(rows, shares * terms, self.height)
+            return sum_by(columns, weights * (terms - means[rows]), logs.size)
+
+        residual = -pull(self.values + logs[columns])
+        direction, last = np.zeros(logs.size), np.inf
+        for _ in range(_STEPS):
+            step = ease * residual
+            if np.abs(step).max() < 0.01:
+                break
+            norm = (step * residual).sum()
+            direction, last = step + norm / last * direction, norm
+            response = pull(direction[columns])
+            length = norm / (direction * response).sum()
+            logs, residual = logs + length * direction, residual - length * response
+        return logs
+
+    def groups(self) -> Indices:
+        """Label the rows, alike where a chain of shared columns joins them."""
+        labels, width = np.arange(self.height), int(self.columns.max()) + 1
+        while True:
+            own, least = labels[self.rows], np.full(width, self.height)
+            np.minimum.at(least, self.columns, own)
+            if np.array_equal(least[self.columns], own):
+                return labels
+            np.minimum.at(labels, own, least[self.columns])
+            while not np.array_equal(labels, roots := labels[labels]):
+                labels = roots
+
+
+def _terms(problem: Problem) -> _Terms:
+    """The matrix, a row for each variable's bounds, and one for each loss's usual costs."""
+    matrix = problem.region.matrix
+    height, width = matrix.shape
+    costs = np.array([problem.scale.costs, *(risk.scale.costs for risk in problem.limits)])
+    losses, priced = np.nonzero(costs)
+    own = np.repeat(np.arange(height), np.diff(matrix.indptr))
+    rows = np.concatenate([own, height + np.arange(width), height + width + losses])
+    columns = np.concatenate([matrix.indices, np.arange(width), priced])
+    values = np.abs(np.concatenate([matrix.data, np.ones(width), costs[losses, priced]]))
+    weights = np.where(rows < height + width, 1.0, _COSTS / len(costs))
+    stored = values > 0
+    entries = rows[stored], columns[stored], np.log2(values[stored]), weights[stored]
+    return _Terms(*entries, height + width + len(costs))
+
+
+def _places(levels: Floats, groups: Indices, forces: np.ndarray) -> Indices:
+    """Say whether each side is far below (< 0), near (0) or far above (> 0) its group's size.
+
+    Levels that are not `_APART` form a cluster. A group's size is that of its highest cluster
+    with a side that `forces`, or else that of its lowest.
+    """
+    order = np.lexsort((levels, groups))
+    breaks = (np.diff(levels[order]) > _APART) | (np.diff(groups[order]) != 0)
+    clusters = np.zeros(levels.size, np.intp)
+    clusters[order[1:]] = np.cumsum(breaks)
+    home = np.full(groups.max(initial=0) + 1, levels.size)
+    np.minimum.at(home, groups, clusters)
+    np.maximum.at(home, groups[forces], clusters[forces])
+    return clusters - home[groups]
