@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from aggcvar.api.solver import Solver
+from aggcvar.arguments import require_function
 from aggcvar.arrays import Floats
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
@@ -24,6 +25,7 @@ Callback = Callable[[Progress], object]
 class Case:
     def __init__(self, returns: Any, options: PortfolioOptions, callback: Callback | None) -> None:
         self._lap = time.perf_counter()
+        require_function(callback, "callback")
         self.options, self._callback = options, callback
         self.market = Market(returns, options)
         self.mandate = Mandate(options, self.market.assets)
@@ -43,9 +45,10 @@ class Case:
     ) -> Solver:
         """The callback sees each iteration as `shown` restates it, and none without that."""
         callback = self._callback
-        if scenarios is None and limit is None:  # a plain LP: its costs are the one scenario
+        is_plain = scenarios is None and limit is None
+        if is_plain:  # an LP, whose costs are the one scenario
             scenarios = Binding(Table(model.c[None]), np.arange(model.c.size))
-        return Solver(
+        solver = Solver(
             model,
             scenarios,
             tail=self.options.tail_mass,
@@ -53,6 +56,9 @@ class Case:
             callback=(lambda progress: callback(shown(progress))) if callback and shown else None,
             **self.options.of_solve,
         )
+        # `shortfall` finds the cause of any other infeasibility, in the portfolio's own terms.
+        solver._seeks_conflicts = is_plain
+        return solver
 
     def trades(self, weights: Floats) -> tuple[float | None, float]:
         """Return the turnover, if there are holdings, and its cost."""

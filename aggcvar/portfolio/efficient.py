@@ -12,6 +12,7 @@ from aggcvar.portfolio.goals import Solved, as_loss, most_return, showing
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.portfolio.report import report, without_weights
 from aggcvar.portfolio.result import Portfolio
+from aggcvar.portfolio.shortfall import out_of_reach
 
 
 def frontier(
@@ -51,11 +52,13 @@ def _trace(case: Case, points: int) -> Iterator[Portfolio]:
     program.count_assets()
     model = program.maximising(program.costs)
     solver = case.solver(model, program.binding(), shown=showing(as_loss))
-    safest = report(case, Solved(program, solver.solve(), as_loss))
+    first = Solved(program, solver.solve(), as_loss)
+    safest = out_of_reach(case) if first.result.status == "infeasible" else report(case, first)
     yield safest
     boldest = most_return(case)
     if boldest.result.status != "optimal":
-        yield without_weights(case, boldest.result.status)
+        is_open = boldest.result.status == "unbounded"
+        yield report(case, boldest) if is_open else without_weights(case, boldest.result.status)
     assert safest.expected_return is not None
     for target in np.linspace(safest.expected_return, boldest.objective, points)[1:]:
         result = solver.solve(rows={floor: (target / case.market.unit, None)})

@@ -3,13 +3,19 @@
 The program maximises, so that the returns are its profits as they stand, with no negated copy.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices
+from aggcvar.causes import with_sides
+from aggcvar.display.text import number
 from aggcvar.portfolio.draft import Draft, Term
 from aggcvar.portfolio.mandate import Mandate
 from aggcvar.portfolio.market import Market
 from aggcvar.scenarios.source import Binding
+
+_MOST_TERMS = 4
 
 
 class Program(Draft):
@@ -24,16 +30,21 @@ class Program(Draft):
         self._market, self._mandate = market, mandate
         self._weights = self.variables(market.assets.size, mandate.lower, mandate.upper)
         self._held: Indices | None = None
+        self.stated: dict[str, str] = {}
+        """By a row's name, the option that it stands for, in words. Other rows only define."""
         self.kappa: Indices | None = None
         """The variable that multiplies all the others, once `homogenise` has run."""
         self.exposures = self._add_exposures()
         """The variable that multiplies each column of the returns."""
         self.costs = self._add_trades()
         """The cost of trading, as negative profits."""
-        self.total([(self._weights, 1.0)], *mandate.budget)
-        for coefficients, low, high in mandate.constraints:
+        budget = with_sides("total weight", *mandate.budget)
+        self._state(f"the budget ({budget})", [(self._weights, 1.0)], *mandate.budget)
+        for at, (coefficients, low, high) in enumerate(mandate.constraints):
+            said = with_sides(_formula(coefficients, market.assets.names), low, high)
             size = np.abs(coefficients).max() or 1.0
-            self.total([(self._weights, coefficients / size)], low / size, high / size)
+            terms = [(self._weights, coefficients / size)]
+            self._state(f"constraints[{at}] ({said})", terms, low / size, high / size)
         if mandate.max_leverage is not None:
             self._cap_leverage(mandate.max_leverage)
 
@@ -65,7 +76,13 @@ class Program(Draft):
         long, short = upper > 0, lower < 0
         self.each([(weights[long], 1.0), (held[long], -upper[long])], -np.inf, 0.0)
         self.each([(weights[short], 1.0), (held[short], -lower[short])], 0.0, np.inf)
-        self.total([(held, 1.0)], -np.inf, self._mandate.max_assets)
+        most = self._mandate.max_assets
+        self._state(f"max_assets ({most}, each within its bounds)", [(held, 1.0)], -np.inf, most)
+
+    def asset_of(self, variable: str) -> str | None:
+        """The asset whose weight the variable of this name is, if it is a weight."""
+        names, at = self._market.assets.names, int(variable.removeprefix("x"))
+        return names[at] if at < len(names) else None
 
     def stretch(self, x: Floats) -> float:
         """The κ of a solution."""
@@ -97,8 +114,9 @@ class Program(Draft):
         bought, sold = self.variables(count, 0.0, np.inf), self.variables(count, 0.0, np.inf)
         change = [(self._weights, 1.0), (bought, -1.0), (sold, 1.0)]
         self.each(change, mandate.holdings, mandate.holdings)
-        if mandate.max_turnover is not None:
-            self.total([(bought, 1.0), (sold, 1.0)], -np.inf, mandate.max_turnover)
+        if (most := mandate.max_turnover) is not None:
+            said = f"max_turnover ({number(most)}, from the holdings)"
+            self._state(said, [(bought, 1.0), (sold, 1.0)], -np.inf, most)
         return [(bought, -mandate.costs), (sold, -mandate.costs)]
 
     def _cap_leverage(self, most: float) -> None:
@@ -106,4 +124,18 @@ class Program(Draft):
         shortable = self._weights[self._mandate.lower < 0]
         short = self.variables(shortable.size, 0.0, np.inf)
         self.each([(shortable, 1.0), (short, 1.0)], 0.0, np.inf)
-        self.total([(self._weights, 1.0), (short, 2.0)], -np.inf, most)
+        said = f"max_leverage ({number(most)})"
+        self._state(said, [(self._weights, 1.0), (short, 2.0)], -np.inf, most)
+
+    def _state(self, words: str, terms: list[Term], low: float, high: float) -> None:
+        self.stated[f"r{self.total(terms, low, high)}"] = words
+
+
+def _formula(coefficients: Floats, names: Sequence[str]) -> str:
+    """``A + 2·B − C``, or the first terms of a long sum."""
+    used, text = np.flatnonzero(coefficients), ""
+    for at in used[:_MOST_TERMS]:
+        size = abs(coefficients[at])
+        factor = "" if size == 1 else f"{number(size)}·"
+        text += f" {'+' if coefficients[at] > 0 else '−'} {factor}{names[at]}"
+    return (text.removeprefix(" +").strip() or "0") + " + …" * (used.size > _MOST_TERMS)

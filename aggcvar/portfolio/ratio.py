@@ -33,6 +33,8 @@ def best_ratio(case: Case) -> Portfolio:
                 f"{boldest.objective:.6g}, and risk_free is {options.risk_free:.6g}."
             )
             return without_weights(case, "infeasible", message, boldest.objective)
+    elif boldest.result.status == "infeasible":
+        return report(case, boldest)
     elif boldest.result.status != "unbounded":
         return without_weights(case, boldest.result.status)
 

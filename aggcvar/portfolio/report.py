@@ -1,15 +1,17 @@
 """From a solved program to a `Portfolio`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from aggcvar.api.solver import Solver
+from aggcvar.causes import listed, with_sides
 from aggcvar.model import LinearProgram
 from aggcvar.portfolio.case import Case
 from aggcvar.portfolio.goals import Solved
 from aggcvar.portfolio.result import Portfolio
-from aggcvar.result import MESSAGES, Status
+from aggcvar.result import MESSAGES, UNDECIDED, Status
 from aggcvar.risk import cvar, var
 from aggcvar.scenarios.source import Binding
 
@@ -23,7 +25,7 @@ _MESSAGES: dict[Status, str] = MESSAGES | {
 def report(case: Case, solved: Solved) -> Portfolio:
     result = solved.result
     if result.x is None or result.bound is None:
-        return without_weights(case, result.status)
+        return without_weights(case, result.status, _cause(solved))
     figures = measured(case, solved)
     for name in figures.keys() & {"weights", "contributions"}:
         figures[name] = case.market.assets.labelled(figures[name])
@@ -39,7 +41,27 @@ def report(case: Case, solved: Solved) -> Portfolio:
 def without_weights(
     case: Case, status: Status, message: str | None = None, reachable: float | None = None
 ) -> Portfolio:
-    return _portfolio(case, status, message or _MESSAGES[status], reachable=reachable)
+    return _portfolio(case, status, message or (_MESSAGES | UNDECIDED)[status], reachable=reachable)
+
+
+def _cause(solved: Solved) -> str | None:
+    """The conflict in the words of the options, or the assets whose weights run away."""
+    result, program = solved.result, solved.program
+    options, bounds = [], []
+    for each in result.conflict:
+        if each.kind == "row" and each.name in program.stated:
+            options.append(program.stated[each.name])
+        elif each.kind == "bound" and (asset := program.asset_of(each.name)) is not None:
+            bounds.append(with_sides(asset, each.at_least, each.at_most))
+    options += [f"the bounds ({listed(bounds, 3)})"] * bool(bounds)
+    moves = [
+        replace(each, name=asset)
+        for each in result.runaway
+        if (asset := program.asset_of(each.name)) is not None
+    ]
+    if options:
+        return f"{_MESSAGES[result.status]} These cannot all hold: {listed(options)}."
+    return f"{_MESSAGES[result.status]} It improves as {listed(moves)}." if moves else None
 
 
 def measured(case: Case, solved: Solved) -> dict[str, Any]:

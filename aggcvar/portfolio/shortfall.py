@@ -2,19 +2,19 @@
 
 from aggcvar.portfolio.case import Case
 from aggcvar.portfolio.goals import least_cvar, most_return
-from aggcvar.portfolio.report import without_weights
+from aggcvar.portfolio.report import report, without_weights
 from aggcvar.portfolio.result import Portfolio
 
 
 def out_of_reach(case: Case) -> Portfolio:
-    """Drop the demands on return and on CVaR in turn, to find the one that cannot be met."""
-    floor, cap = case.options.min_return, case.options.max_cvar
-    if floor is not None:
-        boldest = most_return(case)
-        if boldest.result.status == "optimal" and (cap is None or boldest.objective < floor):
-            most = boldest.objective
-            message = f"min_return is {floor:.8g}, but the most that is reachable is {most:.8g}."
-            return without_weights(case, "infeasible", message, most)
+    """Drop the demands on return and on CVaR, to find whether they or the mandate are at fault."""
+    floor, cap, boldest = case.options.min_return, case.options.max_cvar, most_return(case)
+    if boldest.result.status == "infeasible":
+        return report(case, boldest)
+    most = boldest.objective if boldest.result.status == "optimal" else None
+    if floor is not None and most is not None and (cap is None or most < floor):
+        message = f"min_return is {floor:.8g}, but the most that is reachable is {most:.8g}."
+        return without_weights(case, "infeasible", message, most)
     if cap is not None:
         safest = least_cvar(case, floor)
         if safest.result.status == "optimal":
