@@ -81,7 +81,8 @@ def read_table(
 
 def _finite_rows(source: Source, start: int, stop: int) -> np.ndarray:
     rows = source.read(start, stop)
-    for row, column in np.argwhere(~np.isfinite(rows))[:1]:
+    if not (finite := np.isfinite(rows)).all():
+        row, column = np.argwhere(~finite)[0]
         raise missing_cell(source.place(start + int(row), int(column)), str(rows[row, column]))
     return rows
 
