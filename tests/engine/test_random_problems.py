@@ -1,0 +1,42 @@
+"""A slice of ``python -m perf.statuses``, and proof that its judge notices a lie."""
+
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+
+from perf.statuses.judge import judge
+from perf.statuses.problems import Case
+
+
+def test_no_status_is_false_in_any_units():
+    verdicts = [judge(seed) for seed in range(80)]
+    assert [each for each in verdicts if each.faults or each.has_stalled] == []
+    assert len(Counter(each.statuses[0] for each in verdicts)) == 3
+    assert len(Counter(each.tightness for each in verdicts)) >= 5
+
+
+def _worse_bound(result):
+    shift = (-1 if result.maximize else 1) * 1e-4 * (1 + abs(result.objective))
+    return replace(result, bound=result.bound + shift)
+
+
+@pytest.mark.parametrize(
+    ("lie", "words"),
+    [
+        (_worse_bound, "is reachable"),
+        (lambda result: replace(result, objective=result.objective + 1e-4), "the objective is"),
+        (lambda result: replace(result, x=result.x * 1.001), "is broken"),
+        (lambda result: replace(result, status="infeasible", x=None), "a decision is feasible"),
+        (lambda result: replace(result, status="unbounded", x=None), "unbounded, not optimal"),
+    ],
+)
+def test_the_judge_notices_a_lie(monkeypatch, lie, words):
+    solve = Case.solve
+
+    def lying(case, **options):
+        result = solve(case, **options)
+        return lie(result) if "method" in options and result.status == "optimal" else result
+
+    monkeypatch.setattr(Case, "solve", lying)
+    assert any(words in fault for seed in range(8) for fault in judge(seed).faults)
