@@ -1,0 +1,74 @@
+"""Limits that are many, only just reachable, or out of reach."""
+
+import numpy as np
+import pytest
+
+import aggcvar
+from aggcvar import Limit, LinearProgram, portfolio, solve
+from perf.shapes import cutting_planes, many_limits, returns
+
+SIMPLEX = LinearProgram(np.zeros(12), A_eq=np.ones((1, 12)), b_eq=[1])
+CASES = [("band", 40_000), ("band", 2_500), ("partition", 2_500), ("full", 1_000)]
+
+
+@pytest.mark.parametrize(("method", "size"), CASES)
+@pytest.mark.parametrize("share", [0.5, 0.99999])
+def test_a_limit_out_of_reach_comes_with_the_best_that_is(method, size, share):
+    costs = -returns(size, 12, seed=1)
+    least = solve(SIMPLEX, costs, gap=1e-8).objective
+    result = solve(
+        SIMPLEX, costs, mean_weight=1, limits=Limit(at_most=share * least), method=method
+    )
+    assert (result.status, result.x) == ("infeasible", None)
+    assert result.limits[0].reachable == pytest.approx(least, rel=1e-6)
+    assert f"the best that is reachable is {str(least)[:7]}" in result.message
+
+
+@pytest.mark.parametrize(("method", "size"), CASES)
+def test_the_best_that_is_reachable_is_reached(method, size):
+    table = returns(size, 12, seed=2)
+    safest = portfolio.optimize(table)
+    for cap in (safest.cvar, portfolio.optimize(table, max_cvar=0.9 * safest.cvar).reachable):
+        found = portfolio.optimize(table, max_cvar=cap, method=method)
+        assert found.status == "optimal"
+        assert aggcvar.cvar(-table @ found.weights) <= cap * (1 + 1e-7)
+        assert found.expected_return >= safest.expected_return * (1 - 1e-6)
+
+
+def test_a_floor_on_a_profit_is_reachable_in_its_own_sense():
+    model = LinearProgram([0, 0], A_eq=[[1, 1]], b_eq=[1], maximize=True, constant=100)
+    profits = np.array([[1.0, 5.0], [7.0, 3.0]])  # The mix 1:3 earns 4 in both.
+    result = solve(model, profits, 0.5, mean_weight=1, limits=Limit(at_least=105, level=0.5))
+    assert (result.status, result.limits[0].reachable) == ("infeasible", pytest.approx(104))
+
+
+@pytest.mark.parametrize(("count", "size"), [(40, 2_000), (5, 60_000)])
+def test_many_limits_agree_with_plain_cutting_planes(count, size):
+    problem = many_limits(count, seed=3, size=size, assets=12)
+    result = problem.solve()
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(cutting_planes(problem), rel=2e-6)
+    for table, cap in zip(problem.tables, problem.caps, strict=True):
+        assert aggcvar.cvar(table @ result.x) <= cap * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("method", ["band", "partition"])
+def test_no_stop_returns_a_decision_that_breaks_a_limit(method):
+    problem, kept = many_limits(3, seed=4, size=30_000, assets=8), []
+    last = problem.solve(method=method).iterations
+    for iteration in np.linspace(1, last, 6).astype(int):
+        pressed = []
+
+        def press(progress, iteration=iteration, pressed=pressed):
+            if progress.iteration >= iteration and not pressed:
+                pressed.append(True)
+                raise KeyboardInterrupt
+
+        result = problem.solve(method=method, callback=press)
+        kept.append(result.x is not None)
+        if result.x is None:
+            assert "before any decision was shown to be feasible" in result.message
+            continue
+        for table, cap in zip(problem.tables, problem.caps, strict=True):
+            assert aggcvar.cvar(table @ result.x) <= cap * (1 + 1e-7)
+    assert not all(kept)

@@ -1,0 +1,98 @@
+"""No answer depends on a unit, on a constant, or on a number that stands for infinity."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from aggcvar import Limit, LinearProgram, Solver, portfolio, solve
+from perf.shapes import returns
+from perf.textbook import Cap, textbook
+
+pytestmark = pytest.mark.parametrize("method", ["band", "partition", "full"])
+
+
+def simplex(width, total=1.0, **more):
+    return LinearProgram(np.zeros(width), A_eq=np.ones((1, width)), b_eq=[total], **more)
+
+
+def two_of_six(total, big):
+    """Six amounts that add up to `total`. Each needs its switch, and two switches may be on."""
+    return LinearProgram(
+        np.zeros(12),
+        A_ub=np.vstack([np.hstack([np.eye(6), -big * np.eye(6)]), np.repeat([0, 1], 6)]),
+        b_ub=[0] * 6 + [2],
+        A_eq=[np.repeat([1, 0], 6)],
+        b_eq=[total],
+        bounds=[(0, None)] * 6 + [(0, 1)] * 6,
+        integrality=np.repeat([0, 1], 6),
+    )
+
+
+def assert_optimum(result, right, constant=0.0):
+    assert result.status == "optimal"
+    assert result.objective - constant == pytest.approx(right, rel=2e-6, abs=0)
+
+
+@pytest.mark.parametrize(("total", "big"), [(1e7, 1e7), (1e-7, 1e-7), (1, 1e9), (1e9, 1e14)])
+def test_money_beside_binaries(method, total, big):
+    costs = np.hstack([-returns(200, 6, seed=1), np.zeros((200, 6))])
+    result = solve(two_of_six(total, big), costs, method=method)
+    assert_optimum(result, total * textbook(two_of_six(1, 1), costs)[1])
+    assert np.count_nonzero(result.x[:6]) <= 2
+
+
+def test_a_portfolios_budget_only_scales_it(method):
+    table = returns(400, 6, seed=2)
+    pairs = [table[:, [i, j]] for i in range(6) for j in range(i)]
+    least = min(textbook(simplex(2), -pair)[1] for pair in pairs)
+    assert_optimum(portfolio.optimize(table, max_assets=2, budget=1e7, method=method), 1e7 * least)
+
+
+@pytest.mark.parametrize("as_variable", [False, True])
+def test_a_fixed_cost_shifts_the_objective_and_the_cap(method, as_variable):
+    costs, constant = -100 * returns(1_000, 8, seed=3), 1e6
+    cap = 1.2 * textbook(simplex(8), costs)[1]
+    right = textbook(simplex(8), costs, mean_weight=1, caps=[Cap(costs, 0.05, cap)])[1]
+    model = simplex(8, constant=constant)
+    if as_variable:
+        bounds = [(0, None)] * 8 + [(1, 1)]
+        model = LinearProgram(np.zeros(9), A_eq=[[1] * 8 + [0]], b_eq=[1], bounds=bounds)
+        costs = np.column_stack([costs, np.full(1_000, constant)])
+    limit = Limit(at_most=cap + constant)
+    assert_optimum(solve(model, costs, mean_weight=1, limits=limit, method=method), right, constant)
+
+
+@pytest.mark.parametrize("wide", [1e7, 1e10, 1e19])
+def test_bounds_that_stand_for_infinity(method, wide):
+    costs = -returns(1_000, 10, seed=4)
+    right = textbook(simplex(10, bounds=(None, None)), costs)[1]
+    assert_optimum(solve(simplex(10, bounds=(-wide, wide)), costs, method=method), right)
+
+
+def test_a_far_bound_counts_once_it_binds(method):
+    model = LinearProgram([0, 0], A_ub=[[-1, -1]], b_ub=[-1], bounds=(0, 1e10))
+    result = solve(model, np.array([[-1.0, 1.0], [-3.0, 2.0]]), level=0.5, method=method)
+    assert_optimum(result, -1e10)
+
+
+@pytest.mark.parametrize("size", [1e-13, 1e13])
+def test_a_row_in_other_units_changes_only_its_dual(method, size):
+    costs = -returns(500, 4, seed=5)
+    right = textbook(simplex(4), costs)[1]
+    model = LinearProgram(np.zeros(4), A_eq=np.full((1, 4), size), b_eq=[size])
+    result = solve(model, costs, method=method)
+    assert_optimum(result, right)
+    assert result.duals[0] * size == pytest.approx(right, rel=1e-5)  # CVaR is homogeneous.
+
+
+def test_each_column_in_a_unit_of_its_own(method):
+    costs, units = -returns(500, 5, seed=6), 10.0 ** np.array([-7, -3, 0, 4, 8])
+    model = LinearProgram(np.zeros(5), A_eq=sparse.csr_array([units]), b_eq=[1])
+    assert_optimum(solve(model, costs * units, method=method), textbook(simplex(5), costs)[1])
+
+
+def test_a_solver_follows_a_side_over_many_orders_of_magnitude(method):
+    costs = -returns(500, 5, seed=7)
+    right, solver = textbook(simplex(5), costs)[1], Solver(simplex(5), costs, method=method)
+    for total in (1, 1e12, 3, 1e-12):
+        assert_optimum(solver.solve(b_eq=[total]), total * right)
