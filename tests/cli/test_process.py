@@ -21,13 +21,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals 
 
 @contextmanager
 def started(command, **settings):
-    # A test run in the background of a shell ignores SIGINT, and a child would inherit that.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        process = subprocess.Popen(AGGCVAR + command.split(), **PIPES | settings)
-    finally:
-        signal.signal(signal.SIGINT, before)
-    with process:
+    with subprocess.Popen(AGGCVAR + command.split(), **PIPES | settings) as process:
         try:
             yield process
         finally:

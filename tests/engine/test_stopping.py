@@ -53,12 +53,8 @@ def test_ctrl_c(iteration, sample, how, optimum):
                 raise KeyboardInterrupt
             signal.raise_signal(signal.SIGINT)
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = aggcvar.solve(LP, COSTS, callback=press)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    result = aggcvar.solve(LP, COSTS, callback=press)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert result.status == "interrupted"
     assert result.iterations <= pressed[0] + 2
     assert_true_bounds(result, optimum)
