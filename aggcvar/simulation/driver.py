@@ -1,17 +1,18 @@
 """`minimize`: check the input, run one method, and judge its answer on fresh draws."""
 
+import inspect
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from aggcvar.arrays import Floats, as_vector
-from aggcvar.errors import InputError
+from aggcvar.errors import InputError, KeywordError, did_you_mean
 from aggcvar.risk import resolve_tail, var
 from aggcvar.simulation.checks import read_options, real_number, truth, whole_number
 from aggcvar.simulation.estimate import cvar_with_interval
@@ -46,6 +47,7 @@ def minimize(
     vectorized: bool = False,
     executor: Executor | None = None,
     options: Mapping[str, Any] | None = None,
+    **unknown: Never,
 ) -> Result:
     """Search for the `x` within `bounds` at which ``loss(x, rng, n)`` has the least CVaR.
 
@@ -72,6 +74,7 @@ def minimize(
     """
     began = time.perf_counter()
     chosen = find_method(method)
+    _refuse_keywords(unknown, chosen.options)
     constants = read_options(chosen.options, options, method)
     _require_callables(loss, callback, executor, truth(vectorized, "vectorized"))
     tail, sign = resolve_tail(level, tail), -1.0 if truth(maximize, "maximize") else 1.0
@@ -115,6 +118,14 @@ def minimize(
         outcome = _cut_short(problem, "interrupted")
     account.allowed = total
     return _judge(problem, outcome, method, draws, began)
+
+
+def _refuse_keywords(unknown: Mapping[str, Any], options: type[Any]) -> None:
+    for name in unknown:
+        hint = did_you_mean(name, set(inspect.signature(minimize).parameters) - {"unknown"})
+        if name in options.__dataclass_fields__:
+            hint = f" It is the method's own, so give options={{{name!r}: ...}}."
+        raise KeywordError(f"minimize has no keyword {name!r}.{hint}")
 
 
 def _require_callables(loss: object, callback: object, executor: object, vectorized: bool) -> None:

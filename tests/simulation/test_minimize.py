@@ -159,6 +159,10 @@ def test_a_bad_loss_is_reported_with_its_point(loss, cause):
     ("given", "message"),
     [
         ({"method": "spso"}, "Did you mean 'spco'?"),
+        ({"budgit": 1e4}, "no keyword 'budgit'. Did you mean 'budget'?"),
+        ({"population": 20}, "give options={'population': ...}"),
+        ({"maximize": "no"}, "maximize must be True or False"),
+        ({"vectorized": "no"}, "vectorized must be True or False"),
         ({"options": {"populaton": 9}}, "Did you mean 'population'?"),
         ({"options": {"elite": 1}}, "options of 'gass-arl': elite must be above 0 and below 1"),
         ({"options": {"step": 0.1}}, "step must be (size, offset, power)"),
@@ -181,3 +185,8 @@ def test_a_bad_loss_is_reported_with_its_point(loss, cause):
 def test_bad_input_is_refused_before_any_draw(given, message):
     with pytest.raises(InputError, match=re.escape(message)):
         minimize(lambda *_: pytest.fail("the loss was called"), **{"bounds": BOX, **given})
+
+
+def test_an_unknown_keyword_is_a_type_error_too():
+    with pytest.raises(TypeError, match="Did you mean 'maximize'"):
+        minimize(bowl, BOX, maximise=True)
