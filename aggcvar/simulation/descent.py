@@ -2,6 +2,9 @@
 
 One estimate `q` follows VaR. Differences of ``max(loss, q) / tail`` between probes on either
 side of `x` estimate CVaR's gradient, and `x` takes a projected step against it.
+
+A difference is biased by the width of its probes and by any error in `q`, and a step is limited
+by the number of steps. By default all three improve with the budget, so that none sets a floor.
 """
 
 import math
@@ -16,8 +19,10 @@ from aggcvar.simulation.estimate import row_risks
 from aggcvar.simulation.gain import Gain, read_gains
 from aggcvar.simulation.method import Feature, Outcome, Problem
 
-STEPS = 2000
-"""A larger budget buys larger batches, since each call of the loss has a fixed cost too."""
+CALLS = 6000
+"""Of the loss, at a million draws. Each has a fixed cost, so they grow as the cube root of that."""
+TAIL_DRAWS = 5
+"""The fewest from which to estimate a VaR."""
 MEMORY = 0.1
 """The weight of one pair of probes in the running size of the gradient."""
 
@@ -51,55 +56,85 @@ def descend(
     loss, budget, tail, weight = problem.loss, problem.budget, problem.tail, problem.mean_weight
     calls = 2 * pairs + 1
     # A batch should often reach the tail, unless that would leave under a hundred steps.
-    wanted = max(math.ceil(0.25 / tail), budget.left // (3 * STEPS))
+    wanted = max(math.ceil(0.25 / tail), int(budget.left / CALLS / (budget.left / 1e6) ** (1 / 3)))
     batch = options.batch or max(min(wanted, budget.left // (100 * calls)), 1)
     steps = max(budget.left // (calls * batch), 1)
     x, quantile = problem.start, _Quantile(options, tail, batch, loss.sign)
     stepper = _Stepper(problem, options.step, steps, pairs)
-    prober = _Prober(problem, options.perturbation, common)
+    prober = _Prober(problem, options.perturbation, common, batch * tail)
+    # A probe's own VaR spares it the bias of `q`, which is the VaR of another point.
+    is_tracked = options.quantile_step is not None or options.first_quantile is not None
+    has_own_var = batch * tail >= TAIL_DRAWS and not is_tracked
     for k in range(1, steps + 1):
         here = loss.sample(x, batch)
         q = quantile.observe(here, k)
-        probes, reach = prober.place(x, directions(), k)
+        probes, reach = prober.place(x, directions(), k, k * calls * batch * tail)
         losses = loss.samples(probes, batch, budget.new_stream() if common else None)
-        prober.adapt(np.count_nonzero(losses > q) / losses.size)
-        risks = _objective(losses, q, tail, weight)
+        risks = _objective(losses, row_risks(losses, tail)[0] if has_own_var else q, tail, weight)
+        risk = _objective(here[None], q, tail, weight)[0]
+        prober.notice_jumps(losses)
+        prober.adapt(risks.mean() - risk, np.maximum(here - q, 0.0).mean() / tail)
         # Without projection this is (ahead − behind) / (2·c·Δ), one coordinate at a time.
         spans = (probes[:pairs] - probes[pairs:]) / (2 * reach)
         x = stepper.move(x, (risks[:pairs] - risks[pairs:]) @ spans / (2 * reach), k)
-        problem.history.report(x, _objective(here[None], q, tail, weight)[0])
+        problem.history.report(x, risk)
     return Outcome(x, "budget_spent", {"batch": batch})
 
 
-def _objective(losses: Floats, q: float, tail: float, weight: float) -> Floats:
+def _objective(losses: Floats, q: Floats | float, tail: float, weight: float) -> Floats:
     """The objective of each row, if `q` were its VaR."""
-    cvars = q + np.maximum(losses - q, 0.0).sum(axis=1) / (losses.shape[1] * tail)
+    cvars = q + np.maximum(losses.T - q, 0.0).sum(axis=0) / (losses.shape[1] * tail)
     return weight * losses.mean(axis=1) + (1 - weight) * cvars if weight else cvars
 
 
 class _Prober:
     """Places the probes: by the paper's gain, or as far out as the loss's noise calls for."""
 
-    def __init__(self, problem: Problem, gain: Gain | None, common: bool) -> None:
-        self._region, self._gain, self._tail = problem.region, gain, problem.tail
+    def __init__(self, problem: Problem, gain: Gain | None, common: bool, in_tail: float) -> None:
+        """`in_tail` is the number of a batch's draws that the tail holds."""
+        self._region, self._gain, self._common = problem.region, gain, common
         self._width = np.where(self._region.scale > 0, self._region.scale, 1.0)
-        # Independent draws need a wide probe, for the difference to stand out from their noise.
-        self._widest = self._share = 0.01 if common else 0.25
+        self._share, self._excess = 1.0, 0.0
+        # A batch's noise is about (CVaR − VaR)/√in_tail, and more variables have more to outweigh.
+        self._allowed = min((max(self._region.size, 3) / 3) ** (2 / 3) / math.sqrt(in_tail), 2.0)
 
-    def place(self, x: Floats, directions: Floats, k: int) -> tuple[Floats, Floats | float]:
-        """The points ahead and then those behind, and each variable's distance to them."""
+    def place(
+        self, x: Floats, directions: Floats, k: int, seen: float
+    ) -> tuple[Floats, Floats | float]:
+        """The points ahead and then those behind, and each variable's distance to them.
+
+        `seen` counts the draws in the tail so far. At a distance c the bias is of order c², and
+        the noise of independent draws 1/(c·√seen): they balance at c ∝ seen^(−1/6). Common random
+        numbers cancel most of that noise.
+        """
         sides = np.concatenate([directions, -directions])
         if self._gain is not None:
             # The paper's perturbations are wider than its bounds, so these are not projected.
             return x + self._gain.at(k) * sides, self._gain.at(k)
-        self._share = min(max(self._share, 1e-5), self._widest / k ** (1 / 7))
+        if self._common:
+            widest = 0.01 * min(3 * x.size / seen, 1.0) ** (1 / 3)
+        else:
+            widest = 0.25 * min(30 * x.size**2 / seen, 1.0) ** (1 / 6)
+        self._share = min(max(self._share, 1e-4 * widest), widest)
         reach = self._share * self._width
         return self._region.project_rows(x + reach * sides), reach
 
-    def adapt(self, beyond: float) -> None:
-        """Close in if the share `beyond` VaR is far over the tail: such probes see the mean."""
-        usual = min(3 * self._tail, (1 + self._tail) / 2)
-        self._share *= math.exp(0.03 * max(1 - beyond / usual, -2.0))
+    def notice_jumps(self, losses: Floats) -> None:
+        """Common random numbers do not cancel a jump, and narrow probes would seldom span one."""
+        if self._common and self._gain is None:
+            pairs = len(losses) // 2
+            changes = np.ptp(losses[:pairs] - losses[pairs:], axis=1)
+            self._common = changes.max() <= np.ptp(losses, axis=1).max() / 2
+
+    def adapt(self, rise: float, excess: float) -> None:
+        """Close in while the probes' mean `rise` over the centre stands out from a batch's noise.
+
+        The bounds may be far wider than the loss's features. `excess` is CVaR − VaR at the centre.
+        """
+        self._excess += MEMORY * (excess - self._excess)
+        allowed = self._allowed * self._excess
+        if size := max(allowed, abs(allowed - rise) / 2):
+            self._share *= math.exp(0.03 * (allowed - rise) / size)
 
 
 class _Quantile:
@@ -109,7 +144,7 @@ class _Quantile:
         self._gain, self._tail = options.quantile_step, tail
         first = options.first_quantile
         self._next = None if first is None else sign * first
-        self._window, self._kept = np.empty(0), max(batch, math.ceil(5 / tail))
+        self._window, self._kept = np.empty(0), max(batch, math.ceil(TAIL_DRAWS / tail))
 
     def observe(self, losses: Floats, k: int) -> float:
         """Return the estimate for step `k`, and learn from that step's `losses`."""
@@ -128,7 +163,7 @@ class _Stepper:
 
     def __init__(self, problem: Problem, gain: Gain | None, steps: int, pairs: int) -> None:
         self._region, self._gain, self._steps, self._pairs = problem.region, gain, steps, pairs
-        self._typical = 0.0
+        self._typical, self._heading = 0.0, np.zeros(problem.region.size)
 
     def move(self, x: Floats, gradient: Floats, k: int) -> Floats:
         region = self._region
@@ -140,7 +175,9 @@ class _Stepper:
             return x
         memory = max(min(MEMORY * self._pairs, 0.5), 1 / k) if self._typical else 1.0
         self._typical = math.hypot(math.sqrt(1 - memory) * self._typical, math.sqrt(memory) * norm)
+        # An average of the latest directions follows a valley, where each alone would cross it.
+        self._heading += (scaled / self._typical - self._heading) / min(1 + self._steps // 100, 30)
         done = (k - 1) / self._steps
         # Like 1/k, but down to 0 at the end, so that the last steps average the noise away.
         length = 0.4 * self._pairs**0.25 * (1 - done) ** 2 / (1 + 30 * done)
-        return region.project(x - length * region.scale * (scaled / self._typical))
+        return region.project(x - length * region.scale * self._heading)

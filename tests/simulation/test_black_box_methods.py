@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint
 from scipy.stats import norm
 
 from aggcvar.simulation import minimize
-from perf.simulation import inventory
+from perf.simulation import budgets, inventory
 from perf.simulation.functions import gass_function
 
 METHODS = ["gass", "gass-arl", "spco", "spco-crn", "fdco"]
@@ -27,6 +27,24 @@ def test_the_optimum_is_that_of_the_stated_objective(method, mean_weight):
         given["budget"] *= 8
     result = minimize(tilted, [(-3, 3)] * 2, x0=[-2, 2], options=options, **given)
     assert result.x == pytest.approx([(1 - mean_weight) * KAPPA / 2, 0], abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("method", "name"),
+    [
+        ("spco", "two centres"),  # wide probes are biased
+        ("spco-crn", "penalty"),  # narrow probes miss a jump
+        ("fdco", "l0"),  # the bounds are far wider than the optimum's basin
+        ("gass", "lopsided"),
+        ("gass-arl", "lopsided"),
+    ],
+)
+def test_the_error_falls_as_the_budget_grows(method, name):
+    small, large = (
+        np.mean([budgets.run(name, method, budget, seed)["gap"] for seed in range(2)])
+        for budget in (400_000, 8_000_000)
+    )
+    assert 0 <= large < small / 3
 
 
 @pytest.mark.parametrize("method", METHODS)
