@@ -20,7 +20,7 @@ from aggcvar.simulation.gain import Gain, read_gains
 from aggcvar.simulation.method import Feature, Outcome, Problem
 
 CALLS = 6000
-"""Of the loss, at a million draws. Each has a fixed cost, so they grow as the cube root of that."""
+"""Of the loss, at a million draws. Each has a fixed cost, so they grow only as budget^(1/3)."""
 TAIL_DRAWS = 5
 """The fewest from which to estimate a VaR."""
 MEMORY = 0.1
@@ -59,7 +59,7 @@ def descend(
     wanted = max(math.ceil(0.25 / tail), int(budget.left / CALLS / (budget.left / 1e6) ** (1 / 3)))
     batch = options.batch or max(min(wanted, budget.left // (100 * calls)), 1)
     steps = max(budget.left // (calls * batch), 1)
-    x, quantile = problem.start, _Quantile(options, tail, batch, loss.sign)
+    x, quantile = problem.start, _Quantile(options, tail, loss.sign)
     stepper = _Stepper(problem, options.step, steps, pairs)
     prober = _Prober(problem, options.perturbation, common, batch * tail)
     # A probe's own VaR spares it the bias of `q`, which is the VaR of another point.
@@ -70,10 +70,12 @@ def descend(
         q = quantile.observe(here, k)
         probes, reach = prober.place(x, directions(), k, k * calls * batch * tail)
         losses = loss.samples(probes, batch, budget.new_stream() if common else None)
-        risks = _objective(losses, row_risks(losses, tail)[0] if has_own_var else q, tail, weight)
-        risk = _objective(here[None], q, tail, weight)[0]
+        cvars = _jackknifed_cvars(losses, tail) if has_own_var else _cvars_at(q, losses, tail)
+        risks = _objective(losses, cvars, weight)
+        cvar = _cvars_at(q, here, tail)
+        risk = float(_objective(here, cvar, weight))
         prober.notice_jumps(losses)
-        prober.adapt(risks.mean() - risk, np.maximum(here - q, 0.0).mean() / tail)
+        prober.adapt(risks.mean() - risk, float(cvar) - q)
         # Without projection this is (ahead − behind) / (2·c·Δ), one coordinate at a time.
         spans = (probes[:pairs] - probes[pairs:]) / (2 * reach)
         x = stepper.move(x, (risks[:pairs] - risks[pairs:]) @ spans / (2 * reach), k)
@@ -81,10 +83,25 @@ def descend(
     return Outcome(x, "budget_spent", {"batch": batch})
 
 
-def _objective(losses: Floats, q: Floats | float, tail: float, weight: float) -> Floats:
-    """The objective of each row, if `q` were its VaR."""
-    cvars = q + np.maximum(losses.T - q, 0.0).sum(axis=0) / (losses.shape[1] * tail)
-    return weight * losses.mean(axis=1) + (1 - weight) * cvars if weight else cvars
+def _cvars_at(q: float, losses: Floats, tail: float) -> Floats:
+    """The CVaR of each row, if `q` were its VaR."""
+    return q + np.maximum(losses - q, 0.0).sum(axis=-1) / (losses.shape[-1] * tail)
+
+
+def _jackknifed_cvars(losses: Floats, tail: float) -> Floats:
+    """The CVaR of each row, at its own VaR.
+
+    That of n draws is too low by about b/n, and that of either half by 2b/n, which cancels it.
+    """
+    half = losses.shape[1] // 2
+    whole, first, second = (
+        row_risks(part, tail)[1] for part in (losses, losses[:, :half], losses[:, half:])
+    )
+    return 2 * whole - (first + second) / 2
+
+
+def _objective(losses: Floats, cvars: Floats, weight: float) -> Floats:
+    return weight * losses.mean(axis=-1) + (1 - weight) * cvars if weight else cvars
 
 
 class _Prober:
@@ -140,17 +157,23 @@ class _Prober:
 class _Quantile:
     """VaR at the current point: by the paper's recursion, or from the latest draws."""
 
-    def __init__(self, options: Options, tail: float, batch: int, sign: float) -> None:
+    def __init__(self, options: Options, tail: float, sign: float) -> None:
         self._gain, self._tail = options.quantile_step, tail
         first = options.first_quantile
         self._next = None if first is None else sign * first
-        self._window, self._kept = np.empty(0), max(batch, math.ceil(TAIL_DRAWS / tail))
+        self._window = np.empty(0)
 
     def observe(self, losses: Floats, k: int) -> float:
-        """Return the estimate for step `k`, and learn from that step's `losses`."""
+        """Return the estimate for step `k`, and learn from that step's `losses`.
+
+        A VaR from m draws in the tail biases the gradient by about 1/m, and the noise of all n
+        so far is 1/√n. So m grows as √n, and no faster, since old draws are those of other points.
+        """
         q = self._next
         if q is None:
-            self._window = np.concatenate([self._window, losses])[-self._kept :]
+            in_tail = max(TAIL_DRAWS, math.sqrt(k * losses.size * self._tail) / 2)
+            kept = max(losses.size, math.ceil(in_tail / self._tail))
+            self._window = np.concatenate([self._window, losses])[-kept:]
             q = float(row_risks(self._window[None], self._tail)[0][0])
         self._next = None
         if self._gain is not None:

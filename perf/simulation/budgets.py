@@ -1,6 +1,6 @@
 """Each black-box method's error as its budget grows: python -m perf.simulation.budgets.
 
-Every function has one basin, and its least CVaR lies away from its least mean.
+Each function has a CVaR in closed form, which is least away from where its mean is.
 """
 
 from itertools import product
@@ -17,7 +17,7 @@ from perf.simulation.ledger import complete, study_parser
 from perf.simulation.more_functions import HELD_OUT, MANY_NOISES
 
 METHODS = ("gass-arl", "gass", "spco", "spco-crn", "fdco")
-FIRST_SEED = 100
+FIRST_SEED = 1000
 """Our defaults were chosen on lower seeds."""
 
 
@@ -46,7 +46,7 @@ class Penalty:
         return self.cvar(np.full(2, lambertw(2).real))
 
 
-TUNED: dict[str, Any] = {
+FUNCTIONS: dict[str, Any] = {
     "two centres": Function(
         "two centres",
         lambda x: 20 * _squares(x - [-6, 14, 2]),
@@ -74,8 +74,8 @@ TUNED: dict[str, Any] = {
     "l0": gass_function("l0"),
     "l2": gass_function("l2", 4, 0.05),
     "penalty": Penalty(),
+    "many": MANY_NOISES,
 }
-FUNCTIONS = TUNED | {"many": MANY_NOISES}
 FUNCTIONS |= {name: HELD_OUT[name] for name in ("zakharov", "at the bounds")}
 
 
