@@ -20,7 +20,7 @@ from aggcvar.simulation.gain import Gain, read_gains
 from aggcvar.simulation.method import Feature, Outcome, Problem
 
 CALLS = 6000
-"""Of the loss, at a million draws. Each has a fixed cost, so they grow only as budget^(1/3)."""
+"""Of the loss, up to a million draws. Each has a fixed cost, so they grow as budget^(1/3)."""
 TAIL_DRAWS = 5
 """The fewest from which to estimate a VaR."""
 MEMORY = 0.1
@@ -56,7 +56,8 @@ def descend(
     loss, budget, tail, weight = problem.loss, problem.budget, problem.tail, problem.mean_weight
     calls = 2 * pairs + 1
     # A batch should often reach the tail, unless that would leave under a hundred steps.
-    wanted = max(math.ceil(0.25 / tail), int(budget.left / CALLS / (budget.left / 1e6) ** (1 / 3)))
+    most_calls = CALLS * max(budget.left / 1e6, 1) ** (1 / 3)
+    wanted = max(math.ceil(0.25 / tail), int(budget.left / most_calls))
     batch = options.batch or max(min(wanted, budget.left // (100 * calls)), 1)
     steps = max(budget.left // (calls * batch), 1)
     x, quantile = problem.start, _Quantile(options, tail, loss.sign)
@@ -139,9 +140,11 @@ class _Prober:
     def notice_jumps(self, losses: Floats) -> None:
         """Common random numbers do not cancel a jump, and narrow probes would seldom span one."""
         if self._common and self._gain is None:
-            pairs = len(losses) // 2
-            changes = np.ptp(losses[:pairs] - losses[pairs:], axis=1)
-            self._common = changes.max() <= np.ptp(losses, axis=1).max() / 2
+            pairs, ranges = len(losses) // 2, np.ptp(losses, axis=1, keepdims=True)
+            if np.ptp(losses[:pairs] - losses[pairs:], axis=1).max() > ranges.max() / 2:
+                # Noise that only grows steeply from one probe to the other keeps its shape.
+                shapes = losses / np.where(ranges > 0, ranges, np.inf)
+                self._common = np.ptp(shapes[:pairs] - shapes[pairs:], axis=1).max() <= 0.5
 
     def adapt(self, rise: float, excess: float) -> None:
         """Close in while the probes' mean `rise` over the centre stands out from a batch's noise.
@@ -174,11 +177,23 @@ class _Quantile:
             in_tail = max(TAIL_DRAWS, math.sqrt(k * losses.size * self._tail) / 2)
             kept = max(losses.size, math.ceil(in_tail / self._tail))
             self._window = np.concatenate([self._window, losses])[-kept:]
+            self._forget_worse_points(losses.size)
             q = float(row_risks(self._window[None], self._tail)[0][0])
         self._next = None
         if self._gain is not None:
             self._next = q + self._gain.at(k) * (float((losses > q).mean()) - self._tail)
         return q
+
+    def _forget_worse_points(self, batch: int) -> None:
+        """Drop the window's older half if its mean is higher by over four standard errors.
+
+        Its VaR would lie above every probe's losses, and leave no gradient to go on with.
+        """
+        half = self._window.size // 2
+        if half >= batch:
+            older, newer = self._window[:half], self._window[-half:]
+            if older.mean() - newer.mean() > 4 * newer.std() * math.sqrt(2 / half):
+                self._window = newer
 
 
 class _Stepper:
@@ -186,7 +201,7 @@ class _Stepper:
 
     def __init__(self, problem: Problem, gain: Gain | None, steps: int, pairs: int) -> None:
         self._region, self._gain, self._steps, self._pairs = problem.region, gain, steps, pairs
-        self._typical, self._heading = 0.0, np.zeros(problem.region.size)
+        self._moves, self._typical, self._heading = 0, 0.0, np.zeros(problem.region.size)
 
     def move(self, x: Floats, gradient: Floats, k: int) -> Floats:
         region = self._region
@@ -203,4 +218,7 @@ class _Stepper:
         done = (k - 1) / self._steps
         # Like 1/k, but down to 0 at the end, so that the last steps average the noise away.
         length = 0.4 * self._pairs**0.25 * (1 - done) ** 2 / (1 + 30 * done)
+        # Steps whose probes miss the tail go nowhere, so the others go further, for the same noise.
+        self._moves += 1
+        length *= math.sqrt(k / self._moves)
         return region.project(x - length * region.scale * self._heading)

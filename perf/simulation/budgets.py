@@ -14,7 +14,7 @@ from aggcvar.simulation import minimize
 from perf.report import print_table
 from perf.simulation.functions import EXPONENTIAL, LOGNORMAL, NORMAL, Function, gass_function
 from perf.simulation.ledger import complete, study_parser
-from perf.simulation.more_functions import HELD_OUT, MANY_NOISES
+from perf.simulation.more_functions import HELD_OUT
 
 METHODS = ("gass-arl", "gass", "spco", "spco-crn", "fdco")
 FIRST_SEED = 1000
@@ -74,9 +74,8 @@ FUNCTIONS: dict[str, Any] = {
     "l0": gass_function("l0"),
     "l2": gass_function("l2", 4, 0.05),
     "penalty": Penalty(),
-    "many": MANY_NOISES,
+    "at the bounds": HELD_OUT["at the bounds"],
 }
-FUNCTIONS |= {name: HELD_OUT[name] for name in ("zakharov", "at the bounds")}
 
 
 def run(name: str, method: str, budget: int, seed: int) -> dict[str, Any]:
@@ -95,7 +94,7 @@ def run(name: str, method: str, budget: int, seed: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    parser = study_parser("budgets", __doc__, runs=5)
+    parser = study_parser("budgets", __doc__, runs=3)
     parser.add_argument("--budgets", nargs="+", type=float, default=[1e5, 1e6, 1e7])
     parser.add_argument("--methods", nargs="+", default=METHODS)
     parser.add_argument("--functions", nargs="+", default=list(FUNCTIONS), choices=FUNCTIONS)

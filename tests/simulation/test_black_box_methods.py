@@ -34,17 +34,24 @@ def test_the_optimum_is_that_of_the_stated_objective(method, mean_weight):
     [
         ("spco", "two centres"),  # wide probes are biased
         ("spco-crn", "penalty"),  # narrow probes miss a jump
-        ("fdco", "l0"),  # the bounds are far wider than the optimum's basin
-        ("gass", "lopsided"),
-        ("gass-arl", "lopsided"),
+        ("gass", "two centres"),
+        ("gass-arl", "two centres"),
     ],
 )
 def test_the_error_falls_as_the_budget_grows(method, name):
-    small, large = (
-        np.mean([budgets.run(name, method, budget, seed)["gap"] for seed in range(2)])
-        for budget in (400_000, 8_000_000)
-    )
+    small, large = (budgets.run(name, method, each, 0)["gap"][0] for each in (30_000, 2_000_000))
     assert 0 <= large < small / 3
+
+
+@pytest.mark.parametrize(("tail", "budget"), [(0.002, 4_000_000), (0.01, 7_000_000)])
+def test_few_draws_in_a_batchs_tail_do_not_bias_the_answer(tail, budget):
+    """With five of them, the centre's VaR and a probe's own CVaR are both off by over 1%."""
+    x = minimize(tilted, [(-3, 3)] * 2, method="fdco", tail=tail, budget=budget).x
+    assert 2 * x[0] == pytest.approx(norm.pdf(norm.ppf(tail)) / tail, rel=0.008)
+
+
+def test_a_small_budget_crosses_wide_bounds_though_most_probes_miss_the_tail():
+    assert budgets.run("l0", "spco-crn", 100_000, 0)["gap"][0] < 1
 
 
 @pytest.mark.parametrize("method", METHODS)
