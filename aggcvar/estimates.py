@@ -1,9 +1,10 @@
 """What is known of a decision off its sample. Figures are in the model's own sense."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from aggcvar.display import markup, sections
+from aggcvar.table_reading import TableReading
 from aggcvar.version import __version__
 
 FORMAT = 1
@@ -90,13 +91,16 @@ class Evaluation:
     scenario_file: str | None
     distribution: str | None
     seconds: float
+    tables: tuple[TableReading, ...] = field(default=(), repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""
-        return {"format": FORMAT, "version": __version__, **as_data(self)}
+        tables = [table.to_dict() for table in self.tables]
+        return {"format": FORMAT, "version": __version__, **as_data(self), "tables": tables}
 
     def _repr_html_(self) -> str:
-        body = markup.tables(sections.of_evaluation(self.to_dict()))
+        data = self.to_dict()
+        body = markup.tables(sections.of_evaluation(data)) + markup.scenarios(data)
         return markup.card(self.status, [self.message, self.warning], body)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from aggcvar.errors import InputError
 from aggcvar.io.distributions import Distribution, Draw, as_distribution, is_distribution_file
-from aggcvar.io.tables import bind_table
+from aggcvar.io.tables import BoundTable, bind_table
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options, parse_count
 from aggcvar.scenarios.source import Binding, Source
@@ -28,16 +28,20 @@ def bind(
     Each `stream` of a count is an independent sample, and a smaller count is a prefix of a larger.
     """
     if is_count(scenarios):
-        draw = Draw(parse_count(scenarios), options.seed, stream, options.drop_missing)
+        draw = Draw(parse_count(scenarios), options.seed, stream, options.drop_missing, options)
         if probabilities is not None:
             raise InputError(
                 "probabilities belong to the rows of a table; drawn scenarios are equally likely. "
                 "To draw rows by probability, use Resample(table, probabilities)."
             )
-        return as_distribution(options.distribution)._bind(model, draw)
+        binding = as_distribution(options.distribution)._bind(model, draw)
+        if not isinstance(binding, BoundTable):
+            _refuse_table_keywords(options)
+        return binding
     _require_table(scenarios, options, stream)
     if not isinstance(scenarios, Source | Binding):
-        return bind_table(model, scenarios, probabilities, options.drop_missing)
+        return bind_table(model, scenarios, probabilities, options.drop_missing, options)
+    _refuse_table_keywords(options)
     if probabilities is not None or options.drop_missing:
         raise InputError("probabilities and drop_missing apply to a table, not to a source.")
     if isinstance(scenarios, Binding):
@@ -69,6 +73,11 @@ def is_count(scenarios: Any) -> bool:
     if isinstance(scenarios, np.ndarray):
         return scenarios.ndim == 0
     return scenarios is None or isinstance(scenarios, Number | np.bool_)
+
+
+def _refuse_table_keywords(options: Options) -> None:
+    for name in options.table_keywords:
+        raise InputError(f"{name} says how to read a table, but these scenarios are not from one.")
 
 
 def _require_table(scenarios: Any, options: Options, stream: int) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 from aggcvar.arguments import fields_are_checked
 from aggcvar.errors import InputError
 from aggcvar.risk import resolve_tail
+from aggcvar.table_reading import TableOptions
 
 
 @fields_are_checked
 @dataclass(frozen=True, eq=False)
-class Limit:
+class Limit(TableOptions):
     """Keep the CVaR of a loss `at_most` this, or the worst tail of a profit `at_least` this.
 
     `scenarios` says which loss:
@@ -22,7 +23,8 @@ class Limit:
     - A table: a loss of its own, which is the table times `x`. Columns match variables as
       they do for the objective, but a variable without a column adds nothing.
 
-    `level` or `tail`, and `probabilities`, mean what they do in `solve`.
+    `level` or `tail`, and `probabilities`, mean what they do in `solve`. So do `columns`,
+    `drop_columns`, `label_column`, `missing`, `percent` and `sheet`, for a table of its own.
 
     >>> Limit(at_most=250.0, level=0.99).tail_mass
     0.01
@@ -38,6 +40,7 @@ class Limit:
     distribution: Any = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         resolve_tail(self.level, self.tail)
         if (self.at_most is None) == (self.at_least is None):
             raise InputError(

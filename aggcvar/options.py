@@ -11,6 +11,7 @@ from typing import Any
 from aggcvar.arguments import switch
 from aggcvar.errors import InputError, InputWarning, did_you_mean
 from aggcvar.risk import resolve_tail
+from aggcvar.table_reading import GROUP, TableOptions
 
 METHODS = ("band", "partition", "full")
 MAX_SCENARIOS = 10**13
@@ -18,12 +19,12 @@ MAX_THREADS = 1024
 DEFAULT_ACCURACY = 1e-3
 
 
-def _option(default: Any, meaning: str) -> Any:
-    return field(default=default, metadata={"help": meaning})
+def _option(default: Any, meaning: str, **more: str) -> Any:
+    return field(default=default, metadata={"help": meaning, **more})
 
 
 @dataclass(frozen=True)
-class Options:
+class Options(TableOptions):
     """Checked options. Each field is a keyword of `solve` and, with dashes, a flag."""
 
     level: float | None = _option(None, "Confidence level of CVaR; 0.95 unless a tail is given.")
@@ -42,7 +43,9 @@ class Options:
     threads: int | None = _option(None, "Threads that scan scenarios; all cores by default.")
     scheduler: str | None = _option(None, "Address of a Dask scheduler whose workers scan.")
     in_memory: bool = _option(False, "Store the scenarios instead of regenerating them.")
-    drop_missing: bool = _option(False, "Drop the rows of a table that have missing cells.")
+    drop_missing: bool = _option(
+        False, "Drop the rows of a table that have missing cells.", group=GROUP
+    )
     validate: bool = _option(
         False, "Bound the true gap by solving fresh samples; for a table, score held-out folds."
     )
@@ -52,6 +55,7 @@ class Options:
     )
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         resolve_tail(self.level, self.tail)
         if not isinstance(self.method, str) or self.method not in METHODS:
             raise InputError(
@@ -81,6 +85,14 @@ class Options:
                 f"(tail={self.level:g} in Python).",
                 InputWarning,
                 stacklevel=5,
+            )
+        if self.tail is not None and 0.8 <= self.tail < 1:
+            warnings.warn(
+                f"tail {self.tail:g} averages the worst {100 * self.tail:g}% of outcomes. Did you "
+                f"mean --level {self.tail:g} (level={self.tail:g} in Python), for the worst "
+                f"{100 * (1 - self.tail):.6g}%?",
+                InputWarning,
+                stacklevel=4,
             )
 
     @property

@@ -9,6 +9,7 @@ from aggcvar.causes import Condition, Runaway, listed
 from aggcvar.display import markup, sections
 from aggcvar.display.text import number
 from aggcvar.estimates import FORMAT, Validation, as_data
+from aggcvar.table_reading import TableReading
 from aggcvar.version import __version__
 
 Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "interrupted", "stalled"]
@@ -131,6 +132,8 @@ class Result:
     """If the problem is infeasible, a few of its conditions that no decision meets together."""
     runaway: tuple[Runaway, ...] = ()
     """If it is unbounded, the variables that move as the objective improves for ever."""
+    tables: tuple[TableReading, ...] = field(default=(), repr=False)
+    """What was read from the objective's table and from each limit's, and what was set aside."""
 
     @property
     def message(self) -> str:
@@ -161,6 +164,7 @@ class Result:
         for key in ("conflict", "runaway", "limits"):
             data[key] = [asdict(entry) for entry in data.pop(key)]
         data["validation"] = self.validation and as_data(self.validation)
+        data["tables"] = [table.to_dict() for table in self.tables]
         for key, labels in (("x", names), ("contributions", names), ("duals", row_names)):
             values = data.pop(key)
             data[key] = None if values is None else dict(zip(labels, values.tolist(), strict=True))
@@ -169,6 +173,7 @@ class Result:
     def _repr_html_(self) -> str:
         data, most = self.to_dict(), markup.MOST_IN_A_NOTEBOOK
         body = markup.tables(sections.of_result(data))
+        body += markup.scenarios(data)
         body += markup.decision("variable", data["x"], data["contributions"], most)
         scope = self.validation.message if self.validation else None
         return markup.card(self.status, [self.message, self.warning, scope], body)

@@ -1,16 +1,19 @@
 """Which scenarios the objective and each limit refer to."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from aggcvar.engine.formulation import Loss
 from aggcvar.errors import InputError
 from aggcvar.inputs import bind, describe, is_count
+from aggcvar.io.tables import BoundTable
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
+from aggcvar.scenarios.source import Binding
+from aggcvar.table_reading import TableReading
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class Stated:
     loss: Loss
     file: str | None
     distribution: str | None
+    reading: TableReading | None = None
+    """How its table was read, unless it shares the objective's."""
 
     @property
     def size(self) -> int:
@@ -38,21 +43,34 @@ def state_losses(
     if scenarios is not None or not limits:
         binding = bind(model, scenarios, probabilities, options)
         loss = Loss(binding, options.tail_mass, -1.0 if model.maximize else 1.0, is_own=True)
-        own = Stated(loss, *describe(scenarios, options))
+        own = Stated(loss, *describe(scenarios, options), _reading(binding))
     elif probabilities is not None:
         raise InputError("probabilities were given without scenarios; a Limit takes its own.")
 
     limited = []
     for number, limit in enumerate(limits, start=1):
         try:
-            limited.append(_of_limit(model, limit, own, scenarios, options))
+            limited.append(_of_limit(model, limit, number, own, scenarios, options))
         except InputError as error:
             raise InputError(f"Limit {number}: {error}") from None
+    if own is None and not any(stated.reading for stated in limited):
+        for name in options.table_keywords:
+            raise InputError(f"{name} says how to read a table, but there is none.")
     return own, limited
 
 
+def readings(losses: Iterable[Stated | None]) -> tuple[TableReading, ...]:
+    """Return what a result says of its tables."""
+    return tuple(stated.reading for stated in losses if stated and stated.reading)
+
+
 def _of_limit(
-    model: LinearProgram, limit: Limit, own: Stated | None, scenarios: Any, options: Options
+    model: LinearProgram,
+    limit: Limit,
+    number: int,
+    own: Stated | None,
+    scenarios: Any,
+    options: Options,
 ) -> Stated:
     given, sign = limit.scenarios, -1.0 if limit.at_most is None else 1.0
     shared = given is None or _is_same_table(given, scenarios)
@@ -65,18 +83,30 @@ def _of_limit(
             raise InputError("it has no scenarios of its own, and nor has the objective.")
         if limit.probabilities is not None or limit.distribution is not None:
             raise InputError("probabilities and distribution need scenarios of the limit's own.")
-        return replace(own, loss=replace(own.loss, tail=limit.tail_mass))
+        for name in limit.table_keywords:
+            raise InputError(f"{name} needs a table of the limit's own.")
+        return replace(own, loss=replace(own.loss, tail=limit.tail_mass), reading=None)
 
     distribution = limit.distribution
     if distribution is None and is_count(given):
         distribution = options.distribution
+    # Another table may well have other columns and units than the objective's.
+    inherits = shared or own is None
+    if is_count(given):
+        inherits = limit.distribution is None
     its = Options(
         distribution=distribution,
         seed=options.seed,
         drop_missing=options.drop_missing and not is_count(given),
+        **(options.table_keywords if inherits else {}) | limit.table_keywords,
     )
-    loss = Loss(bind(model, given, limit.probabilities, its), limit.tail_mass, sign, is_own)
-    return Stated(loss, *describe(given, its))
+    binding = bind(model, given, limit.probabilities, its)
+    loss = Loss(binding, limit.tail_mass, sign, is_own)
+    return Stated(loss, *describe(given, its), _reading(binding, number))
+
+
+def _reading(binding: Binding, limit: int | None = None) -> TableReading | None:
+    return replace(binding.reading, limit=limit) if isinstance(binding, BoundTable) else None
 
 
 def _is_same_table(first: Any, second: Any) -> bool:

@@ -34,6 +34,12 @@ def solve(
     executor: Any = None,
     in_memory: bool = Options.in_memory,
     drop_missing: bool = Options.drop_missing,
+    columns: str | Iterable[Any] | None = None,
+    drop_columns: str | Iterable[Any] | None = None,
+    label_column: str | int | None = None,
+    missing: float | str | Iterable[float | str] | None = None,
+    percent: bool = False,
+    sheet: str | int | None = None,
     validate: bool = Options.validate,
     accuracy: float | None = None,
     callback: Callable[[Progress], object] | None = None,
@@ -49,6 +55,8 @@ def solve(
       with 95% confidence.
     - A table with a row of costs per scenario: an N × n array, a DataFrame or a path. Rows are
       equally likely unless there are `probabilities`. `drop_missing` skips incomplete ones.
+      `columns`, `drop_columns`, `label_column`, `missing` (a marker), `percent` and `sheet`
+      settle how it is read, and the result's `tables` says how it was.
     - `None`, beside `limits`: the objective is the model's own, with no risk in it.
 
     Give `level` (0.95 by default) or ``tail = 1 − level``. Level 0 minimises the mean, and a tail

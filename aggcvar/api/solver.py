@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from aggcvar.api.changes import changed
 from aggcvar.api.explanation import conditions, runaways
-from aggcvar.api.losses import Stated, state_losses
+from aggcvar.api.losses import Stated, readings, state_losses
 from aggcvar.api.thin import thin_tail
 from aggcvar.arguments import checks_keywords, require_function
 from aggcvar.arrays import as_vector
@@ -231,6 +231,7 @@ class Solver:
             relax=bool(options.relax),
             in_memory=bool(options.in_memory),
             drop_missing=bool(options.drop_missing),
+            tables=readings([own, *self._limited]),
             warning=thin_tail(model, figures["x"], filter(None, fitted)),
         )
         if self._callback is not None and result.objective is not None and outcome.iterations:

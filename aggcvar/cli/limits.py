@@ -7,9 +7,10 @@ from aggcvar.errors import InputError, did_you_mean
 from aggcvar.limit import Limit
 from aggcvar.options import parse_count
 from aggcvar.risk import resolve_tail
+from aggcvar.table_reading import TABLE_KEYWORDS
 
 _NUMBERS = ("at_most", "at_least", "level", "tail")
-_KEYS = (*_NUMBERS, "file", "scenarios", "distribution")
+_KEYS = (*_NUMBERS, "file", "scenarios", "distribution", *TABLE_KEYWORDS)
 
 # Other commas belong to a value: a file's name, or the parameters of "normal(mean=1, sd=2)".
 _BETWEEN_KEYS = re.compile(r",(?=\s*[\w-]+\s*=)(?![^()]*\))")
@@ -23,8 +24,10 @@ def parse_limit(text: str) -> Limit:
     """
     try:
         given = _pairs(text, _KEYS)
-        numbers = {key: _number(key, given[key]) for key in _NUMBERS if key in given}
-        return Limit(**numbers, **_sample(given))
+        numbers: dict[str, Any] = {
+            key: _number(key, given[key]) for key in _NUMBERS if key in given
+        }
+        return Limit(**numbers, **_sample(given), **_reading(given))
     except InputError as error:
         raise InputError(f"--limit {text!r}: {error}") from None
 
@@ -67,6 +70,15 @@ def _number(key: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{key} must be a plain number, not {text!r}.") from None
+
+
+def _reading(given: dict[str, str]) -> dict[str, Any]:
+    keywords: dict[str, Any] = {key: given[key] for key in TABLE_KEYWORDS if key in given}
+    if "percent" in given:
+        keywords["percent"] = {"true": True, "false": False}.get(
+            given["percent"].lower(), given["percent"]
+        )
+    return keywords
 
 
 def _sample(given: dict[str, str]) -> dict[str, Any]:

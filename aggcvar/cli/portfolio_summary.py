@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from rich.text import Text
 
-from aggcvar.cli.layout import curve, largest, table, verdict
+from aggcvar.cli.layout import curve, largest, table
+from aggcvar.cli.summary import opening
 from aggcvar.display import sections
 from aggcvar.portfolio.result import Portfolio
 
@@ -14,8 +15,9 @@ MOST_ASSETS = 30
 
 def summarise(portfolio: Portfolio) -> Iterator[Text]:
     """The status, the figures and the largest weights."""
-    yield from verdict(portfolio.status, portfolio.message, portfolio.warning)
-    [(_, figures)] = sections.of_portfolio(portfolio.to_dict())
+    data = portfolio.to_dict()
+    yield from opening(data, portfolio.message, portfolio.warning)
+    [(_, figures)] = sections.of_portfolio(data)
     yield from table(figures)
     if portfolio.weights is not None:
         shares = None if portfolio.contributions is None else np.asarray(portfolio.contributions)
@@ -29,7 +31,7 @@ def summarise_frontier(portfolios: Sequence[Portfolio]) -> Iterator[Text]:
     message = f"Point {len(portfolios)} ended the frontier. {last.message}"
     if last.status == "optimal":
         message = f"Each point has the least CVaR for its return, at tail {last.tail:.6g}."
-    yield from verdict(last.status, message, portfolios[0].warning)
+    yield from opening(last.to_dict(), message, portfolios[0].warning)
     held = [each for each in portfolios if each.weights is not None]
     points = [(each.expected_return, each.cvar, np.asarray(each.weights)) for each in held]
     yield from curve("Return", points, last.assets)

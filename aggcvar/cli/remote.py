@@ -74,9 +74,12 @@ class Remote:
             parcel.add(scenarios, "scenario_file")
         else:
             keywords["scenarios"] = scenarios
-        keywords["limits"] = [dict(vars(limit)) for limit in limits]
+        keywords["limits"] = [
+            {key: each for key, each in vars(limit).items() if each != getattr(Limit, key)}
+            for limit in limits
+        ]
         for stated in keywords["limits"]:
-            if isinstance(stated["scenarios"], str):
+            if isinstance(stated.get("scenarios"), str):
                 stated["scenarios"] = parcel.add(stated["scenarios"])
         for stated in (keywords, *keywords["limits"]):
             if (stated.get("distribution") or "").lower().endswith(".toml"):
@@ -105,7 +108,8 @@ class Remote:
 
         result, files = as_result(data, self._connection.url), ("scenario_file", "distribution")
         limits = tuple(with_paths(limit, *files) for limit in result.limits)
-        return replace(with_paths(result, "model", *files), limits=limits)
+        tables = tuple(with_paths(table, "file") for table in result.tables)
+        return replace(with_paths(result, "model", *files), limits=limits, tables=tables)
 
 
 class _Fetched(Report):

@@ -6,7 +6,8 @@ from rich.text import Text
 
 from aggcvar.cli.layout import curve, largest, remark, table, titled, verdict
 from aggcvar.display import sections
-from aggcvar.display.sections import Row
+from aggcvar.display.scenarios import described
+from aggcvar.display.sections import Data, Row
 from aggcvar.display.text import number, printable
 from aggcvar.estimates import Evaluation
 from aggcvar.result import LimitResult, Result
@@ -16,8 +17,8 @@ MOST_DUALS = 5
 
 def summarise(result: Result) -> Iterator[Text]:
     """The status, the figures, the limits, and the largest duals and variables."""
-    yield from verdict(result.status, result.message, result.warning)
     data = result.to_dict()
+    yield from opening(data, result.message, result.warning)
     yield from table(list(sections.figures(data)))
     if result.limits:
         yield from (Text(), Text("Limits", "bold"))
@@ -37,16 +38,22 @@ def summarise_frontier(results: Sequence[Result]) -> Iterator[Text]:
     message = f"Point {len(results)} ended the frontier. {last.message}"
     if last.status == "optimal":
         message = f"Each point has the best CVaR for its mean, at tail {last.tail:.6g}."
-    yield from verdict(last.status, message, results[0].warning)
+    yield from opening(last.to_dict(), message, results[0].warning)
     points = [(each.mean, each.cvar, each.x) for each in results if each.x is not None]
     yield from curve("Mean", points, last.names)
 
 
 def summarise_evaluation(found: Evaluation) -> Iterator[Text]:
     """The verdict on feasibility, and each figure with its interval."""
-    yield from verdict(found.status, found.message, found.warning)[:-1]
+    yield from opening(found.to_dict(), found.message, found.warning)[:-1]
     for section in sections.of_evaluation(found.to_dict()):
         yield from titled(section)
+
+
+def opening(data: Data, message: str, warning: str | None) -> list[Text]:
+    """The verdict, and with it what the scenarios are, since it holds for those alone."""
+    status, said, *rest = verdict(data["status"], message, warning)
+    return [status, said, *(Text(printable(line)) for line in described(data)), *rest]
 
 
 def _limit(count: int, limit: LimitResult) -> Row:

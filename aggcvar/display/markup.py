@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
-from aggcvar.display.sections import Section
+from aggcvar.display.scenarios import described
+from aggcvar.display.sections import Data, Section
 from aggcvar.display.text import number, printable
 
 MOST_IN_A_NOTEBOOK = 15
@@ -34,6 +35,11 @@ def table(title: str, rows: Iterable[Sequence[str]], align: str, head: Sequence[
 
 def tables(sections: Iterable[Section]) -> str:
     return "".join(table(title, rows, "lrl") for title, rows in sections)
+
+
+def scenarios(data: Data) -> str:
+    """What the scenarios are, and what their tables gave."""
+    return table("Scenarios", ([sentence] for sentence in described(data)), "l")
 
 
 def nonzero(values: Mapping[str, float]) -> list[str]:

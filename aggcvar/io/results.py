@@ -95,12 +95,24 @@ def _nested(field: str, content: object, name: str) -> Iterator[list[str]]:
     """Objects give fields such as ``limits.value``; those in a list are named by number, from 1."""
     if isinstance(content, list):
         for number, entry in enumerate(content, start=1):
-            yield from _nested(field, entry, str(number))
+            if field == "tables":
+                yield from _by_path(f"{field}.{number}", entry)
+            else:
+                yield from _nested(field, entry, str(number))
     elif isinstance(content, dict):
         for key, value in content.items():
             yield from _nested(f"{field}.{key}", value, name)
     else:
         yield [field, name, _cell(content)]
+
+
+def _by_path(field: str, content: object) -> Iterator[list[str]]:
+    """One name cannot number a list within a list, so the field does: ``tables.1.columns.2``."""
+    if isinstance(content, dict | list):
+        for key, value in content.items() if isinstance(content, dict) else enumerate(content, 1):
+            yield from _by_path(f"{field}.{key}", value)
+    else:
+        yield [field, "", _cell(content)]
 
 
 def _cell(value: object) -> str:

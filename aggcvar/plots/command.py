@@ -14,6 +14,7 @@ from aggcvar.options import Options
 from aggcvar.plots.call import Call
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.result import LimitResult, Result
+from aggcvar.table_reading import keywords_of
 
 _ELSEWHERE = ("threads", "scheduler", "executor")
 """These say where a run took place, and change no figure."""
@@ -37,7 +38,7 @@ def repeat_command(call: Call) -> str:
     if result.model is not None and all(map(_is_stated, runs)) and not is_weighted:
         flags = {"scenarios": scenarios if result.distribution else None}
         flags |= {"scenario_file": result.scenario_file and _path(result.scenario_file)}
-        flags |= {"limit": [_limit(each, result) for each in result.limits]}
+        flags |= {"limit": [_limit(at, each, result) for at, each in enumerate(result.limits, 1)]}
         return shell_line("solve", result.model, flags | options)
 
     words = ["model" if result.model is None else repr(result.model)]
@@ -74,6 +75,7 @@ def _options_of(result: Result) -> dict[str, Any]:
     names = "distribution seed mean_weight relax method time_limit in_memory drop_missing"
     options = {name: getattr(result, name) for name in names.split()}
     options |= {"tail": result.tail if result.scenarios else None, "gap": result.target_gap}
+    options |= keywords_of(result.tables)
     if result.distribution == str(as_distribution(None)):
         del options["distribution"]
     if (found := result.validation) is not None:
@@ -121,13 +123,14 @@ def _is_stated(run: Result | LimitResult) -> bool:
     return True
 
 
-def _limit(limit: LimitResult, result: Result) -> str:
+def _limit(number: int, limit: LimitResult, result: Result) -> str:
     side = f"at_least={limit.at_least!r}" if limit.at_most is None else f"at_most={limit.at_most!r}"
     pairs = [side, f"tail={limit.tail!r}"]
     if limit.distribution is None:
         pairs.append(f"file={limit.scenario_file}")
     elif (limit.distribution, limit.scenarios) != (result.distribution, result.scenarios):
         pairs += [f"scenarios={limit.scenarios}", f"distribution={limit.distribution}"]
+    pairs += [f"{name}={value}" for name, value in keywords_of(result.tables, number).items()]
     return ",".join(pairs)
 
 

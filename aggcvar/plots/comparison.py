@@ -24,6 +24,7 @@ from aggcvar.result import Result
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Binding, Source
 from aggcvar.scenarios.table import Table
+from aggcvar.table_reading import TABLE_KEYWORDS, keywords_of
 from aggcvar.validation import inherited
 from aggcvar.validation.exposure import Exposure
 from aggcvar.validation.study import Study
@@ -92,6 +93,7 @@ def _study(result: Result, given: dict[str, Any]) -> Study:
         keywords["limits"] = inherited.limits_of(result, result.limits[0].scenarios)
     keywords["seed"] = given.get("seed", result.seed)
     keywords["drop_missing"] = given.get("drop_missing", result.drop_missing)
+    keywords |= keywords_of(result.tables) | {n: given[n] for n in TABLE_KEYWORDS if given.get(n)}
     return Study(model, scenarios, tail=result.tail, **keywords)
 
 

@@ -94,6 +94,7 @@ def _point(call: Call, stages: list[list[Progress]]) -> Iterator[str]:
     yield markup.tables((sections.of_portfolio if call.is_portfolio else sections.of_result)(data))
     if data.get("validation"):
         yield f'<p class="note">{text(data["validation"]["message"])}</p>'
+    yield markup.scenarios(data)
     if decision_of(point) is None:
         return
     found = compare(call)

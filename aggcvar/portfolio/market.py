@@ -7,12 +7,12 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.errors import InputError, did_you_mean
-from aggcvar.io.tables import read_table
+from aggcvar.io.tables import NamedTable, read_table
 from aggcvar.io.tables.grid import shorten
-from aggcvar.io.tables.in_memory import is_pandas
+from aggcvar.io.tables.in_memory import as_pandas, is_pandas
 from aggcvar.portfolio.assets import Assets, as_name, by_label
 from aggcvar.portfolio.options import PortfolioOptions
-from aggcvar.portfolio.prices import GLIMPSE, to_returns, warn_of_prices
+from aggcvar.portfolio.prices import GLIMPSE, doubted, to_returns
 from aggcvar.scenarios.source import Source
 from aggcvar.scenarios.table import Table
 
@@ -22,12 +22,13 @@ class Market:
 
     def __init__(self, returns: Any, options: PortfolioOptions) -> None:
         column = options.benchmark if isinstance(options.benchmark, str) else None
-        table = returns
+        table = returns = as_pandas(returns)
         if options.benchmark is not None and column is None:
             from aggcvar.portfolio.benchmark import COLUMN, beside
 
             table, column = beside(returns, options.benchmark), COLUMN
-        self._history, header = _read(table, column, options)
+        named = _read(table, column, options)
+        self._history, header, self.reading = named.source, named.names, named.reading
         names = list(header or map(str, range(self._history.width)))
 
         self.benchmark = np.zeros(len(names))
@@ -104,9 +105,7 @@ class Market:
         return means
 
 
-def _read(
-    table: Any, benchmark: str | None, options: PortfolioOptions
-) -> tuple[Source, tuple[str, ...] | None]:
+def _read(table: Any, benchmark: str | None, options: PortfolioOptions) -> NamedTable:
     if isinstance(options.probabilities, str):
         raise InputError("probabilities must be numbers, or the table's column 'probability'.")
     named = read_table(
@@ -115,11 +114,11 @@ def _read(
         drop_missing=options.drop_missing,
         variables=() if benchmark is None else [benchmark.strip()],
         label="prices" if options.prices else "returns",
+        options=options,
+        holds="prices" if options.prices else "returns",
+        min_history=options.min_history,
     )
-    if options.prices:
-        return to_returns(named, table), named.names
-    warn_of_prices(named.source)
-    return named.source, named.names
+    return to_returns(named, table) if options.prices else doubted(named, options)
 
 
 def _find(column: str, names: list[str]) -> int:
@@ -141,4 +140,6 @@ def _assets(names: list[str], named: bool, returns: Any) -> Assets:
         return Assets(names, named, pd.Index(names))
     # The frame's own labels, which need not be text, so that `returns @ weights` aligns.
     positions = {as_name(label): at for at, label in enumerate(returns.columns)}
+    if not all(as_name(name) in positions for name in names):  # it was rearranged
+        return Assets(names, named, pd.Index(names))
     return Assets(names, named, returns.columns[[positions[as_name(name)] for name in names]])

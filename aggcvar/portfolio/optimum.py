@@ -25,6 +25,8 @@ def optimize(
       ``(1 − w)·CVaR − w·return``; `max_ratio`, with `risk_free`.
     - Data: `prices`, `probabilities`, `expected_returns`, `drop_missing`; `benchmark`, a column's
       name or a series, or `benchmark_weights`; `simulate`, with `distribution`, `df` and `seed`.
+    - Reading the table: `columns`, `drop_columns`, `label_column`, `missing`, `percent`, `sheet`
+      and `min_history`. The result's `tables` says what was used and what was set aside.
     - Weights: `bounds`, `budget`, `max_leverage`, `max_assets`, and `constraints` such as
       ``[{"assets": ["A", "B"], "at_most": 0.4}]``.
     - Trading: `holdings`, `costs` and `max_turnover`.

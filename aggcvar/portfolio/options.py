@@ -13,6 +13,7 @@ from aggcvar.arguments import refuse_unknown
 from aggcvar.errors import InputError
 from aggcvar.options import Options
 from aggcvar.risk import resolve_tail
+from aggcvar.table_reading import GROUP, TableOptions
 
 Goal = Literal["cvar", "return", "mean_cvar", "ratio"]
 
@@ -21,9 +22,9 @@ _OF_SOLVE = {each.name: each for each in fields(Options)}
 _PASSED_ON = ("method", "gap", "time_limit", "threads", "scheduler")
 
 
-def _option(meaning: str, default: Any = None, form: str | None = None) -> Any:
+def _option(meaning: str, default: Any = None, form: str | None = None, **more: str) -> Any:
     """`form` is how the command line's help shows the value."""
-    return field(default=default, metadata={"help": meaning, "form": form})
+    return field(default=default, metadata={"help": meaning, "form": form, **more})
 
 
 def _as_in_solve(name: str) -> Any:
@@ -31,7 +32,7 @@ def _as_in_solve(name: str) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class PortfolioOptions:
+class PortfolioOptions(TableOptions):
     """Each field is a keyword of `optimize` and, with dashes, a flag.
 
     Those that hold a value per asset or scenario are checked once the returns are known.
@@ -71,14 +72,18 @@ class PortfolioOptions:
     threads: int | None = _as_in_solve("threads")
     scheduler: str | None = _as_in_solve("scheduler")
     drop_missing: bool = _as_in_solve("drop_missing")
+    min_history: int | None = _option(
+        "Leave out the assets with fewer values than this.", form="ROWS", group=GROUP
+    )
 
     @classmethod
     def of(cls, keywords: dict[str, Any]) -> Self:
         """Like the constructor, but an unknown keyword is bad input."""
         refuse_unknown(keywords, cls.__dataclass_fields__, "A portfolio")
-        return cls(**keywords)
+        return cls(**{name: _with_labels(value) for name, value in keywords.items()})
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         weight = 0.0 if self.mean_weight is None else self.mean_weight
         Options(self.level, self.tail, seed=self.seed, mean_weight=weight, **self.of_solve)
         self._check_values()
@@ -112,9 +117,10 @@ class PortfolioOptions:
         for name in ("max_ratio", "prices", "drop_missing"):
             if not isinstance(value := getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be true or false, not {value!r}.")
-        count = self.max_assets
-        if count is not None and (not isinstance(count, Integral) or count is True or count < 1):
-            raise InputError(f"max_assets must be a whole number of at least 1, not {count!r}.")
+        for name in ("max_assets", "min_history"):
+            n = getattr(self, name)
+            if n is not None and (not isinstance(n, Integral) or n is True or n < 1):
+                raise InputError(f"{name} must be a whole number of at least 1, not {n!r}.")
         if self.distribution is not None and self.distribution not in DISTRIBUTIONS:
             raise InputError(
                 f"distribution must be {' or '.join(DISTRIBUTIONS)}, not {self.distribution!r}."
@@ -144,6 +150,14 @@ class PortfolioOptions:
 
     def _has(self, name: str) -> bool:
         return bool(self.max_ratio) if name == "max_ratio" else getattr(self, name) is not None
+
+
+def _with_labels(value: Any) -> Any:
+    """An xarray with coordinates, also as a side of `bounds`, aligns by label as pandas does."""
+    if type(value) is tuple:
+        return tuple(map(_with_labels, value))
+    is_labelled = type(value).__module__.startswith("xarray.") and getattr(value, "indexes", None)
+    return value.to_pandas() if is_labelled and len(value.sizes) <= 2 else value
 
 
 def require_number(value: Any, what: str) -> float:

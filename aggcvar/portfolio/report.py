@@ -119,5 +119,6 @@ def _portfolio(case: Case, status: Status, message: str, **figures: Any) -> Port
         method=options.method,
         seconds=case.lap(),
         assets=market.assets.names,
+        tables=(market.reading,),
         **figures,
     )

@@ -8,6 +8,7 @@ from aggcvar.display import markup, sections
 from aggcvar.estimates import FORMAT
 from aggcvar.portfolio.options import Goal
 from aggcvar.result import Status
+from aggcvar.table_reading import TableReading
 from aggcvar.version import __version__
 
 
@@ -52,6 +53,8 @@ class Portfolio:
     weights: Any = field(default=None, repr=False)
     contributions: Any = field(default=None, repr=False)
     """Each asset's average loss in the tail. They sum to `cvar`, less a benchmark column's part."""
+    tables: tuple[TableReading, ...] = field(default=(), repr=False)
+    """One entry: what was read from the table, and what was set aside."""
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints: weights by name, and `None` for what is not finite."""
@@ -61,6 +64,7 @@ class Portfolio:
             unknown = isinstance(value, float) and not math.isfinite(value)
             data[item.name] = None if unknown else value
         assets = data.pop("assets")
+        data["tables"] = [table.to_dict() for table in self.tables]
         for key in ("weights", "contributions"):
             if data[key] is not None:
                 data[key] = dict(zip(assets, data[key].tolist(), strict=True))
@@ -69,5 +73,6 @@ class Portfolio:
     def _repr_html_(self) -> str:
         data, most = self.to_dict(), markup.MOST_IN_A_NOTEBOOK
         body = markup.tables(sections.of_portfolio(data))
+        body += markup.scenarios(data)
         body += markup.decision("weight", data["weights"], data["contributions"], most)
         return markup.card(self.status, [self.message, self.warning], body)

@@ -7,6 +7,7 @@ from aggcvar.limit import Limit
 from aggcvar.options import Options
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.service.job import Kind
+from aggcvar.table_reading import TABLE_KEYWORDS
 
 Schema = dict[str, Any]
 """The JSON Schema of one keyword."""
@@ -25,6 +26,8 @@ def _declared(options: type) -> dict[str, Schema]:
         types = [_TYPES[kind] for kind in kinds if kind in _TYPES]
         if each.name in _TEXT or (types and "string" not in types):
             schemas[each.name] = {"type": types} if types else {}
+        elif each.name in TABLE_KEYWORDS:  # these name a part of an upload, and never a path
+            schemas[each.name] = {"type": ["string", "number", "array"]}
         elif options is PortfolioOptions and hints[each.name] is Any:  # none of these is a path
             schemas[each.name] = {}
         if each.name in schemas and "help" in each.metadata:

@@ -31,6 +31,7 @@ from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.result import Progress, Result
 from aggcvar.service.job import Figures, Kind, Order, Trace, as_progress
 from aggcvar.service.request import require_upload
+from aggcvar.table_reading import SetAside, TableReading
 
 Post = Callable[[Figures], None]
 
@@ -143,4 +144,8 @@ def _as_portfolio(data: dict[str, Any], _: str) -> portfolio.Portfolio:
     }
     for key in ("weights", "contributions"):
         values[key] = data[key] and np.array(list(data[key].values()))
+    values["tables"] = tuple(
+        TableReading(**table | {"set_aside": [SetAside(**each) for each in table["set_aside"]]})
+        for table in data.get("tables", ())
+    )
     return portfolio.Portfolio(**values, assets=tuple(data["weights"] or ()))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggcvar.api.losses import Stated
+from aggcvar.api.losses import Stated, readings
 from aggcvar.api.solver import as_limits
 from aggcvar.arguments import checks_keywords, switch
 from aggcvar.errors import InputError
@@ -20,6 +20,7 @@ from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options, is_auto, parse_count
 from aggcvar.result import Result
+from aggcvar.table_reading import TableOptions, keywords_of
 from aggcvar.validation import inherited
 from aggcvar.validation.exposure import Exposure
 from aggcvar.validation.feasibility import feasibility
@@ -32,7 +33,7 @@ MAX_LEVELS = 20
 STREAM = 1
 
 
-@checks_keywords()
+@checks_keywords(TableOptions)
 def evaluate(
     model: Any,
     decision: Any,
@@ -46,6 +47,7 @@ def evaluate(
     limits: Limit | Iterable[Limit] | None = None,
     threads: int | None = None,
     drop_missing: bool = False,
+    **table_keywords: Any,
 ) -> Evaluation:
     """Return a decision's feasibility, and its mean, VaR and CVaR with 95% confidence intervals.
 
@@ -65,6 +67,7 @@ def evaluate(
     ('feasible', True)
     """
     started, drop_missing = time.perf_counter(), switch(drop_missing, "drop_missing")
+    table_keywords = TableOptions(**table_keywords).table_keywords
     model = model if isinstance(model, LinearProgram) else read_model(model)
     x, result = read_decision(decision, model)
     tails = _tails(level, tail, result)
@@ -80,10 +83,16 @@ def evaluate(
             if result.scenarios or not (limits := as_limits(limits)):
                 distribution = inherited.distribution_of(result)
                 drop_missing = drop_missing or result.drop_missing
+                table_keywords = keywords_of(result.tables) | table_keywords
             else:  # its objective was the model's own, with no risk in it
                 scenarios = None
         elif not is_count(scenarios) and any(each.scenario_file for each in result.limits):
             drop_missing = drop_missing or result.drop_missing
+        if (
+            isinstance(scenarios, str | os.PathLike)
+            and os.fspath(scenarios) == result.scenario_file
+        ):
+            table_keywords = keywords_of(result.tables) | table_keywords
     study = Study(
         model,
         scenarios,
@@ -93,6 +102,7 @@ def evaluate(
         seed=Options.seed if seed is None else seed,
         threads=threads,
         drop_missing=drop_missing,
+        **table_keywords,
     )
     feasible, violation, message = feasibility(model, x)
     own = study.losses[0] if study.has_objective else None
@@ -109,6 +119,7 @@ def evaluate(
         scenario_file=own.file if own else None,
         distribution=own.distribution if own else None,
         seconds=time.perf_counter() - started,
+        tables=readings(study.losses),
     )
 
 

@@ -6,6 +6,7 @@ from aggcvar.errors import InputError
 from aggcvar.io.distributions import as_distribution
 from aggcvar.limit import Limit
 from aggcvar.result import LimitResult, Result
+from aggcvar.table_reading import keywords_of
 
 
 def distribution_of(run: Result | LimitResult) -> str:
@@ -41,6 +42,7 @@ def limits_of(result: Result, count: int) -> list[Limit]:
                     "or limits=() to leave them out."
                 ) from None
         sides: dict[str, Any] = {"at_most": limit.at_most, "at_least": limit.at_least}
+        sample |= keywords_of(result.tables, number) if sample else {}
         limits.append(Limit(**sample, **sides, tail=limit.tail))
     return limits
 

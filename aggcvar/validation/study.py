@@ -18,6 +18,7 @@ from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
 from aggcvar.result import Result
+from aggcvar.table_reading import keywords_of
 
 
 class Study(Solver):
@@ -55,7 +56,8 @@ class Study(Solver):
             binding = fresh[0].loss.binding if shared else stated.loss.binding
             if stated.distribution is not None and not shared:
                 drop = options.drop_missing and stated is self._own
-                its = Options(distribution=law, seed=options.seed, drop_missing=drop)
+                read = keywords_of([stated.reading], stated.reading.limit) if stated.reading else {}
+                its = Options(distribution=law, seed=options.seed, drop_missing=drop, **read)
                 with warnings.catch_warnings(action="ignore", category=InputWarning):  # said once
                     binding = bind(self._model, round(stated.size * factor), None, its, stream)
             fresh.append(replace(stated, loss=replace(stated.loss, binding=binding)))

@@ -62,7 +62,7 @@ def test_unnamed_tables_go_by_position(table):
         ({"constant": [1], "Constant": [2]}, "'constant' is used more than once"),
         ({"road": [1], "air": [1, 2]}, "one value for each"),
         (pd.DataFrame({"air": pd.array([1, None], dtype="Float64")}), "row 1.*drop_missing"),
-        (pd.DataFrame({("air", "x"): [1]}), "2 levels"),
+        (pd.DataFrame({("air", "x"): [1], ("air", "y"): [2]}), "'x' names no variable"),
         (pd.DataFrame({"air": []}), "empty"),
         (np.ones((3, 2)), "must be N × 3"),
         (np.ones((0, 3)), "has shape"),

@@ -194,10 +194,10 @@ SCRAPS = st.lists(st.sampled_from(PIECES), max_size=25).map("".join)
 def outcome(read, content):
     try:
         table = read(content)
-    except InputError as error:
+    except (InputError, InputWarning) as error:
         return str(error)
     assert np.isfinite(numbers(table)).all()
-    return numbers(table), table.row_labels()
+    return numbers(table), table.row_labels(), table.reading
 
 
 @settings(max_examples=300)

@@ -12,6 +12,7 @@ from aggcvar.io.tables.grid import shorten
 from aggcvar.io.tables.roles import CONSTANT_NAME, Variables, fold
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.source import CONSTANT, Binding
+from aggcvar.table_reading import TableOptions
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Draw:
     seed: int
     stream: int
     drop_missing: bool
+    table_options: TableOptions | None = None
 
     def refuse_drop_missing(self) -> None:
         """For the distributions that read no table."""

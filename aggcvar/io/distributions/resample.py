@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from aggcvar.io.distributions.base import Distribution, Draw
-from aggcvar.io.tables import bind_table
+from aggcvar.io.tables import BoundTable, bind_table
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.philox import make_key
 from aggcvar.scenarios.resampled import Resampled
@@ -30,6 +30,8 @@ class Resample(Distribution):
         return f"Resample({type(self._table).__name__})"
 
     def _bind(self, model: LinearProgram, draw: Draw) -> Binding:
-        table = bind_table(model, self._table, self._probabilities, draw.drop_missing)
+        table = bind_table(
+            model, self._table, self._probabilities, draw.drop_missing, draw.table_options
+        )
         key = make_key(draw.seed, draw.stream)
-        return Binding(Resampled(table.source, draw.size, key), table.columns)
+        return BoundTable(Resampled(table.source, draw.size, key), table.columns, table.reading)

@@ -13,9 +13,11 @@ import numpy as np
 from aggcvar.arrays import Rows
 from aggcvar.errors import InputError, InputWarning
 from aggcvar.io.distributions.base import Distribution, Draw, match_columns
+from aggcvar.io.tables.context import Context
 from aggcvar.io.tables.grid import shorten
 from aggcvar.io.tables.in_memory import memory_grid
-from aggcvar.io.tables.roles import Variables, assign_roles
+from aggcvar.io.tables.names import Variables
+from aggcvar.io.tables.roles import assign_roles
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.simulated import RANGE, Simulated
 from aggcvar.scenarios.source import Binding
@@ -137,12 +139,12 @@ class _Calls:
         if result is None:
             raise InputError(f"{place} returned None, not rows of costs.")
         grid = memory_grid(result, place)
-        roles = assign_roles(grid, self.variables)
+        roles = assign_roles(grid, Context(self.variables))
         if roles.probability is not None:
             raise InputError(
                 f"{place} has a probability column, but simulated scenarios are equally likely."
             )
-        (table,) = grid.load([roles.numeric], None, False)
+        (table,) = grid.load([list(roles.numeric)], None, False)
         # A slice of finite data comes short at its end, which is no fault past the last scenario.
         if not needed <= table.size <= RANGE:
             raise InputError(

@@ -1,5 +1,6 @@
 """Tie a table's columns to a model's variables."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -7,15 +8,28 @@ import numpy as np
 
 from aggcvar.errors import InputError, did_you_mean
 from aggcvar.io.tables.grid import shorten
+from aggcvar.io.tables.names import fold
 from aggcvar.io.tables.reading import read_table
-from aggcvar.io.tables.roles import CONSTANT_NAME, PROBABILITY, fold
+from aggcvar.io.tables.roles import CONSTANT_NAME, PROBABILITY
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.source import CONSTANT, Binding
+from aggcvar.table_reading import TableOptions, TableReading
+
+
+@dataclass(frozen=True)
+class BoundTable(Binding):
+    """Scenarios that come from a table, with the account of how it was read."""
+
+    reading: TableReading
 
 
 def bind_table(
-    model: LinearProgram, table: Any, probabilities: Any = None, drop_missing: bool = False
-) -> Binding:
+    model: LinearProgram,
+    table: Any,
+    probabilities: Any = None,
+    drop_missing: bool = False,
+    options: TableOptions | None = None,
+) -> BoundTable:
     """Read `table` as `read_table` does, and match its columns to variables by name.
 
     A table without names needs a column for every variable, in the model's order.
@@ -26,9 +40,11 @@ def bind_table(
         drop_missing=drop_missing,
         variables=model.names,
         check_names=partial(_columns, model),
+        options=options,
     )
     source = named.source
-    return Binding(source, _columns(model, named.names, source.width, source.label))
+    columns = _columns(model, named.names, source.width, source.label)
+    return BoundTable(source, columns, named.reading)
 
 
 def _columns(
@@ -48,7 +64,10 @@ def _columns(
                 f" Besides variables such as {model.names[0]!r}, a column of numbers may be named "
                 f"{PROBABILITY!r}, {CONSTANT_NAME!r} or 'label'."
             )
-            raise InputError(f"{place}: the column {shorten(name)} names no variable.{advice}")
+            raise InputError(
+                f"{place}: the column {shorten(name)} names no variable.{advice} "
+                f"To leave it out, add --drop-columns {shorten(name)}."
+            )
     columns = np.array([positions.get(name, CONSTANT) for name in names])
     if np.count_nonzero(columns == CONSTANT) > 1:
         raise InputError(f"{place}: the column name {CONSTANT_NAME!r} is used more than once.")

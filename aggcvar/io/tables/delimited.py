@@ -1,7 +1,8 @@
 """CSV and its kin, read block by block.
 
-A block of plain numbers goes through NumPy's C parser, which rounds correctly. Any block that it
-does not take whole is read again cell by cell, to accept it or to name the fault.
+A block of plain numbers goes through Arrow's parser, which rounds correctly. A block that it does
+not take whole is halved until the rest is short, and that is read cell by cell, to accept it or
+to name the fault.
 """
 
 import csv
@@ -17,36 +18,44 @@ import numpy as np
 
 from aggcvar.errors import InputError
 from aggcvar.io import text
+from aggcvar.io.tables.aligned import Aligned, words
+from aggcvar.io.tables.context import Context
 from aggcvar.io.tables.grid import MAX_BYTES, SAMPLE_ROWS
 from aggcvar.io.tables.header import Record, extent
-from aggcvar.io.tables.numerals import Numerals, is_number
+from aggcvar.io.tables.numerals import is_number
 from aggcvar.io.tables.records import Batch, RecordGrid, Request
-from aggcvar.io.tables.roles import Variables
+from aggcvar.io.tables.sections import from_section
 
 MAX_LINE = 2**25
 BLOCK = 2**20
 
 _DELIMITERS = ",\t;|"
+_SPACES = " "
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
-_SWAP_MARKS = str.maketrans(".,", ",.")
+_RULE = re.compile(r"[ +|:]*[-=_]{3}[-=_ +|:]*\n")
+"""A line drawn across a printed table."""
+_GAPS = ["", "NA", "N/A", "#N/A", "NaN", "nan", "null", "NULL", "None", "-", "."]
 _FEWEST_HEAD_ROWS = 60
 _SNIFFED = 1000
+_BLOCK_ROWS = 3000
+_SHORT_BLOCK = 2**14
 
 
 @contextmanager
-def open_delimited(path: str | os.PathLike[str], variables: Variables) -> Iterator["Delimited"]:
-    """Open a text table, packed with gzip or not."""
+def open_delimited(path: str | os.PathLike[str], context: Context) -> Iterator["Delimited"]:
+    """Open a text table, packed or not."""
     with text.open_text(path, MAX_BYTES) as stream:
-        yield Delimited(_Lines(stream, text.label(path)), variables)
+        yield Delimited(_Lines(stream, text.label(path)), context)
 
 
 class _Lines:
-    """Lines, one at a time or a block at a time. `number` is that of the last one given out."""
+    """Lines, one at a time or as blocks of UTF-8. `number` is that of the last one given out."""
 
     def __init__(self, stream: TextIO, label: str) -> None:
-        self.label, self.number = label, 0
+        self.label, self.number, self.block_size = label, 0, BLOCK
         self.waiting: deque[str] = deque()
-        self._stream = stream
+        self._stream, self._rest = stream, b""
+        self._put_back: list[bytes] = []
 
     def __iter__(self) -> "_Lines":
         return self
@@ -58,45 +67,71 @@ class _Lines:
         return self.waiting.popleft()
 
     def fill(self) -> bool:
-        """Read the next block unless lines are waiting, and say whether there are any."""
+        """Cut the next block into lines unless some are waiting, and say whether there are any."""
         if not self.waiting:
-            block, rest = self._stream.read(BLOCK), self._stream.readline(MAX_LINE)
-            if len(rest) == MAX_LINE:
-                line = self.number + block.count("\n") + 1
-                raise InputError(
-                    f"{self.label}, line {line}: it is longer than the limit of "
-                    f"{MAX_LINE:,} characters."
-                )
-            *lines, last = (block + rest).split("\n")
+            block = self.decoded(self.take_block()).replace("\r\n", "\n").replace("\r", "\n")
+            *lines, last = (block if self.number else block.removeprefix("\ufeff")).split("\n")
             self.waiting.extend(line + "\n" for line in lines)
             if last := last.rstrip("\x1a"):  # DOS's end-of-file mark
                 self.waiting.append(last + "\n")
         return bool(self.waiting)
 
-    def skip_block(self) -> None:
-        """Count the waiting lines as read."""
-        self.number += len(self.waiting)
-        self.waiting.clear()
+    def decoded(self, content: bytes) -> str:
+        return content.decode("utf-8", self._stream.errors or "strict")
+
+    def take_block(self) -> bytes:
+        """Return the next whole lines, which are not counted, or nothing at the end."""
+        if self.waiting:
+            block = "".join(self.waiting).encode()
+            self.waiting.clear()
+            return block
+        if self._put_back:
+            return self._put_back.pop()
+        pieces, self._rest = [self._rest], b""
+        while piece := self._read():
+            # A last \r may be half of \r\n.
+            if end := piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1:
+                self._rest = piece[end:]
+                return b"".join([*pieces, memoryview(piece)[:end]])
+            pieces.append(piece)
+            if sum(map(len, pieces)) > MAX_LINE:
+                raise InputError(
+                    f"{self.label}, line {self.number + 1}: it is longer than the limit of "
+                    f"{MAX_LINE:,} bytes."
+                )
+        return b"".join(pieces)
+
+    def put_back(self, *blocks: bytes) -> None:
+        self._put_back += reversed(blocks)
+
+    def _read(self) -> bytes:
+        if self._stream.encoding == "utf-8-sig":  # decoding it only to encode it is slow
+            return self._stream.buffer.read(self.block_size)
+        return self._stream.read(self.block_size).encode()
 
 
 class Delimited(RecordGrid):
     """A text table."""
 
-    def __init__(self, lines: _Lines, variables: Variables) -> None:
-        self._lines = lines
+    def __init__(self, lines: _Lines, context: Context) -> None:
+        self._text = lines
         self._delimiter = _find_delimiter(lines)
+        self._aligned = Aligned(_sample(lines)) if self._delimiter == _SPACES else None
         self._reader = csv.reader(
             lines, delimiter=self._delimiter, skipinitialspace=True, strict=True
         )
+        self._gap_words = [*_GAPS, *filter(context.is_missing, context.options.listed("missing"))]
+        records = self._records()
+        for wanted in context.options.listed("sheet"):
+            records = from_section(records, wanted, lines.label)
         head: list[Record] = []
         cells = 0
-        while len(head) < _FEWEST_HEAD_ROWS or (len(head) < SAMPLE_ROWS and cells < 2**15):
-            if not lines.fill():
+        for record in records:
+            head.append(record)
+            cells += len(record.cells)
+            if len(head) >= _FEWEST_HEAD_ROWS and (len(head) >= SAMPLE_ROWS or cells >= 2**15):
                 break
-            if record := self._next_record():
-                head.append(record)
-                cells += len(record.cells)
-        super().__init__(lines.label, head, variables, Numerals(self._delimiter == ","))
+        super().__init__(lines.label, head, context, self._delimiter in (",", _SPACES))
 
     def advice_on_long_rows(self) -> str:
         if self._delimiter != ",":
@@ -104,87 +139,114 @@ class Delimited(RecordGrid):
         return " Every column needs a name, and a number with a comma in it needs quotes."
 
     def batches(self, request: Request) -> Iterator[Batch]:
+        lines = self._text
         # The head waits for the rest of its block, which may yet settle the decimal mark.
         records = list(self.head)
-        while self._lines.fill():
-            if batch := self._parse_plain(request):
+        while not self.section.has_ended and (block := lines.take_block()):
+            # Arrow spends a little on each column of a block, but a long block outgrows the cache.
+            lines.block_size = min(max(_BLOCK_ROWS * block.find(b"\n"), BLOCK), MAX_LINE)
+            is_plain = self.numerals.mark is not None or b"." not in block
+            if is_plain and self.section.is_clear and (batch := self._parse_plain(block, request)):
                 yield self.parse(records, request)
                 yield batch
+            elif self.numerals.mark and (half := _middle(block)):
+                lines.put_back(block[:half], block[half:])
+                continue
             else:
-                end = self._lines.number + len(self._lines.waiting)
-                while self._lines.number < end:
-                    if record := self._next_record():
-                        records.append(record)
+                lines.put_back(block)
+                records += self.section.scenarios(self._records(one_block=True))
                 yield self.parse(records, request)
             records = []
         yield self.parse(records, request)
 
-    def _next_record(self) -> Record | None:
-        """Read one row, or return `None` for a blank one."""
-        line, start = self._lines.number + 1, self._lines.waiting[0]
+    def _records(self, one_block: bool = False) -> Iterator[Record]:
+        """Yield the rows that are not blank."""
+        lines = self._text
+        lines.fill()
+        end = lines.number + len(lines.waiting) if one_block else np.inf
+        while lines.number < end and lines.fill():
+            line, start = lines.number + 1, lines.waiting[0]
+            try:
+                cells = self._aligned.cells(next(lines)) if self._aligned else next(self._reader)
+            except csv.Error as error:
+                raise InputError(
+                    f"{lines.label}, line {line}: a quote is not closed, text follows a closing "
+                    f"quote, or a cell is too long ({error})."
+                ) from None
+            # A lone "" is how pandas writes a missing value in a table of one column.
+            if (extent(cells) or start == '""\n') and not _RULE.fullmatch(start):
+                yield Record(line, cells)
+
+    def _parse_plain(self, block: bytes, request: Request) -> Batch | None:
+        """Take a block if it holds plain numbers and nothing to ask about."""
+        import pyarrow
+
+        if self._delimiter == _SPACES:
+            block = b"\n".join(b" ".join(line.split()) for line in block.splitlines()) + b"\n"
+        mark = self.numerals.mark or "."
+        if mark == self._delimiter or not _quotes_are_simple(block, self._delimiter):
+            return None
         try:
-            cells = next(self._reader)
-        except csv.Error as error:
-            raise InputError(
-                f"{self._lines.label}, line {line}: a quote is not closed, text follows a closing "
-                f"quote, or a cell is too long ({error})."
-            ) from None
-        # A lone "" is how pandas writes a missing value in a table of one column.
-        return Record(line, cells) if extent(cells) or start == '""\n' else None
-
-    def _parse_plain(self, request: Request) -> Batch | None:
-        """Take the waiting lines if they hold finite, plain numbers and nothing to ask about."""
-        lines, delimiter = list(self._lines.waiting), self._delimiter
-        block = "".join(lines)
-        if not block.strip() or not _quotes_are_simple(block, delimiter):
+            table = self._arrow_table(block, request, mark)
+        except pyarrow.ArrowException:
             return None
-        mark = self.numerals.mark
-        if (mark is None and "." in block) or (mark == "," and delimiter == ","):
+        [numbers] = table.select(request.numeric).combine_chunks().to_batches()
+        values = numbers.to_tensor(null_to_nan=True).to_numpy()
+        # The first gap is read with care, to say what it looks like. A row of them may be text.
+        gaps = ~np.isfinite(values)
+        if gaps.any() and (not self.has_gaps or gaps.all(axis=1).any()):
             return None
-        if mark == ",":
-            lines = block.translate(_SWAP_MARKS).split("\n")[:-1]
-        labels: list[str] = []
-        converters = self._converters(request, labels, len(self.head[0].cells))
-        try:
-            values = np.loadtxt(
-                lines,
-                delimiter=delimiter,
-                quotechar='"',
-                comments=None,
-                converters=converters,
-                ndmin=2,
-            )
-        except ValueError:
-            return None
-        if values.shape != (len(lines), len(self.head[0].cells)) or not np.isfinite(values).all():
-            return None
-        first = self._lines.number + 1
-        self._lines.skip_block()
-        if mark == ",":
-            labels = [label.translate(_SWAP_MARKS) for label in labels]
-        return Batch(np.arange(first, first + len(lines)), values[:, request.numeric], labels)
+        for column in range(len(self.names), table.num_columns):
+            if table.column(column).unique().to_pylist() != [b""]:
+                return None
+        texts = [self._decoded(table.column(column)) for column in request.texts]
+        first = self._text.number + 1
+        self._text.number += len(values)
+        self.section.skip_to(self._text.number)
+        return Batch(np.arange(first, first + len(values)), values, texts)
 
-    def _converters(self, request: Request, labels: list[str], width: int) -> dict[Any, Any]:
-        """Stand-ins for the other columns. With `usecols`, ragged rows would pass unseen."""
+    def _arrow_table(self, block: bytes, request: Request, mark: str) -> Any:
+        import pyarrow.csv
 
-        def keep(cell: str) -> float:
-            labels.append(cell.strip())
-            return 0.0
+        names = list(map(str, range(len(self.head[0].cells))))
+        types = dict.fromkeys(names, pyarrow.binary())
+        types |= dict.fromkeys(map(str, request.numeric), pyarrow.float64())
+        return pyarrow.csv.read_csv(
+            pyarrow.py_buffer(block),
+            pyarrow.csv.ReadOptions(
+                column_names=names, block_size=len(block) + 1, use_threads=False
+            ),
+            pyarrow.csv.ParseOptions(delimiter=self._delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=types,
+                null_values=self._gap_words
+                if self.has_gaps
+                else [],  # each costs a look at every cell
+                decimal_point=mark,
+            ),
+        )
 
-        def require_empty(cell: str) -> float:
-            return np.nan if cell.strip() else 0.0
-
-        others = set(range(len(self.names))).difference(request.numeric)
-        converters: dict[Any, Any] = dict.fromkeys(others, len)
-        converters |= dict.fromkeys(range(len(self.names), width), require_empty)
-        return converters if request.labels is None else converters | {request.labels: keep}
+    def _decoded(self, column: Any) -> list[str]:
+        cells = self._text.decoded(b"\n".join(column.to_pylist()))
+        return list(map(str.strip, cells.split("\n")))
 
 
-def _quotes_are_simple(block: str, delimiter: str) -> bool:
+def _middle(block: bytes) -> int:
+    """The start of a line near the middle, or 0 if the block is not worth halving."""
+    return block.rfind(b"\n", 0, len(block) // 2) + 1 if len(block) > _SHORT_BLOCK else 0
+
+
+def _quotes_are_simple(block: bytes, delimiter: str) -> bool:
     """Whether every quote opens or closes a whole cell on one line, so that parsers agree."""
-    inside = f"[^{re.escape(delimiter)}\n]"
-    quoted = re.findall(f'"(?<!{inside}")[^"\n]*"(?!{inside})', block)
-    return 2 * len(quoted) == block.count('"')
+    if b'"' not in block:
+        return True
+    inside = f"[^{re.escape(delimiter)}\r\n]"
+    quoted = re.findall(f'"(?<!{inside}")[^"\r\n]*"(?!{inside})'.encode(), block)
+    return 2 * len(quoted) == block.count(b'"')
+
+
+def _sample(lines: _Lines) -> list[str]:
+    return list(islice((line for line in lines.waiting if line.strip()), _FEWEST_HEAD_ROWS))
 
 
 def _find_delimiter(lines: _Lines) -> str:
@@ -193,13 +255,20 @@ def _find_delimiter(lines: _Lines) -> str:
         next(lines)
         if declared[1] in _DELIMITERS:
             return declared[1]
-    sample = list(islice((line for line in lines.waiting if line.strip()), _FEWEST_HEAD_ROWS))
+    sample = [line[:_SNIFFED] for line in _sample(lines)]
 
     def digits(delimiter: str) -> int:
         count = 0
         for line in sample:
-            cells = next(csv.reader([line[:_SNIFFED]], delimiter=delimiter, skipinitialspace=True))
+            if delimiter != _SPACES:
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            else:  # 1 234,5 is one number, and no other delimiter is left standing in a number
+                cells = [] if is_number(line) or re.search(r"[;|]|,[^\d]", line) else words(line)
             count += sum(len(cell) for cell in cells if len(cells) > 1 and is_number(cell))
         return count
 
-    return max(_DELIMITERS, key=digits)
+    best = max(_DELIMITERS, key=digits)
+    # Titles and labels have spaces too, so spaces must do clearly better.
+    spaced = digits(_SPACES)
+    alone = sum(len(line.strip()) for line in sample if is_number(line))
+    return _SPACES if spaced > 1.2 * max(digits(best), alone) else best

@@ -5,17 +5,19 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from aggcvar.errors import InputError, InputWarning
+from aggcvar.errors import InputError, InputWarning, did_you_mean
 from aggcvar.extras import import_extra
-from aggcvar.io.tables.grid import SAMPLE_ROWS
+from aggcvar.io.tables.context import Context
+from aggcvar.io.tables.grid import SAMPLE_ROWS, shorten, some
 from aggcvar.io.tables.header import Record, extent, names_variable
-from aggcvar.io.tables.numerals import Numerals, is_number
+from aggcvar.io.tables.names import fold
+from aggcvar.io.tables.numerals import is_number
 from aggcvar.io.tables.records import Batch, RecordGrid, Request
-from aggcvar.io.tables.roles import Variables
+from aggcvar.table_reading import SetAside
 
 MAX_UNPACKED = 2**31
 MAX_ROWS, MAX_COLUMNS = 2**20, 2**14
@@ -29,15 +31,16 @@ class Worksheet(RecordGrid):
     unit = "row"
 
     def __init__(
-        self, label: str, head: list[Record], rest: Iterator[Record], variables: Variables
+        self, label: str, head: list[Record], rest: Iterator[Record], context: Context
     ) -> None:
         # A sheet does not store the empty cells that end a row, so no row is too short.
         self._width = max((len(record.cells) for record in head), default=0)
         self._rest = map(self._padded, rest)
-        super().__init__(label, list(map(self._padded, head)), variables, Numerals())
+        super().__init__(label, list(map(self._padded, head)), context)
 
     def batches(self, request: Request) -> Iterator[Batch]:
-        records = chain(self.head, self._rest)
+        yield self.parse(self.head, request)
+        records = self.section.scenarios(self._rest)
         while batch := list(islice(records, max(2**18 // self._width, SAMPLE_ROWS))):
             yield self.parse(batch, request)
 
@@ -46,29 +49,54 @@ class Worksheet(RecordGrid):
 
 
 @contextmanager
-def open_workbook(path: Path, label: str, variables: Variables) -> Iterator[Worksheet]:
-    """Open the first visible sheet that has numbers, and prefer one that names a variable."""
+def open_workbook(path: Path, label: str, context: Context) -> Iterator[Worksheet]:
+    """Open the sheet asked for, or the first with numbers, preferring one that names a variable."""
     with ExitStack() as stack:
         with _faults(label):
             _require_workbook(path, label)
             book = _load(path, stack, formulas=False)
-        sheets = []
-        for sheet in book.worksheets:
-            if sheet.sheet_state == "visible":
-                place = f"{label}, sheet {sheet.title!r}"
-                formulas = _rows_with_formulas(path, sheet.title, stack)
-                rest = stack.enter_context(closing(_records(sheet, formulas, place)))
-                head = list(islice(rest, SAMPLE_ROWS))
-                if any(is_number(cell) for record in head for cell in record.cells):
-                    sheets.append((place, head, rest))
+        sheets = {}
+        for sheet in _wanted(book.worksheets, context, label):
+            place = f"{label}, sheet {sheet.title!r}"
+            formulas = _rows_with_formulas(path, sheet.title, stack)
+            rest = stack.enter_context(closing(_records(sheet, formulas, place)))
+            head = list(islice(rest, SAMPLE_ROWS))
+            if any(is_number(cell) for record in head for cell in record.cells):
+                sheets[sheet.title] = place, head, rest
         if not sheets:
-            raise InputError(f"{label}: no visible sheet holds numbers.")
-        fitting = [s for s in sheets if any(names_variable(r, variables) for r in s[1][:50])]
-        chosen, *others = fitting or sheets
+            which = "no visible sheet" if context.options.sheet is None else "no sheet of that name"
+            raise InputError(f"{label}: {which} holds numbers.")
+        known = context.known
+        fitting = [t for t in sheets if any(names_variable(r, known) for r in sheets[t][1][:50])]
+        title, *others = fitting or sheets
+        for sheet in book.worksheets:
+            if sheet.title != title:
+                reason = "no numbers" if context.options.sheet is None else "by --sheet"
+                reason = f"{title!r} was read" if sheet.title in sheets else reason
+                reason = reason if sheet.sheet_state == "visible" else "hidden"
+                context.set_aside.append(SetAside("sheet", sheet.title, reason))
         if others:
-            message = f"{chosen[0]} was read, as the first of {len(others) + 1} that hold numbers."
-            warnings.warn(message, InputWarning, stacklevel=2)
-        yield Worksheet(*chosen, variables)
+            context.warn(
+                label,
+                f"sheet {title!r} was read, as the first of {len(others) + 1} that hold numbers. "
+                f"For another, such as {others[0]!r}, use --sheet.",
+            )
+        yield Worksheet(*sheets[title], context)
+
+
+def _wanted(sheets: list[Any], context: Context, label: str) -> list[Any]:
+    """A title comes before a number, as a sheet may be called 2024."""
+    if context.options.sheet is None:
+        return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    wanted, titles = fold(str(context.options.sheet)), [sheet.title for sheet in sheets]
+    found = [sheet for sheet in sheets if fold(sheet.title) == wanted]
+    found += [sheet for number, sheet in enumerate(sheets, start=1) if str(number) == wanted]
+    if not found:
+        raise InputError(
+            f"{label}: sheet is {shorten(context.options.sheet)}, but the sheets, which count from "
+            f"1, are {some(titles, 10)}.{did_you_mean(wanted, titles)}"
+        )
+    return found[:1]
 
 
 @contextmanager

@@ -2,14 +2,19 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from aggcvar.errors import InputError
 from aggcvar.io.cells import from_text
+from aggcvar.io.tables.context import Context
+from aggcvar.io.tables.dates import is_date, is_packed
+from aggcvar.io.tables.grid import shorten
+from aggcvar.io.tables.names import Variables, is_label_name, is_no_name
 from aggcvar.io.tables.numerals import any_reading, is_missing, is_number
-from aggcvar.io.tables.roles import Variables, is_label_name
 
 _MAX_TITLES = 50
+_MAX_LEVELS = 8
 
 
 class Record(NamedTuple):
@@ -17,6 +22,19 @@ class Record(NamedTuple):
 
     line: int
     cells: Sequence[object]
+
+
+class Header(NamedTuple):
+    """The rows of headings, of which there may be none, and the rows below them."""
+
+    records: Sequence[Record]
+    levels: list[list[str]]
+    """The names in each of `records`, all of one length."""
+    below: Sequence[Record]
+
+    @property
+    def first(self) -> Record:
+        return (self.records or self.below)[0]
 
 
 def is_empty(cell: object) -> bool:
@@ -34,13 +52,94 @@ def as_name(cell: object) -> str:
     return "" if cell is None else from_text(str(cell))
 
 
-def find_header(head: Sequence[Record], variables: Variables, place: str) -> int | None:
-    """Return the header's position in `head`, or `None` if the very first row is a scenario.
+def as_text(cell: object) -> str:
+    """Read a cell that is no number."""
+    return "" if cell is None else str(cell).strip()
 
-    `place` and a line's number make up a place for an error message.
-    """
-    widths = Counter(extent(record.cells) for record in head[-_MAX_TITLES:] if _has_data(record))
-    width = max(widths, key=lambda width: (widths[width], width), default=1)
+
+def read_header(head: Sequence[Record], context: Context, place: str) -> Header:
+    """Find the header. `place` and a line's number make up a place for an error message."""
+    width = _usual_width(head)
+    start = _find_header(head, width, context.known, place)
+    if start is None:
+        return Header((), [], head)
+    stop = start + 1
+    while stop < min(len(head) - 1, start + _MAX_LEVELS) and _goes_on(
+        head[start:stop], head[stop], context
+    ):
+        stop += 1
+    # Merged cells leave a row of headings short, like a title. Names that repeat give it away.
+    while start and stop - start < _MAX_LEVELS and not _are_distinct(head[start:stop]):
+        if head[start - 1].line + 1 < head[start].line or extent(head[start - 1].cells) < 2:
+            break
+        start -= 1
+    if start:
+        first, last, unit = head[0].line, head[start - 1].line, place.rpartition(" ")[2]
+        lines = f"{unit} {first}" if first == last else f"{unit}s {first} to {last}"
+        title = " ".join(filter(None, map(as_text, head[0].cells)))
+        context.leave_rows(lines, f"a title, {shorten(title)}")
+    return Header(head[start:stop], _levels(head[start:stop], head[stop:], width), head[stop:])
+
+
+def _usual_width(head: Sequence[Record]) -> int:
+    """That of the first long run of numbers, since another table may follow."""
+    runs = [list(run) for is_data, run in groupby(head[:300], has_data) if is_data]
+    rows = next((run for run in runs if len(run) >= 10), [row for run in runs for row in run])
+    widths = Counter(extent(record.cells) for record in rows[-_MAX_TITLES:])
+    return max(widths, key=lambda width: (widths[width], width), default=1)
+
+
+def _goes_on(above: Sequence[Record], record: Record, context: Context) -> bool:
+    """Whether this is one more row of headings: tickers, fields, units, or the index's name."""
+    first, *others = map(as_text, record.cells or [""])
+    if is_date(first) or is_packed(first) or not others:
+        return False
+    if not any(others):
+        return not is_number(first) and (is_label_name(first) or len(above) > 1)
+    if has_data(record) or any(context.is_missing(cell) for cell in others if cell):
+        codes = [cell for cell in others if cell]  # as Tokyo's tickers are
+        is_coded = all(code.isdecimal() and len(code) > 3 for code in codes)
+        return is_coded and not is_number(first) and not _are_distinct(above)
+    return not any(map(is_date, others))
+
+
+def _are_distinct(records: Sequence[Record]) -> bool:
+    rows = [list(map(as_text, record.cells)) for record in records]
+    columns = [column for column in zip(*rows, strict=False) if any(column)]
+    return len(set(columns)) == len(columns)
+
+
+def _levels(records: Sequence[Record], below: Sequence[Record], width: int) -> list[list[str]]:
+    size = max(extent(record.cells) for record in records)
+    rows = [[*map(as_name, record.cells[:size]), *[""] * size][:size] for record in records]
+    if size == width - 1 and _has_row_names(below, width):  # R gives their column no heading
+        rows = [["", *row] for row in rows]
+    if len(rows) > 1 and not any(rows[-1][1:]):  # pandas gives the index's name a row of its own
+        name, rows = rows[-1][0], [["", *row[1:]] for row in rows[:-1]]
+        rows[-1][0] = name
+    for row, lower in pairwise(rows):
+        # A merged cell stands over the columns after it too, if their names need it.
+        if (
+            len(set(names := list(filter(None, lower)))) < len(names)
+            or sum(map(bool, row[1:])) == 1
+        ):
+            for at in range(1, size):
+                row[at] = row[at - 1] if is_no_name(row[at]) and lower[at] else row[at]
+    return rows
+
+
+def _has_row_names(below: Sequence[Record], width: int) -> bool:
+    rows = below[:5]
+    names = [as_text(record.cells[0]) for record in rows]
+    is_counted = len(rows) > 2 and names == [str(row + 1) for row in range(len(rows))]
+    is_text = len(set(names)) == len(names) > 1 and not any(map(is_number, names))
+    return (is_counted or is_text) and all(extent(record.cells) == width for record in rows)
+
+
+def _find_header(
+    head: Sequence[Record], width: int, variables: Variables, place: str
+) -> int | None:
+    """Return the header's position in `head`, or `None` if the very first row is a scenario."""
     position = 0
     while position < min(len(head) - 1, _MAX_TITLES) and _is_title(
         head[position], head[position + 1], width, variables
@@ -57,6 +156,7 @@ def find_header(head: Sequence[Record], variables: Variables, place: str) -> int
             f"{place} {head[0].line}: this could be the header or the first scenario. "
             "Start the table with a row of column names that are not numbers"
             + (", or are the model's." if variables.names else ".")
+            + " If it is the header, list its names in --columns."
         )
     return None
 
@@ -66,7 +166,8 @@ def names_variable(record: Record, variables: Variables) -> bool:
     return any(variables.candidates(as_name(cell)) for cell in record.cells)
 
 
-def _has_data(record: Record) -> bool:
+def has_data(record: Record) -> bool:
+    """Whether any cell is a number, or says that one is missing."""
     return any(
         is_number(cell) or (is_missing(cell) and not is_empty(cell)) for cell in record.cells
     )
@@ -75,9 +176,11 @@ def _has_data(record: Record) -> bool:
 def _is_title(record: Record, below: Record, width: int, variables: Variables) -> bool:
     if is_number(record.cells[0]):
         return False
+    if extent(record.cells) == width - 1 > 1 and extent(below.cells) == width and has_data(below):
+        return False
     if extent(record.cells) < width:
-        return not names_variable(record, variables) or not _has_data(below)
-    if _has_data(below) or names_variable(record, variables):
+        return not names_variable(record, variables) or not has_data(below)
+    if has_data(below) or names_variable(record, variables):
         return False
     if any(map(is_number, record.cells)) and extent(record.cells) > 2:
         return False
@@ -103,4 +206,21 @@ def _is_header(record: Record, below: Sequence[Record], variables: Variables) ->
         return True
     numbered = [str(cell).strip() for cell in cells] == [str(i) for i in range(len(cells))]
     readings = (any_reading(cell) or 0.0 for row in below for cell in row.cells)
-    return True if numbered and any(value % 1 for value in readings) else None
+    if numbered and any(value % 1 for value in readings):
+        return True
+    return True if _are_tickers(record, below[:50]) else None
+
+
+def _are_tickers(record: Record, below: Sequence[Record]) -> bool:
+    """Whether a row's whole numbers are far above the fractions under them, as 7203 is."""
+    codes = {at: code for at, code in enumerate(map(any_reading, record.cells)) if code is not None}
+    rows = [row.cells for row in below if len(row.cells) > max(codes)]
+    under = {at: [abs(any_reading(cells[at]) or 0) for cells in rows] for at in codes}
+    return (
+        len(rows) > 1
+        and len(set(codes.values())) == len(codes)
+        and all(
+            code >= 20 * max(under[at]) and any(value % 1 for value in under[at])
+            for at, code in codes.items()
+        )
+    )

@@ -1,6 +1,5 @@
 """NumPy's own files, which are mapped and never loaded."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from aggcvar.errors import InputError
+from aggcvar.io.tables.context import Context
 from aggcvar.io.tables.grid import Grid
 from aggcvar.io.tables.in_memory import ArrayGrid, memory_grid
 from aggcvar.scenarios.located import LocatedTable, Origin
@@ -38,16 +38,16 @@ class _MappedGrid(ArrayGrid):
         super().__init__(values, label)
         self._path = path
 
-    def load(
-        self, groups: Sequence[Sequence[int]], labels: int | None, keep_missing: bool
-    ) -> list[Source]:
-        return [MappedTable(self.values, Origin(self.label), self._path)]
+    def whole(self) -> Source:
+        return MappedTable(self.values, Origin(self.label), self._path)
 
 
-def open_npy(path: Path, label: str) -> Grid:
+def open_npy(path: Path, label: str, context: Context) -> Grid:
     """Map a plain array, or a structured one whose fields are the columns."""
     values = _map(path, label)
-    return memory_grid(values, label) if values.dtype.names else _MappedGrid(values, label, path)
+    if values.dtype.names:
+        return memory_grid(values, label, context)
+    return _MappedGrid(values, label, path)
 
 
 def _map(path: Path, label: str) -> np.ndarray:

@@ -2,16 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Number
 
 from aggcvar.io.tables.grid import shorten
+from aggcvar.io.tables.names import fold
 
 _MISSING = re.compile(
-    r"|[-–—.?]|--|<na>|n[./]?a\.?|nat|null|none|missing|[-+]?(nan|inf|infinity|∞)"
-    r"|#(n/a|na|nv|n/a n/a|div/0!|value!|ref!|num!|null!|name\?)",
+    r"|[-–—.?:]|--|\.\.\.?|<na>|n[./]?a\.?|n[./]d\.?|nat|null|none|missing|[-+]?(nan|inf|infinity|∞)"
+    r"|#(n/a|na|nv|n/a [a-z/ .]{1,40}|div/0!|value!|ref!|num!|null!|name\?)",
     re.IGNORECASE,
 )
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,4})?")
 _ACCOUNTING = re.compile(r"[$€£¥]?\s*\(([^-+−]+)\)")
 _WITH_UNIT = re.compile(r"([A-Z]{3} |\W{1,2})?[-+]?[0-9]+[.,][0-9]+ ?\D{0,4}")
 _SPACES = " \u00a0\u202f\u2009'\u2019"
@@ -36,14 +38,31 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 class NumeralError(ValueError):
     """A cell that is not one number. The message follows the cell's place."""
 
+    def __init__(self, message: str, word: str | None = None) -> None:
+        super().__init__(message)
+        self._word = word
+
+    def advice(self, column: str) -> str:
+        """Return the flags that would settle a word in this column, after a space."""
+        if self._word is None:
+            return ""
+        return (
+            f" If that marks a missing value, add --missing {shorten(self._word)}. "
+            f"To leave the column out, add --drop-columns {shorten(column.strip())}."
+        )
+
 
 class Numerals:
     """The numbers of one table, which has one decimal mark throughout."""
 
-    def __init__(self, usual_point: bool = False) -> None:
-        """`usual_point` says that ``1.234`` is no thousand, as in a comma-separated file."""
+    def __init__(self, usual_point: bool = False, markers: Collection[str] = ()) -> None:
+        """`usual_point` says that ``1.234`` is no thousand, as in a comma-separated file.
+
+        `markers` are further words for a missing value, folded.
+        """
         self.mark: str | None = None
-        self._usual_point = usual_point
+        self.met_percent = False
+        self._usual_point, self._markers = usual_point, markers
         self._witness = ""
 
     def settle(self, cells: Iterable[object]) -> None:
@@ -63,9 +82,11 @@ class Numerals:
             return _stored(cell)
         value = _read(cell, self.mark or ".")
         if value is None:
-            if is_missing(cell):
+            if is_missing(cell) or fold(cell) in self._markers:
                 return math.nan
-            raise NumeralError(self._why_not(cell.strip()))
+            word = None if is_meant_as_number(cell) else cell.strip()
+            raise NumeralError(self._why_not(cell.strip()), word)
+        self.met_percent |= "%" in cell
         if self.mark is None and ("." in cell or "," in cell):
             raise NumeralError(self._two_ways(cell.strip()))
         if self.mark == "," and self._usual_point and "." in cell and "," not in cell:
@@ -132,6 +153,8 @@ def _read(cell: str, mark: str) -> float | None:
     text = cell.strip()
     if len(text) > _LONGEST:
         return None
+    if mark == "." and _PLAIN.fullmatch(text):
+        return float(text)
     owed = _ACCOUNTING.fullmatch(text) if text.endswith(")") else None
     parts = _NUMERALS[mark].fullmatch(owed[1] if owed else text)
     if parts is None:

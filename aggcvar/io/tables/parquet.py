@@ -1,6 +1,6 @@
 """Parquet files, read a row group at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,12 @@ import numpy as np
 from aggcvar.arrays import Rows
 from aggcvar.errors import InputError
 from aggcvar.extras import import_extra
-from aggcvar.io.tables.grid import MAX_BYTES, MAX_LABELS, SAMPLE_ROWS, Grid
+from aggcvar.io.tables.context import Context
+from aggcvar.io.tables.grid import MAX_BYTES, MAX_DISTINCT, SAMPLE_ROWS, Grid
+from aggcvar.io.tables.header import as_text
+from aggcvar.io.tables.in_memory import ColumnGrid
 from aggcvar.io.tables.spill import Spill
+from aggcvar.memory import require_memory
 from aggcvar.scenarios.located import LocatedTable, Origin
 from aggcvar.scenarios.source import Source, Span
 
@@ -57,9 +61,11 @@ class RowGroups(Source):
 
     portable = True
 
-    def __init__(self, file: _File, origin: Origin, starts: np.ndarray, dtype: Any) -> None:
+    def __init__(
+        self, file: _File, names: list[str], origin: Origin, starts: np.ndarray, dtype: Any
+    ) -> None:
         self.file, self.origin, self.starts, self.dtype = file, origin, starts, dtype
-        self.names = list(origin.names or ())
+        self.names = names
         self.label = origin.label
         self.size, self.width = int(starts[-1]), len(self.names)
 
@@ -85,9 +91,11 @@ class RowGroups(Source):
 class ParquetGrid(Grid):
     """A Parquet file's columns."""
 
-    def __init__(self, path: Path, label: str) -> None:
+    def __init__(self, path: Path, label: str, context: Context) -> None:
+        self._context = context
         self._file = file = _File(path, label)
         self.label, self.names = label, file.schema.names
+        self._stored = file.schema.names
         groups = [file.metadata.row_group(g) for g in range(file.metadata.num_row_groups)]
         self._starts = np.cumsum([0, *(group.num_rows for group in groups)])
         if not self._starts[-1]:
@@ -103,30 +111,60 @@ class ParquetGrid(Grid):
         return _cells(self._head.column(column))
 
     def load(
-        self, groups: Sequence[Sequence[int]], labels: int | None, keep_missing: bool
+        self, groups: Sequence[Sequence[int]], texts: Sequence[int] | None, in_full: bool
     ) -> list[Source]:
         return [self._source(group) for group in groups]
 
-    def row_labels(self, column: int | None) -> list[str] | None:
-        if column is None or self._starts[-1] > MAX_LABELS:
-            return None
+    def texts(self, column: int, start: int, stop: int) -> list[str]:
+        first = int(np.searchsorted(self._starts, start, side="right")) - 1
+        groups = range(first, int(np.searchsorted(self._starts, stop)))
         with self._file.open() as file:
-            labels = file.read([self.names[column]], use_threads=False).column(0)
-            return [str(cell or "").removesuffix(" 00:00:00") for cell in _texts(labels)]
+            table = file.read_row_groups(groups, [self._stored[column]], use_threads=False)
+        cells = table.column(0).slice(start - int(self._starts[first]), stop - start).to_pylist()
+        return [as_text(cell).removesuffix(" 00:00:00") for cell in cells]
+
+    def distinct(self, column: int) -> Iterable[object]:
+        from pyarrow import types
+
+        found: set[object] = set()
+        if not types.is_nested(self._file.schema.field(column).type):
+            with self._file.open() as file:
+                for batch in file.iter_batches(columns=[self._stored[column]], use_threads=False):
+                    found.update(batch.column(0).unique().to_pylist())
+                    if len(found) > MAX_DISTINCT:
+                        break
+        return found
+
+    def _parsed(self, columns: Sequence[int]) -> Source:
+        """Read columns whose numbers, or some of them, are stored as text."""
+        cells = int(self._starts[-1]) * len(columns)
+        require_memory(100 * cells, f"Converting {self.label}", "Store its numbers as numbers.")
+        with self._file.open() as file:
+            table = file.read([self._stored[column] for column in columns], use_threads=False)
+        vectors = [np.array(column.to_pylist(), object) for column in table.columns]
+        grid = ColumnGrid([self.names[c] for c in columns], vectors, self.label, self._context)
+        [source] = grid.load([range(len(columns))], None, False)
+        self.has_percent_signs |= grid.has_percent_signs
+        return source
 
     def _source(self, columns: Sequence[int]) -> Source:
         from pyarrow import types
 
         fields = [self._file.schema.field(column) for column in columns]
         real = (types.is_floating, types.is_integer, types.is_decimal, types.is_null)
+        written = (types.is_string, types.is_large_string)
         for field in fields:
-            if not any(is_kind(field.type) for is_kind in real):
+            if not any(is_kind(field.type) for is_kind in (*real, *written)):
                 raise InputError(
                     f"{self.label}: the column {field.name!r} is stored as {field.type}, "
                     "not as numbers."
                 )
+        if any(is_kind(field.type) for field in fields for is_kind in written):
+            return self._parsed(columns)
         dtype = np.dtype("f4" if all(types.is_float32(field.type) for field in fields) else "f8")
-        source = RowGroups(self._file, self.origin(columns), self._starts, dtype)
+        source = RowGroups(
+            self._file, [f.name for f in fields], self.origin(columns), self._starts, dtype
+        )
         cells = source.size * source.width
         if cells > MAX_GROUP_CELLS >= np.diff(self._starts).max() * source.width:
             return source
@@ -158,8 +196,5 @@ def _stack(table: Any, names: Sequence[str], dtype: np.dtype) -> Rows:
 def _cells(column: Any) -> list[object]:
     from pyarrow import types
 
-    return _texts(column) if types.is_temporal(column.type) else column.to_pylist()
-
-
-def _texts(column: Any) -> list[Any]:
-    return [None if cell is None else str(cell) for cell in column.to_pylist()]
+    cells = column.to_pylist()
+    return [cell and str(cell) for cell in cells] if types.is_temporal(column.type) else cells

@@ -1,7 +1,6 @@
 """Tables that arrive row by row as cells to parse: text files and worksheets."""
 
 import math
-import warnings
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,25 +8,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.errors import InputError, InputWarning
-from aggcvar.io.tables.grid import MAX_LABELS, SAMPLE_ROWS, Grid, missing_cell, shorten
-from aggcvar.io.tables.header import Record, as_name, extent, find_header, is_empty
+from aggcvar.errors import InputError
+from aggcvar.io.tables.context import Context
+from aggcvar.io.tables.grid import END_ROWS, MAX_DISTINCT, MAX_LABELS, SAMPLE_ROWS, Grid, shorten
+from aggcvar.io.tables.header import Record, as_text, extent, is_empty, read_header
 from aggcvar.io.tables.numerals import NumeralError, Numerals
-from aggcvar.io.tables.roles import Variables, fold
+from aggcvar.io.tables.sections import Section
 from aggcvar.io.tables.spill import Spill
 from aggcvar.scenarios.located import LocatedTable
 from aggcvar.scenarios.source import Source
 
-_SUMMARIES = {"total", "totals", "grand total", "sum", "average", "mean"}
+_REMEMBERED_GAPS = 200
 
 
 @dataclass(frozen=True)
 class Request:
-    """What to take from each row."""
+    """The columns to take from each row."""
 
     numeric: list[int]
-    labels: int | None
-    keep_missing: bool
+    texts: Sequence[int]
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,31 @@ class Batch:
 
     lines: Sequence[int] | np.ndarray
     values: Floats
-    labels: list[str]
+    texts: list[list[str]]
+    """The cells of each column of text."""
+
+
+class _Texts:
+    """One column's cells: all of them while they are few, and otherwise those at the ends."""
+
+    def __init__(self, in_full: bool) -> None:
+        self.distinct: set[str] = set()
+        self._cells: list[str] = []
+        self._skipped, self._in_full = 0, in_full
+
+    def extend(self, cells: list[str]) -> None:
+        self._cells += cells
+        if len(self.distinct) < MAX_DISTINCT:
+            self.distinct.update(cells)
+        if len(self._cells) + self._skipped > MAX_LABELS and not self._in_full:
+            self._skipped += len(self._cells[END_ROWS:-END_ROWS])
+            del self._cells[END_ROWS:-END_ROWS]
+
+    def between(self, start: int, stop: int) -> list[str] | None:
+        if not self._skipped or stop <= END_ROWS:
+            return self._cells[start:stop]
+        start, stop = start - self._skipped, stop - self._skipped
+        return self._cells[start:stop] if start >= END_ROWS else None
 
 
 class RecordGrid(Grid):
@@ -45,26 +68,26 @@ class RecordGrid(Grid):
     unit = "line"
 
     def __init__(
-        self, label: str, head: Sequence[Record], variables: Variables, numerals: Numerals
+        self, label: str, head: Sequence[Record], context: Context, usual_point: bool = False
     ) -> None:
-        self.label, self.numerals = label, numerals
+        self.label, self.numerals = label, Numerals(usual_point, context.missing_words)
         if not head:
             raise InputError(f"{label}: it is empty.")
-        position = find_header(head, variables, f"{label}, {self.unit}")
-        self.named = position is not None
-        self._first = head[position or 0]
-        self.head = head if position is None else head[position + 1 :]
-        cells = self._first.cells[: extent(self._first.cells)]
-        self.names = [as_name(cell) if self.named else "" for cell in cells]
+        header = read_header(head, context, f"{label}, {self.unit}")
+        self.named, self._first = bool(header.levels), header.first
+        self.names = header.levels[-1] if header.levels else [""] * extent(header.first.cells)
+        self.levels = header.levels if len(header.levels) > 1 else ()
+        self.section = Section(header, len(self.names), context, label, self.unit)
+        self.head = list(self.section.scenarios(header.below))
         if not self.head:
             raise InputError(f"{self.header_place}: there are no scenarios below the header.")
         for record in self.head:
             self._require_shape(record)
-        self._labels: list[str] | None = None
+        self._gaps: dict[str, str] = {}
 
     @abstractmethod
     def batches(self, request: Request) -> Iterator[Batch]:
-        """Yield every row below the header, those of `head` included."""
+        """Yield the rows of `head`, and then the others that `section` takes for scenarios."""
 
     @property
     def header_place(self) -> str:
@@ -74,37 +97,40 @@ class RecordGrid(Grid):
         return [record.cells[column] for record in self.head[:SAMPLE_ROWS]]
 
     def load(
-        self, groups: Sequence[Sequence[int]], labels: int | None, keep_missing: bool
+        self, groups: Sequence[Sequence[int]], texts: Sequence[int] | None, in_full: bool
     ) -> list[Source]:
-        request = Request([column for group in groups for column in group], labels, keep_missing)
+        request = Request([column for group in groups for column in group], texts or ())
         self.numerals.settle(_cells(self.head, request))
         spills = [Spill(len(group), np.float64, self.label) for group in groups]
         cuts = np.cumsum([len(group) for group in groups])[:-1]
         lines = Spill(1, np.int64, self.label)
-        texts: list[str] = []
-        last_label = ""
+        self._texts = {column: _Texts(in_full) for column in request.texts}
         for batch in self.batches(request):
             lines.append(np.asarray(batch.lines))
             for spill, values in zip(spills, np.hsplit(batch.values, cuts), strict=True):
                 spill.append(values)
-            if lines.size <= MAX_LABELS:
-                texts += batch.labels
-            last_label = batch.labels[-1] if batch.labels else last_label
-        self._labels = texts if len(texts) == lines.size else None
-        numbers = lines.finish()[:, 0]
-        if fold(last_label) in _SUMMARIES:
-            message = (
-                f"{self.label}, {self.unit} {numbers[-1]}: the row {last_label!r} was read as a "
-                "scenario. If it sums up the others, remove it."
-            )
-            warnings.warn(message, InputWarning, stacklevel=2)
+            for kept, cells in zip(self._texts.values(), batch.texts, strict=True):
+                kept.extend(cells)
+        self.section.finish()
+        self._lines, self.has_percent_signs = lines.finish()[:, 0], self.numerals.met_percent
         return [
-            LocatedTable(spill.finish(), replace(self.origin(group), lines=numbers, unit=self.unit))
+            LocatedTable(
+                spill.finish(), replace(self.origin(group), lines=self._lines, unit=self.unit)
+            )
             for spill, group in zip(spills, groups, strict=True)
         ]
 
-    def row_labels(self, column: int | None) -> list[str] | None:
-        return self._labels
+    def texts(self, column: int, start: int, stop: int) -> list[str] | None:
+        return self._texts[column].between(start, stop)
+
+    def distinct(self, column: int) -> Iterable[object]:
+        return self._texts[column].distinct
+
+    def row_place(self, row: int) -> str:
+        return f"{self.unit} {self._lines[row]}"
+
+    def shown(self, place: str) -> str | None:
+        return self._gaps.get(place, "missing")
 
     def parse(self, records: Sequence[Record], request: Request) -> Batch:
         """Convert cell by cell, and name the first that is at fault."""
@@ -113,20 +139,20 @@ class RecordGrid(Grid):
         self.numerals.settle(_cells(records, request))
         values = np.empty((len(records), len(request.numeric)))
         for row, record in zip(values, records, strict=True):
-            row[:] = [self._value(record, c, request.keep_missing) for c in request.numeric]
-        labels = [] if request.labels is None else [r.cells[request.labels] for r in records]
-        texts = ["" if label is None else str(label).strip() for label in labels]
+            row[:] = [self._value(record, column) for column in request.numeric]
+        texts = [[as_text(record.cells[c]) for record in records] for c in request.texts]
         return Batch([record.line for record in records], values, texts)
 
-    def _value(self, record: Record, column: int, keep_missing: bool) -> float:
+    def _value(self, record: Record, column: int) -> float:
         cell = record.cells[column]
         try:
             value = self.numerals.value(cell)
         except NumeralError as error:
-            raise InputError(f"{self._place(record, column)} {error}") from None
-        if not (keep_missing or math.isfinite(value)):
-            shown = "empty" if is_empty(cell) else shorten(cell)
-            raise missing_cell(self._place(record, column), shown)
+            advice = error.advice(self.names[column] if self.named else str(column))
+            raise InputError(f"{self._place(record, column)} {error}{advice}") from None
+        if not math.isfinite(value) and len(self._gaps) < _REMEMBERED_GAPS:
+            self._gaps[self._place(record, column)] = "empty" if is_empty(cell) else shorten(cell)
+            self.has_gaps = True
         return value
 
     def _require_shape(self, record: Record) -> None:

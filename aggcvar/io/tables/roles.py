@@ -1,116 +1,124 @@
-"""Decide what each column is: costs, probabilities, or labels that take no part."""
+"""Decide what each column is: costs or returns, probabilities, or labels that take no part."""
 
-import re
-import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from aggcvar.errors import InputError
-from aggcvar.io.tables.grid import MAX_COLUMNS, Grid, shorten
-from aggcvar.io.tables.numerals import any_reading, is_meant_as_number, is_missing
+from aggcvar.arrays import Floats
+from aggcvar.errors import InputError, did_you_mean
+from aggcvar.io.tables.context import Context
+from aggcvar.io.tables.dates import FIRST_YEAR, are_dates, follow_a_calendar, is_packed
+from aggcvar.io.tables.grid import MAX_COLUMNS, Grid, shorten, some
+from aggcvar.io.tables.levels import best_field, flatten, is_field
+from aggcvar.io.tables.names import (
+    Variables,  # noqa: F401
+    fold,
+    is_date_name,
+    is_key_name,
+    is_label_name,
+    is_no_name,
+)
+from aggcvar.io.tables.numerals import any_reading, is_meant_as_number
+from aggcvar.io.tables.summaries import total_column
 
 PROBABILITY = "probability"
 CONSTANT_NAME = "constant"
 
-_NO_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?|__index_level_\d+__")
-_DATE = re.compile(r"(.*[ _.])?(dates?|datetime|timestamp|datum|fecha)")
-_LABEL = re.compile(
-    r"time|day|week|month|quarter|year|period|index|level_0|row|#|no\.?|name|labels?|sample"
-    r"|scenarios?([ _]?(id|name|no\.?|number))?|(.*[ _.])?id"
-)
-_PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+DATES, COUNTER, LABELS, TEXT = "dates", "a counter", "labels", "text"
+_OVERRULE = "--drop-columns leaves a column out, and --columns says which to use."
 
 
-class Variables:
-    """A model's names, found under the spellings that a header may give them."""
-
-    def __init__(self, names: Collection[str] = ()) -> None:
-        self.names = frozenset(names)
-        self._by_folded = defaultdict(list)
-        for name in names:
-            self._by_folded[fold(name)].append(name)
-
-    def candidates(self, name: str) -> list[str]:
-        """Return the variables that `name` may mean: one alone if it is spelt exactly."""
-        exact = [spelling for spelling in (name, name.strip()) if spelling in self.names]
-        near = self._by_folded.get(fold(name), [])
-        return exact[:1] or [other for other in near if other.strip() == name.strip()] or near
-
-
-@dataclass(frozen=True)
+@dataclass
 class Roles:
     """The columns of a grid, by number."""
 
-    numeric: list[int]
-    names: tuple[str, ...] | None
-    """Those of the numeric columns, with a variable's spelt as in the model."""
-    probability: int | None
-    labels: int | None
-    """Of the columns of labels, the one that best names the rows."""
+    numeric: dict[int, str] = field(default_factory=dict)
+    """With the name of each, and a variable's spelt as in the model."""
+    named: bool = True
+    probability: int | None = None
+    labels: dict[int, str] = field(default_factory=dict)
+    """With what each holds, from the one that best names the rows."""
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return tuple(self.numeric.values()) if self.named else None
 
 
-def fold(name: str) -> str:
-    """Drop what a person would not see as a difference, and letter case."""
-    return " ".join(unicodedata.normalize("NFC", name).strip("\ufeff\u200b").split()).casefold()
-
-
-def is_label_name(name: str) -> bool:
-    """Whether a column of this name is expected to hold labels."""
-    return bool(_DATE.fullmatch(fold(name)) or _LABEL.fullmatch(fold(name)))
-
-
-def assign_roles(grid: Grid, variables: Variables) -> Roles:
+def assign_roles(grid: Grid, context: Context) -> Roles:
     """Sort the columns. One that names a variable is numeric, whatever its cells hold."""
     if len(grid.names) > MAX_COLUMNS:
         raise InputError(
             f"{grid.label}: {len(grid.names):,} columns; the limit is {MAX_COLUMNS:,}."
         )
-    if not grid.named:
-        return Roles(list(range(len(grid.names))), None, None, None)
-    matches = _match(grid, variables)
-    numeric: dict[int, str] = {}
-    probabilities, labels = [], []
-    for column, name in enumerate(map(str.strip, grid.names)):
-        if column in matches:
-            numeric[column] = matches[column]
-        elif fold(name) in (PROBABILITY, "probabilities"):
-            probabilities.append(column)
-        elif fold(name) == CONSTANT_NAME:
-            numeric[column] = name
-        elif column in grid.index:
-            labels.append(column)
-        elif _NO_NAME.fullmatch(name):
-            if _is_unnamed_index(grid, column, leading=not numeric):
-                labels.append(column)
-        elif _holds_labels(name, grid.sample(column)):
-            labels.append(column)
-        else:
-            numeric[column] = name
-    _require_distinct(grid, list(numeric.values()))
-    _require_distinct(grid, [PROBABILITY] * len(probabilities))
-    if not numeric:
+    aside = flatten(grid, context) if grid.named else set()
+    headings = [
+        name if grid.named or c in grid.index else str(c) for c, name in enumerate(grid.names)
+    ]
+    for column in sorted(context.named_by("drop_columns", headings) - aside):
+        context.leave_column(headings[column], "by --drop-columns")
+        aside.add(column)
+    chosen, label = (context.named_by(name, headings) for name in ("columns", "label_column"))
+    roles = Roles(named=grid.named)
+    for column in (*label, *grid.index):
+        roles.labels[column] = _labels_kind(headings[column], grid.sample(column))
+    free = [c for c in range(len(headings)) if c not in aside and c not in roles.labels]
+    matches = _match(grid, free, context) if grid.named else {}
+    if grid.named:
+        _by_name(grid, free, matches, chosen, roles, context)
+    else:
+        roles.numeric = {column: headings[column] for column in free}
+    if chosen:
+        kept = chosen | (matches.keys() if context.of_assets else set())  # the benchmark
+        for column in sorted(roles.numeric.keys() - kept):
+            if not is_key_name(name := roles.numeric.pop(column)):
+                context.leave_column(name, "not among --columns")
+            else:
+                roles.labels[column] = LABELS
+    elif context.of_assets or matches:
+        _by_content(
+            grid, [column for column in roles.numeric if column not in matches], roles, context
+        )
+    _require_distinct(grid, list(roles.numeric.values()))
+    if not roles.numeric:
         raise InputError(
-            f"{grid.header_place}: no column holds costs as numbers. "
+            f"{grid.header_place}: no column holds {context.holds} as numbers. "
             f"The header reads {shorten(' | '.join(grid.names))}."
         )
-    names = tuple(numeric.values())
     # pandas numbers the columns of a frame that was given no names, and saves them so.
-    numbered = names == tuple(map(str, range(len(names)))) and len(matches) < len(names)
-    labels.sort(key=lambda column: _label_rank(grid.names[column]))
-    probability, label = (next(iter(columns), None) for columns in (probabilities, labels))
-    return Roles(list(numeric), None if numbered else names, probability, label)
+    names = list(roles.numeric.values())
+    if names == list(map(str, range(len(names)))) and len(matches) < len(names):
+        roles.named = False
+    elif context.of_assets and len(names) < len(headings) - len(grid.index):
+        roles.named = True  # the weights must say which columns they are of
+
+    def rank(column: int) -> tuple[bool, ...]:
+        kind, name = roles.labels[column], grid.names[column]
+        is_number = kind == COUNTER or (
+            is_no_name(name) and _numbers(grid.sample(column)[:3]).size > 0
+        )
+        return (
+            column not in label,
+            kind != DATES,
+            not is_date_name(name),
+            is_key_name(name),
+            is_number,
+        )
+
+    roles.labels = {column: roles.labels[column] for column in sorted(roles.labels, key=rank)}
+    return roles
 
 
-def _match(grid: Grid, variables: Variables) -> dict[int, str]:
+def _match(grid: Grid, columns: list[int], context: Context) -> dict[int, str]:
+    variables = context.variables
     exact = variables.names.intersection(grid.names)
     matches = {}
-    for column, name in enumerate(grid.names):
+    for column in columns if variables.names else ():
+        name = grid.names[column]
         candidates = variables.candidates(name)
         reserved = fold(name) in (PROBABILITY, CONSTANT_NAME) or is_label_name(name)
-        if reserved and name not in exact and exact.issuperset(candidates):
+        if (reserved or context.of_assets) and name not in exact and exact.issuperset(candidates):
             continue  # the variable has its own column, so this one has its usual meaning
         if len(candidates) > 1:
             raise InputError(
@@ -119,38 +127,236 @@ def _match(grid: Grid, variables: Variables) -> dict[int, str]:
             )
         if candidates:
             matches[column] = candidates[0]
+    respelt = [(grid.names[c], name) for c, name in matches.items() if name not in exact]
+    if respelt := [pair for pair in respelt if fold(pair[0]) != fold(pair[1])]:
+        rest = f", and likewise for {len(respelt) - 1:,} more" if respelt[1:] else ""
+        typed, written = map(shorten, respelt[0])
+        context.notes.append(f"The column {typed} is the model's {written}{rest}.")
     return matches
 
 
-def _is_unnamed_index(grid: Grid, column: int, leading: bool) -> bool:
-    cells = [cell for cell in grid.sample(column) if not is_missing(cell)]
+def _by_name(
+    grid: Grid,
+    columns: list[int],
+    matches: dict[int, str],
+    chosen: set[int],
+    roles: Roles,
+    context: Context,
+) -> None:
+    """Sort by the headings, and by whether the cells are numbers at all."""
+    for column in columns:
+        name = grid.names[column].strip()
+        if column in matches:
+            roles.numeric[column] = matches[column]
+        elif fold(name) in (PROBABILITY, "probabilities"):
+            _require_distinct(grid, [PROBABILITY] * (1 if roles.probability is None else 2))
+            roles.probability = column
+        elif fold(name) == CONSTANT_NAME:
+            roles.numeric[column] = name
+        else:
+            cells = grid.sample(column)
+            if is_no_name(name):
+                is_label = _is_unnamed_index(grid, column, not roles.numeric, bool(chosen), context)
+                if not is_label:
+                    continue
+            elif column in chosen:
+                is_label = are_dates(cells) or is_date_name(name) or _is_key(name, cells, context)
+            else:
+                is_label = _holds_labels(name, cells, context)
+            if is_label:
+                roles.labels[column] = _labels_kind(name, cells)
+            else:
+                roles.numeric[column] = name
+
+
+def _is_unnamed_index(grid: Grid, column: int, leading: bool, idle: bool, context: Context) -> bool:
+    cells = [cell for cell in grid.sample(column) if not context.is_missing(cell)]
     numbers = _numbers(cells)
-    if numbers.size and not (leading and (numbers == np.floor(numbers)).all()):
+    if (
+        numbers.size
+        and not idle
+        and not (
+            (leading and _are_whole(numbers)) or follow_a_calendar(numbers) or _counts(numbers)
+        )
+    ):
         raise InputError(
             f"{grid.header_place}: column {column + 1} holds numbers but has no name. "
-            "Name it, or remove it."
+            "Name it, remove it, or say which to use with --columns."
         )
     return bool(cells)
 
 
-def _holds_labels(name: str, cells: Sequence[object]) -> bool:
+def _holds_labels(name: str, cells: Sequence[object], context: Context) -> bool:
     if is_label_name(name):
-        # An asset may be called DAY or Index: its values are neither whole nor in order.
-        numbers = _numbers(cells)
-        steps = np.diff(numbers)
-        return bool((numbers == np.floor(numbers)).all() or (steps > 0).all() or (steps < 0).all())
-    if cells and all(_PACKED_DATE.fullmatch(str(cell).strip()) for cell in cells):
+        return not _is_asset(name, _numbers(cells), context)
+    if _is_key(name, cells, context) or all(
+        len(str(c).strip()) == 8 and is_packed(c) for c in cells
+    ):
         return True
-    return not any(map(is_meant_as_number, cells)) and not all(map(is_missing, cells))
+    if not any(map(is_meant_as_number, cells)):
+        return not all(map(context.is_missing, cells))
+    return are_dates(cells)
 
 
-def _numbers(cells: Sequence[object]) -> np.ndarray:
-    values = np.array([value for value in map(any_reading, cells) if value is not None])
-    return values[np.isfinite(values)]
+def _is_key(name: str, cells: Sequence[object], context: Context) -> bool:
+    """Whether this is the column that says which asset a row is of, perhaps by its number."""
+    if not is_key_name(name):
+        return False
+    numbers = _numbers(cells)
+    if 2 * numbers.size < len(cells) and not all(map(context.is_missing, cells)):
+        return _are_whole(numbers)
+    repeat = 0 < 2 * np.unique(numbers).size <= numbers.size
+    is_plain = fold(name).removesuffix("s") in ("asset", "stock", "fund")  # or one of the assets
+    return repeat and _are_whole(numbers) and numbers.min() > 0 and not is_plain
 
 
-def _label_rank(name: str) -> tuple[bool, bool]:
-    return not _DATE.fullmatch(fold(name)), bool(_NO_NAME.fullmatch(name.strip()))
+def _is_asset(name: str, numbers: Floats, context: Context) -> bool:
+    """An asset may be called DAY or Index. Its values go both ways, and not as a calendar's do."""
+    steps = np.diff(numbers)
+    if (steps > 0).all() or (steps < 0).all() or follow_a_calendar(numbers):
+        return False
+    if not _are_whole(numbers):
+        return not (is_date_name(name) and numbers.min() > 1000)
+    if not context.of_assets or is_date_name(name):
+        return False
+    if context.holds == "returns":
+        return bool(numbers.min() < 0 < numbers.max() and not _counts(numbers))
+    if fold(name) == "year" or numbers.min() <= 0:
+        return False
+    wanders = min((steps > 0).mean(), (steps < 0).mean()) >= 0.15
+    return bool(wanders and np.median(np.abs(steps) / numbers[1:]) < 0.1)
+
+
+def _labels_kind(name: str, cells: Sequence[object]) -> str:
+    if are_dates(cells):
+        return DATES
+    numbers = _numbers(cells)
+    if 2 * numbers.size <= len(cells):
+        return LABELS if is_label_name(name) or is_no_name(name) or is_key_name(name) else TEXT
+    is_dated = (is_date_name(name) and numbers.min() > 1000) or all(map(is_packed, numbers))
+    if not is_key_name(name) and (is_dated or follow_a_calendar(numbers)):
+        return DATES
+    return COUNTER if _counts(numbers) else LABELS
+
+
+def _by_content(grid: Grid, columns: list[int], roles: Roles, context: Context) -> None:
+    """Find the columns of numbers that are no asset, or no variable's misspelt name."""
+    if context.of_assets and roles.named and _keep_one_field(grid, columns, roles, context):
+        return
+    # A few cells clear most columns, however many there are.
+    starts = {column: _numbers(grid.sample(column)[:8]) for column in columns}
+    least = min((np.abs(s).max() for s in starts.values() if not _are_whole(s)), default=np.inf)
+    # Beside returns, a column of whole or of large numbers is no return. Beside money, it may be.
+    among_returns = context.holds == "returns" and least < 25
+    large = min(max(50 * least, 2), FIRST_YEAR)
+    unlike = []
+    for column, start in starts.items():
+        name, is_large = roles.numeric[column], bool((start > large).all())
+        if not start.size or not (is_large or _are_whole(start)) or fold(name) == CONSTANT_NAME:
+            continue
+        numbers = _numbers(grid.sample(column))
+        is_odd = bool(among_returns and numbers.min() >= 0 < numbers.max())
+        is_odd &= is_large or _are_whole(numbers)
+        kind = _kind_of_numbers(numbers, is_odd)
+        if len(roles.numeric) == 2 and context.of_assets and _are_codes(numbers, grid, roles):
+            kind = LABELS
+        if kind and not grid.named:
+            raise InputError(
+                f"{grid.label}: column {column} (from 0) looks like {kind}, not like "
+                f"{context.holds}. {_OVERRULE}"
+            )
+        if kind and not did_you_mean(name, context.variables.names - {*roles.numeric.values()}):
+            del roles.numeric[column]
+            roles.labels[column] = kind
+        elif is_odd:
+            unlike.append(name)
+    if unlike and 2 * len(unlike) <= len(roles.numeric):
+        context.warn(
+            grid.label,
+            f"unlike the other returns, those of {some(unlike)} are large or whole, and never "
+            f"negative. They were used. {_OVERRULE}",
+        )
+    if grid.named and len(roles.numeric) > 2:
+        _leave_totals(grid, columns, roles, context)
+
+
+def _are_codes(numbers: Floats, grid: Grid, roles: Roles) -> bool:
+    """Whether they number the assets of a long table: each comes once on each repeated date."""
+    dates = next((grid.sample(c) for c, kind in roles.labels.items() if kind == DATES), ())
+    pairs = list(zip(map(str, dates), numbers.tolist(), strict=False))
+    if not _are_whole(numbers) or not 1 < np.unique(numbers).size <= numbers.size / 2:
+        return False
+    return len({date for date, _ in pairs}) < len(pairs) == len(set(pairs))
+
+
+def _kind_of_numbers(numbers: Floats, is_odd: bool) -> str | None:
+    """`is_odd` says that they are no returns in any case, so that less proof will do."""
+    if follow_a_calendar(numbers):
+        return DATES
+    if _counts(numbers) and (is_odd or (numbers.size >= 6 and numbers.min() in (0, 1, 2))):
+        return COUNTER
+    steps = np.diff(numbers)
+    in_order = numbers.size >= 4 and steps.any() and ((steps >= 0).all() or (steps <= 0).all())
+    if is_odd and in_order and _are_whole(numbers) and numbers.max() > 1:
+        return DATES if all(map(is_packed, numbers)) or 1800 <= numbers[0] <= 2200 else LABELS
+    return None
+
+
+def _keep_one_field(grid: Grid, columns: list[int], roles: Roles, context: Context) -> bool:
+    """Open, High, Low, Close and Volume are one asset, and not five."""
+    names = [roles.numeric[column] for column in columns]
+    fields = list(filter(is_field, names))
+    has_key = any(is_key_name(grid.names[column]) for column in roles.labels)
+    is_one = (len(fields) > 1 and 2 * len(fields) > len(names)) or (has_key and len(names) > 1)
+    if not is_one or (best := best_field(fields, context)) is None:
+        return False
+    for column, name in zip(columns, names, strict=True):
+        if name == best:
+            continue
+        del roles.numeric[column]
+        if follow_a_calendar(_numbers(grid.sample(column))):
+            roles.labels[column] = DATES
+        else:
+            context.leave_column(name, f"another field than {shorten(best)}")
+    return True
+
+
+def _leave_totals(grid: Grid, columns: list[int], roles: Roles, context: Context) -> None:
+    order = list(roles.numeric)
+    for at in (-1, 0):  # a total stands at one end
+        name, others = roles.numeric[order[at]], order[:-1] if at else order[1:]
+        if order[at] not in columns or fold(name) == CONSTANT_NAME:
+            continue
+        found = total_column(name, grid.sample(order[at]), (grid.sample(c) for c in others))
+        if found is not None:
+            statistic, is_named = found
+            if is_named:
+                context.leave_column(roles.numeric.pop(order[at]), f"the {statistic} of the others")
+            elif context.of_assets:
+                context.warn(
+                    grid.label,
+                    f"{shorten(name)} is the {statistic} of the other columns, and was used as an "
+                    f"asset. {_OVERRULE}",
+                )
+            return
+
+
+def _numbers(cells: Sequence[object]) -> Floats:
+    readings = (cell if type(cell) is float else any_reading(cell) for cell in cells)
+    values = np.array([value for value in readings if value is not None], np.float64)
+    return values[np.abs(values) < 1e300]
+
+
+def _are_whole(numbers: Floats) -> bool:
+    return bool((numbers == np.floor(numbers)).all())
+
+
+def _counts(numbers: Floats) -> bool:
+    """Whether they count rows, up or down. They may skip some, or start again as months do."""
+    steps = np.diff(numbers)
+    if steps.size < 3 or not _are_whole(numbers[: max(4, numbers.size - 12)]):
+        return False
+    return bool(max((steps == 1).mean(), (steps == -1).mean()) >= 0.7)
 
 
 def _require_distinct(grid: Grid, names: list[str]) -> None:

@@ -1,0 +1,190 @@
+"""Recognise dates, whether as text or as numbers, and put them in order of time."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from aggcvar.arrays import Floats, Indices
+from aggcvar.errors import InputError
+from aggcvar.io.tables.grid import shorten
+
+_NUMBER = re.compile(r"[0-9]+(\.[0-9]+)?")
+FIRST_YEAR = 1800
+"""Years, 20240131, spreadsheets' days and Unix times are all above this. Row numbers are not."""
+
+_SHORT_YEARS = ("%d {} %y", "{} %d %y", "%y {} %d")
+_ADVICE = "Write the dates as 2024-01-31, or name their column with --label-column."
+
+_MONTH = (
+    r"(jan(uary?|v)?|f[eé][bv](ruary?|r)?|m[aä]r(ch|s|z)?|a[pbv]r(il)?|ma[yi]|jun[ei]?|juin|"
+    r"jul[yi]?|juil|aug(ust)?|août|ago|sep(t|tember)?|o[ck]t(ober)?|nov(ember)?|"
+    r"d[eéi][cz](ember)?|ene)\.?"
+)
+_DATE = re.compile(
+    r"([a-z]{3,9},? (?=.*\d\d?[-/., ]+\w+[-/., ]+\d\d))?"  # a weekday
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2}|\d{4}[-/:]\d\d?|\d\d?[-/]\d{4}"
+    rf"|(\d{{1,4}}[-/. ]*)?{_MONTH}([-/., ']*\d{{1,4}}){{1,2}}|\d{{4}}[-/ ]?{_MONTH}"
+    r"|\d{4}[-: ]?[qmwh]\d\d?|(q[1-4]|[1-4]q)[-/ ]?\d{4}"
+    r"|\d{4}年\d\d?月(\d\d?日)?)"
+    r"([t :]\d\d?:\d\d.{0,25}|/[\d-]{10})?",
+    re.IGNORECASE,
+)
+_ISO = re.compile(r"\d{4}-\d\d(-\d\d.*)?")
+_MIDNIGHT = re.compile(r"[T ]00:00(:00)?(\.0+)?$")
+_PACKED = re.compile(r"(18|19|20|21)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?)?")
+_SERIALS = 10_000, 80_000
+"""A spreadsheet's days from 1927 to 2119."""
+_MOST_PARSED = 20_000
+
+
+def is_date(cell: object) -> bool:
+    """Whether a cell reads as a date and as nothing else, as 2024-01-31 and Jan 2024 do.
+
+    >>> [is_date(cell) for cell in ("31/01/24", "2024Q1", "Crash 2008", 20240131)]
+    [True, True, False, False]
+    """
+    if cell is None or isinstance(cell, int | float):
+        return False
+    text = str(cell).strip()
+    return len(text) < 60 and _DATE.fullmatch(text) is not None
+
+
+def are_dates(cells: Sequence[object]) -> bool:
+    """Whether most of the first cells are. The others may be gaps, or the names of totals."""
+    shown = [cell for cell in cells[:30] if cell is not None and str(cell).strip()]
+    return 2 * sum(map(is_date, shown)) > len(shown)
+
+
+def is_packed(cell: object) -> bool:
+    """Whether a cell could be a date such as 202401 or 20240131."""
+    return _PACKED.fullmatch(str(cell).strip().removesuffix(".0")) is not None
+
+
+def follow_a_calendar(numbers: Floats) -> bool:
+    """Whether numbers step as dates do: 202401, 31012024, 2024.08, serial days or Unix times."""
+    if numbers.size < 3 or not FIRST_YEAR <= numbers.min() < numbers.max() < 1e19:
+        return False
+    steps, whole = np.diff(numbers), bool((numbers % 1 == 0).all())
+    in_order = max((steps >= 0).mean(), (steps <= 0).mean()) >= 0.95
+    if whole and all(is_packed(int(number)) for number in numbers):
+        return in_order or numbers.size >= 20
+    if numbers.size < 6:
+        return False
+    if whole and numbers.min() > 10**6 and numbers.max() < 32 * 10**6:
+        first, second, year = numbers // 10**6, numbers // 10**4 % 100, numbers % 10**4
+        months = np.minimum(first, second)
+        if ((months >= 1) & (months <= 12) & (second <= 31) & (abs(year - 2000) < 200)).all():
+            return True
+    # A price that only rises does so by ever-changing steps, where a calendar has few.
+    sizes = np.abs(steps[steps != 0])
+    usual = np.median(sizes)
+    is_even = (np.abs(sizes - usual) <= 0.11 * usual).mean() >= 0.7
+    of_a_year = (1, 1 / 2, 1 / 4, 1 / 12, 1 / 52, 1 / 252, 1 / 365, 0.1, 0.01)  # 2024.1, 2024.01
+    is_year = numbers.max() <= 2200 and np.isclose(usual, of_a_year, rtol=0.05).any()
+    days = (1 / 1440, 1 / 288, 1 / 96, 1 / 48, 1 / 24, 1, 7, 14, 30, 30.5, 31, 91, 91.5, 92, 365)
+    is_count = numbers.min() >= _SERIALS[0] and np.isclose(usual, days, rtol=1e-3).any()
+    is_clock = numbers.min() >= 10**8 and usual % 60 == 0
+    return bool(in_order and is_even and (is_year or is_count or is_clock))
+
+
+def span(labels: Sequence[str]) -> tuple[str, str]:
+    """Return the earliest and the latest date as written, but a serial day as its date."""
+    ends = labels[0], labels[-1]
+    if all(map(_ISO.fullmatch, ends)):
+        dated = [label for label in labels if label[:1].isdigit()]
+        return _MIDNIGHT.sub("", min(dated)), _MIDNIGHT.sub("", max(dated))
+    with suppress(InputError):
+        distinct = list(dict.fromkeys(labels if len(labels) <= _MOST_PARSED else ends))
+        order = chronological(distinct, "")
+        ends = distinct[order[0]], distinct[order[-1]]
+    first, last = (end.removesuffix(".0") for end in ends)
+    is_serial = all(
+        _NUMBER.fullmatch(end) and _SERIALS[0] <= float(end) < _SERIALS[1] for end in ends
+    )
+    # 20241 may be a quarter, which its last digit gives away.
+    if is_serial and not all(label[-1:] in "1234" for label in labels):
+        first, last = (str(np.datetime64("1899-12-30") + int(float(end))) for end in ends)
+    return first, last
+
+
+def chronological(labels: Sequence[str], place: str) -> Indices:
+    """Return the rows from the oldest to the newest.
+
+    01/02/2024 has two readings, but only the order matters: a reading under which the table is
+    sorted wins, and those that remain must agree.
+    """
+    readings = list(_readings(labels, place))
+    steps = [np.diff(times) for times in readings]
+    in_order = [t for t, s in zip(readings, steps, strict=True) if (s >= 0).all() or (s <= 0).all()]
+    times, *others = in_order or readings
+    order = np.argsort(times, kind="stable")
+    for at in np.flatnonzero(np.diff(times[order]) == 0)[:1]:
+        raise InputError(f"{place}: the date {shorten(labels[order[at]])} has more than one row.")
+    if any((np.diff(other[order]) < 0).any() for other in others):
+        raise InputError(
+            f"{place}: the order of the rows depends on whether the day or the month comes first "
+            f"in dates such as {shorten(labels[0])}. {_ADVICE}"
+        )
+    return order
+
+
+def _readings(labels: Sequence[str], place: str) -> Iterator[np.ndarray]:
+    """Yield the labels as numbers that grow with time, in each way that reads them all."""
+    if all(map(_NUMBER.fullmatch, labels)):
+        numbers = np.array(labels, dtype=np.float64)
+        is_counter = numbers.min() < FIRST_YEAR or not _may_be_dates(labels)
+        if is_counter and (np.diff(numbers) <= 0).any():
+            raise InputError(
+                f"{place}: the rows' labels are numbers that do not rise, so the order of the "
+                f"prices is unknown. {_ADVICE}"
+            )
+        yield numbers
+        return
+    import pandas as pd
+
+    furthest, found = 0, False
+    for texts, form in _forms(labels):
+        times = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
+        if not times.hasnans:
+            found = True
+            yield times.asi8
+            if form == "ISO8601":
+                return
+        furthest = max(furthest, int(times.isna().argmax()))
+    if not found:
+        raise InputError(
+            f"{place}: the row label {shorten(labels[furthest])} cannot be read as a date like the "
+            f"others, so the order of the prices is unknown. {_ADVICE}"
+        )
+
+
+def _may_be_dates(labels: Sequence[str]) -> bool:
+    """31012024 is a date, but does not grow with time."""
+    packed = [label for label in labels if len(label) in (6, 7, 8) and label.isdigit()]
+    return all(re.match(r"(18|19|20)\d\d(0[1-9]|1[0-2])", label) for label in packed)
+
+
+def _forms(labels: Sequence[str]) -> Iterator[tuple[list[str], str]]:
+    from pandas.tseries.api import guess_datetime_format
+
+    texts = list(labels)
+    yield texts, "ISO8601"
+    with warnings.catch_warnings(action="ignore"):  # pandas warns that it ignored `dayfirst`
+        guesses = {guess_datetime_format(texts[0], dayfirst=first) for first in (False, True)}
+    # Nobody writes year, day, month.
+    yield from ((texts, form) for form in guesses if form and not re.match("%Y.%d", form))
+
+    # What pandas does not guess: years of two digits, months' names, and quarters.
+    words = [" ".join(re.findall(r"\d+(?::\d+)*|(?<![\d])[^\W\d]+", text)) for text in texts]
+    for month in ("%m", "%b", "%B"):
+        for form in (*_SHORT_YEARS, "%d {} %Y", "{} %d %Y", "%Y {} %d", "{} %Y", "{} %y"):
+            yield words, form.format(month)
+    if all(re.fullmatch(r"\d{4}[-: ]?[QMqm]\d\d?", text) for text in texts):
+        yield [f"{text[:4]} {text[5:].lstrip('QMqm')}" for text in texts], "%Y %m"
+    if all(re.fullmatch(r"Q[1-4][-/ ]?\d{4}", text) for text in texts):
+        yield [f"{text[-4:]} {text[1]}" for text in texts], "%Y %m"
+    if all(re.fullmatch(r"[\d-]{10}/[\d-]{10}", text) for text in texts):  # pandas' weeks
+        yield [text[:10] for text in texts], "%Y-%m-%d"

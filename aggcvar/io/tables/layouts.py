@@ -1,0 +1,311 @@
+"""Bring other layouts to a row per scenario and a column per asset or variable.
+
+A long table has a row for each date and asset. A paired one has a column of dates for each asset.
+A transposed one has its dates, or scenarios, across the top.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from aggcvar.arrays import Indices
+from aggcvar.errors import InputError
+from aggcvar.io.tables.context import Context
+from aggcvar.io.tables.dates import follow_a_calendar, is_date, is_packed
+from aggcvar.io.tables.grid import Body, Grid, shorten, some
+from aggcvar.io.tables.levels import is_field
+from aggcvar.io.tables.names import fold, is_key_name, is_label_name, is_no_name
+from aggcvar.io.tables.roles import CONSTANT_NAME, DATES, PROBABILITY, Roles
+from aggcvar.memory import require_memory
+from aggcvar.scenarios.table import Table
+
+_MOST_EMPTY = 1000
+"""Of cells to values. Dates that hardly ever coincide would fill memory with gaps."""
+
+
+class _Rearranged(Table):
+    """Names a cell by its row's label, since no one line of the file holds that row."""
+
+    def __init__(self, values: np.ndarray, label: str, rows: Sequence[str], names: Sequence[str]):
+        super().__init__(values, label=label)
+        self._rows, self._names = rows, names
+
+    def place(self, scenario: int, column: int) -> str:
+        return f"{self.label}, row {shorten(self._rows[scenario])}, column {self._names[column]!r}"
+
+
+class Layout:
+    """What the first rows suggest. `rearrange` settles it, once all of them are loaded."""
+
+    def __init__(self, grid: Grid, roles: Roles, context: Context) -> None:
+        self._grid, self._roles, self._context = grid, roles, context
+        self.label = next(iter(roles.labels), None)
+        """The column that names the rows."""
+        self.used: set[int] = set()
+        """The other columns of labels that the layout turned out to rest on."""
+        is_open = context.of_assets or (
+            bool(context.variables.names) and context.variables.names.isdisjoint(roles.names or ())
+        )
+        self._keys = self._find_keys() if is_open else []
+        self._pairs = self._find_pairs()
+        self._across = self._find_across() if is_open and not self._keys else None
+
+    @property
+    def texts(self) -> list[int]:
+        """The columns whose every cell may be needed."""
+        return [*self._keys, *self._pairs, *([] if self._across is None else [self._across])]
+
+    def rearrange(self, body: Body) -> Body:
+        """Return `body` itself if it is laid out as usual after all."""
+        if self._across is not None:
+            return self._transposed(body, self._across)
+        if self._pairs:
+            return self._aligned(body)
+        return self._widened(body) if self._keys else body
+
+    def _find_keys(self) -> list[int]:
+        """The columns that may say which asset or variable each row is of."""
+        grid, roles, context = self._grid, self._roles, self._context
+        if len(roles.labels) < 2:
+            return []
+        keys = [column for column, kind in roles.labels.items() if kind != DATES]
+        if not context.of_assets:
+            keys = [column for column in keys if self._names_variables(column)]
+            self.label = next((column for column in roles.labels if column not in keys), None)
+        elif len(roles.numeric) > 1:
+            keys = [column for column in keys if is_key_name(grid.names[column])]
+        keys.sort(key=lambda column: not is_key_name(grid.names[column]))
+        return [] if self.label is None else [column for column in keys if column != self.label]
+
+    def _find_pairs(self) -> dict[int, list[int]]:
+        """For each column of dates, the positions among the numeric columns that it dates."""
+        roles = self._roles
+        dates = sorted(
+            c for c, kind in roles.labels.items() if kind == DATES and c not in self._grid.index
+        )
+        if len(dates) < 2 or min(roles.numeric) < dates[0] or roles.probability is not None:
+            return {}
+        owners = np.searchsorted(dates, list(roles.numeric)) - 1
+        pairs = {date: np.flatnonzero(owners == at).tolist() for at, date in enumerate(dates)}
+        pairs = {date: columns for date, columns in pairs.items() if columns}
+        is_settled = self._context.options.label_column is not None
+        return pairs if len(pairs) > 1 and not is_settled else {}
+
+    def _find_across(self) -> int | None:
+        """The column with the names of the assets or variables, if the scenarios run across."""
+        roles, names = self._roles, list(self._roles.numeric.values())
+        if self.label is None or DATES in roles.labels.values() or roles.probability is not None:
+            return None
+        if not self._context.of_assets:
+            return next(filter(self._names_variables, roles.labels), None)
+        column = min(roles.labels, key=lambda c: not is_key_name(self._grid.names[c]))
+        heading = self._grid.names[column]
+        if len(names) < 2 or (is_label_name(heading) and fold(heading) not in ("name", "id")):
+            return None
+        if all(is_date(name) or is_packed(name) for name in names):
+            return column
+        years = np.array([float(name) for name in names if name.isdecimal()])
+        is_key = is_key_name(heading) or is_no_name(heading)
+        return column if is_key and years.size == len(names) and follow_a_calendar(years) else None
+
+    def _names_variables(self, column: int) -> bool:
+        cells = {str(cell) for cell in self._grid.sample(column)[:100]}
+        return 2 * sum(bool(self._context.variables.candidates(c)) for c in cells) > len(cells)
+
+    def _widened(self, body: Body) -> Body:
+        assert self.label is not None
+        grid, context = self._grid, self._context
+        rows, at_row = _codes(_filled_down(self._cells(self.label, body)))
+        repeats = len(rows) < body.source.size
+        clash = None
+        for key in self._keys:
+            heading = grid.names[key]
+            names, at_column = _codes(_filled_down(self._cells(key, body)))
+            is_declared = is_key_name(heading) or not context.of_assets
+            if not (repeats or (is_declared and len(names) > 1)):
+                continue
+            cells = at_row * len(names) + at_column
+            if (twice := _first_repeat(cells)) is not None:
+                if is_declared or (body.names and is_field(body.names[0])):
+                    clash = clash or (twice, names[at_column[twice]], rows[at_row[twice]])
+            elif is_declared or (
+                2 * len(names) <= body.source.size and len(rows) * len(names) <= 4 * cells.size
+            ):
+                self.used.add(key)
+                return self._pivoted(body, heading, rows, names, cells)
+        if clash:
+            raise InputError(
+                f"{grid.label}, {body.row_place(clash[0])}: {shorten(clash[1])} has a second row "
+                f"for {shorten(clash[2])}. If another column names the scenarios, give it to "
+                "--label-column."
+            )
+        return body
+
+    def _pivoted(
+        self, body: Body, heading: str, rows: list[str], names: list[str], cells: Indices
+    ) -> Body:
+        place, source = self._grid.header_place, body.source
+        key = shorten(heading) if heading else "the index"
+        if source.width > 1:
+            raise InputError(
+                f"{place}: there is a row for each scenario and each entry of {key}, but several "
+                f"columns of numbers. Choose one of {some(body.names or ())} with --columns."
+            )
+        if "" in names:
+            row = int(np.argmax(cells % len(names) == names.index("")))
+            raise InputError(f"{source.label}, {body.row_place(row)}: {key} is empty.")
+        values = self._empty(len(rows), len(names), source.size)
+        values.flat[cells] = source.read(0, source.size)[:, 0]
+        masses = None
+        if body.probabilities is not None:
+            given, masses = body.probabilities.read(0, source.size)[:, 0], np.empty(len(rows))
+            masses[cells // len(names)] = given
+            for row in np.flatnonzero(masses[cells // len(names)] != given)[:1]:
+                raise InputError(
+                    f"{body.probabilities.place(int(row), 0)} must be one number for all the rows "
+                    "of its scenario."
+                )
+        taken = f" with the numbers of {shorten(body.names[0])}" if body.names else ""
+        self._context.notes.append(
+            f"It is in long format: each entry of {key} became a column{taken}."
+        )
+        return self._body(values, rows, names, masses, body.is_dated)
+
+    def _aligned(self, body: Body) -> Body:
+        grid, size = self._grid, body.source.size
+        calendars = {column: self._cells(column, body) for column in self._pairs}
+        if all(first == second for first, second in pairwise(calendars.values())):
+            return body
+        names, headings = body.names or (), [grid.names[column] for column in calendars]
+        if len({len(columns) for columns in self._pairs.values()}) > 1:
+            self._context.warn(
+                grid.label,
+                f"the dates under {some(headings)} differ, but each row was read as one scenario. "
+                "If that is right, say which column dates the rows with --label-column.",
+            )
+            return body
+        given = body.source.read(0, size)
+        everyone = list(
+            dict.fromkeys(date for dates in calendars.values() for date in dates if date)
+        )
+        positions = {date: at for at, date in enumerate(everyone)}
+        values = self._empty(len(everyone), len(names), given.size)
+        present = np.zeros((len(everyone), len(calendars)), bool)
+        for pair, (column, dates) in enumerate(calendars.items()):
+            own = np.array(self._pairs[column])
+            at = np.array([positions.get(date, -1) for date in dates])
+            dated = np.flatnonzero(at >= 0)
+            for row in np.flatnonzero((at < 0) & np.isfinite(given[:, own]).any(axis=1))[:1]:
+                raise InputError(f"{body.source.place(int(row), own[0])} has no date beside it.")
+            if (twice := _first_repeat(at[dated])) is not None:
+                place = body.source.place(int(dated[twice]), own[0])
+                raise InputError(f"{place}: the date {shorten(dates[dated[twice]])} comes twice.")
+            values[np.ix_(at[dated], own)], present[at[dated], pair] = (
+                given[np.ix_(dated, own)],
+                True,
+            )
+        shared = present.all(axis=1)
+        if not shared.any():
+            raise InputError(
+                f"{grid.label}: the columns {some(headings)} have no date in common. Write them in "
+                "one form or, if each row is one scenario, say which dates it with --label-column."
+            )
+        self.used.update(calendars)
+        self._context.notes.append("Each asset has its own dates, by which the rows were matched.")
+        if lost := int((~shared).sum()):
+            lacks = (~present).sum(axis=0)
+            worst = names[list(self._pairs.values())[int(lacks.argmax())][0]]
+            self._context.leave_rows(f"{lost:,} of {shared.size:,} dates", "not in every calendar")
+            self._context.warn(
+                grid.label,
+                f"the dates under {some(headings)} differ, so only the {shared.sum():,} that all "
+                f"have were used. {shorten(worst)} lacks {lacks.max():,}.",
+            )
+        rows = [everyone[row] for row in np.flatnonzero(shared)]
+        return self._body(values[shared], rows, list(names), None, True)
+
+    def _transposed(self, body: Body, column: int) -> Body:
+        names, rows = self._cells(column, body), list(self._roles.numeric.values())
+        values = self._empty(len(rows), len(names), len(rows) * len(names))
+        values[:] = body.source.read(0, body.source.size).T
+        masses = None
+        if PROBABILITY in (
+            folded := list(map(fold, names))
+        ) and not self._context.variables.candidates(PROBABILITY):
+            at = folded.index(PROBABILITY)
+            masses, values = values[:, at], np.delete(values, at, axis=1)
+            del names[at]
+        self.used.add(column)
+        self._context.notes.append("It is transposed: each of its columns is a scenario.")
+        return self._body(values, rows, names, masses, self._context.of_assets)
+
+    def _body(
+        self,
+        values: np.ndarray,
+        rows: list[str],
+        names: list[str],
+        masses: np.ndarray | None,
+        is_dated: bool,
+    ) -> Body:
+        """Select and match the new columns' names, as `roles` did those of the header."""
+        context, label = self._context, self._grid.label
+        kept: dict[str, int] = {}
+        unwanted = context.unwanted(names)
+        for at, name in enumerate(names):
+            found = context.variables.candidates(name)
+            if at in unwanted and not (found and context.of_assets):
+                context.leave_column(name, unwanted[at])
+                continue
+            if len(found) > 1:
+                raise InputError(
+                    f"{label}: {shorten(name)} could be {some(found)}. Spell it exactly."
+                )
+            if kept.setdefault(found[0] if found else name, at) != at:
+                raise InputError(f"{label}: the name {shorten(name)} is used more than once.")
+        if not kept.keys() - {CONSTANT_NAME}:
+            raise InputError(f"{label}: no column of {context.holds} is left.")
+        return Body(
+            _Rearranged(values[:, list(kept.values())], label, rows, list(kept)),
+            tuple(kept),
+            None if masses is None else _Rearranged(masses[:, None], label, rows, [PROBABILITY]),
+            lambda start, stop: rows[start:stop],
+            is_dated,
+            lambda row: f"row {shorten(rows[row])}",
+        )
+
+    def _cells(self, column: int, body: Body) -> list[str]:
+        cells = self._grid.texts(column, 0, body.source.size)
+        assert cells is not None
+        return cells
+
+    def _empty(self, height: int, width: int, filled: int) -> np.ndarray:
+        label = self._grid.label
+        if height * width > _MOST_EMPTY * filled:
+            raise InputError(
+                f"{label}: its {width:,} series share hardly any of {height:,} scenarios. "
+                "Say which column names the scenarios with --label-column."
+            )
+        require_memory(24 * height * width, f"Rearranging {label}", "Give a column to each asset.")
+        return np.full((height, width), np.nan)
+
+
+def _filled_down(cells: list[str]) -> list[str]:
+    """A pivot table, or merged cells, show a label only in the first of its rows."""
+    if 2 * cells.count("") >= len(cells):
+        for row in range(1, len(cells)):
+            cells[row] = cells[row] or cells[row - 1]
+    return cells
+
+
+def _codes(cells: Sequence[str]) -> tuple[list[str], Indices]:
+    """The distinct cells in order of appearance, and each cell's position among them."""
+    positions: dict[str, int] = {}
+    codes = [positions.setdefault(cell, len(positions)) for cell in cells]
+    return list(positions), np.array(codes, np.intp)
+
+
+def _first_repeat(codes: Indices) -> int | None:
+    is_new = np.zeros(codes.size, bool)
+    is_new[np.unique(codes, return_index=True)[1]] = True
+    return None if is_new.all() else int(is_new.argmin())
