@@ -114,8 +114,10 @@ def test_one_ticker_s_fields_are_one_asset():
 def test_a_date_column_for_each_asset(saved):
     pairs = pd.read_csv(CASES / "date-price-pairs.csv")
     first, second = (pairs.set_index(f"Date {x}")[[3 * x]] for x in "AB")
-    with pytest.warns(InputWarning, match="'Date A', 'Date B' differ, so only the 118"):
-        assert_holds(read(saved(pairs), "prices"), first.join(second, how="inner"))
+    for frame in (pairs, pairs.iloc[:, [1, 0, 3, 2]], pairs.set_index("Date A")):
+        with pytest.warns(InputWarning, match="'Date A', 'Date B' differ, so only the 118"):
+            table = read(saved(frame, index="Date A" not in frame), "prices")
+        assert_holds(table, first.join(second, how="inner"))
     assert_holds(read(saved(pairs), "prices", label_column="Date A"), pairs[["AAA", "BBB"]])
 
 
@@ -239,8 +241,8 @@ def test_summaries_are_no_scenarios(saved, footer):
 def test_other_rows_among_dates_are_scenarios_and_named(text):
     with pytest.warns(InputWarning, match="line 42: the row 'Crash 2008' is not dated"):
         assert read(text(RETURNS.to_csv() + "Crash 2008,-0.2,-0.1,-0.3,0.1\n")).source.size == 41
-    with pytest.warns(InputWarning, match="the last row is the mean of the others"):
-        read(text(pd.concat([RETURNS, RETURNS.agg(["mean"])]).to_csv(index=False)))
+    with pytest.warns(InputWarning, match="line 42: this row is the mean of those above"):
+        read(text(pd.concat([RETURNS, RETURNS.agg(["mean", "std"])]).to_csv(index=False)))
 
 
 CSV = RETURNS.to_csv()

@@ -201,7 +201,8 @@ def _is_header(record: Record, below: Sequence[Record], variables: Variables) ->
     if any(is_label_name(as_name(word)) for word in words):
         return True
     if not all(str(cell).strip().isdigit() for cell in numbers):
-        return None if words else False
+        is_whole = not any((any_reading(cell) or 0) % 1 for cell in numbers)
+        return (is_whole and _are_tickers(record, below[:50])) or (None if words else False)
     if known or len(words) > len(numbers) or is_empty(record.cells[0]):
         return True
     numbered = [str(cell).strip() for cell in cells] == [str(i) for i in range(len(cells))]

@@ -4,6 +4,7 @@ A long table has a row for each date and asset. A paired one has a column of dat
 A transposed one has its dates, or scenarios, across the top.
 """
 
+import unicodedata
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -80,15 +81,18 @@ class Layout:
 
     def _find_pairs(self) -> dict[int, list[int]]:
         """For each column of dates, the positions among the numeric columns that it dates."""
-        roles = self._roles
-        dates = sorted(
-            c for c, kind in roles.labels.items() if kind == DATES and c not in self._grid.index
-        )
-        if len(dates) < 2 or min(roles.numeric) < dates[0] or roles.probability is not None:
+        roles, index = self._roles, self._grid.index
+        # A DataFrame's index stands before its columns.
+        places = {-1 if c in index else c: c for c, kind in roles.labels.items() if kind == DATES}
+        dates = sorted(places)
+        if len(dates) < 2:
             return {}
-        owners = np.searchsorted(dates, list(roles.numeric)) - 1
-        pairs = {date: np.flatnonzero(owners == at).tolist() for at, date in enumerate(dates)}
-        pairs = {date: columns for date, columns in pairs.items() if columns}
+        owners = np.searchsorted(dates, list(roles.numeric))
+        if owners.max() == len(dates):  # the dates stand before their numbers, not after them
+            owners = np.maximum(owners - 1, 0)
+        pairs = {
+            places[dates[at]]: np.flatnonzero(owners == at).tolist() for at in np.unique(owners)
+        }
         is_settled = self._context.options.label_column is not None
         return pairs if len(pairs) > 1 and not is_settled else {}
 
@@ -122,6 +126,8 @@ class Layout:
         for key in self._keys:
             heading = grid.names[key]
             names, at_column = _codes(_filled_down(self._cells(key, body)))
+            names, merged = _codes([unicodedata.normalize("NFC", name) for name in names])
+            at_column = merged[at_column]
             is_declared = is_key_name(heading) or not context.of_assets
             if not (repeats or (is_declared and len(names) > 1)):
                 continue
@@ -178,7 +184,7 @@ class Layout:
         if all(first == second for first, second in pairwise(calendars.values())):
             return body
         names, headings = body.names or (), [grid.names[column] for column in calendars]
-        if len({len(columns) for columns in self._pairs.values()}) > 1:
+        if body.probabilities is not None or len(set(map(len, self._pairs.values()))) > 1:
             self._context.warn(
                 grid.label,
                 f"the dates under {some(headings)} differ, but each row was read as one scenario. "

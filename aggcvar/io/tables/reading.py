@@ -96,7 +96,7 @@ def read_table(
             given = np.insert(given, summaries - np.arange(summaries.size), 0)
         given = as_vector(given, "probabilities", body.source.size)
         source.probabilities = _normalised(np.delete(given, dropped), "probabilities")
-    first, last = _span(body, dropped)
+    first, last = _span(body, dropped, context)
     reading = TableReading(
         file=file,
         rows=source.size,
@@ -287,7 +287,7 @@ def _labels(
     return [label for row, label in enumerate(labels, start) if row not in gone] if labels else None
 
 
-def _span(body: Body, dropped: Indices) -> tuple[str | None, str | None]:
+def _span(body: Body, dropped: Indices, context: Context) -> tuple[str | None, str | None]:
     if not body.is_dated:
         return None, None
     spans = [(0, size := body.source.size)]
@@ -295,4 +295,19 @@ def _span(body: Body, dropped: Indices) -> tuple[str | None, str | None]:
         first, last = np.delete(np.arange(size), dropped)[[0, -1]].tolist()
         spans = [(first, first + 1), (last, last + 1)]
     found = [list(filter(None, _labels(body, dropped, *span) or ())) for span in spans]
-    return dates.span([label for part in found for label in part]) if all(found) else (None, None)
+    if not all(found):
+        return None, None
+    labels = [label for part in found for label in part]
+    if (
+        size <= _MOST_DATES
+        and context.holds == "returns"
+        and (again := len(labels) - len(set(labels)))
+    ):
+        said = f"{again:,} of the rows repeat an earlier date, and each is a scenario of its own."
+        if body.source.width == 1:
+            context.warn(
+                body.source.label, f"{said} If they are of several assets, add their names."
+            )
+        else:
+            context.notes.append(said)
+    return dates.span(labels)

@@ -100,7 +100,9 @@ class Section:
             goes_on = not has_header or all(row in self._headings for row in rows)
         place = f"{self._label}, {self._unit} {first.line}"
         if goes_on and (is_repeat or not has_header):
-            if not is_repeat and not all(row[0].startswith("#") for row in rows):
+            if is_repeat and not self._is_dated:
+                self._warn(place, "the header comes again, and the rows below it were used too.")
+            elif not is_repeat and not all(row[0].startswith("#") for row in rows):
                 self._warn(place, f"{shorten(rows[0][0])} is no scenario, and was passed over.")
             self._leave("the header again" if is_repeat else "a note")
             return

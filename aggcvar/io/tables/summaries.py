@@ -20,9 +20,10 @@ _SUMMARY = re.compile(
     r"|drawdown|cumulative|annuali[sz]ed|ytd|beta|correlation|percentile|quantile|weights?)\b"
     r"|^(n|\d\d?%)$"
 )
-_MOST_CELLS = 2**22
-"""In a larger table, a row is judged by its label alone."""
-_MOST_LABELS = 50_000
+_MOST_ROWS = 50_000
+"""In a longer table, only the rows at the ends are judged, and by their labels alone."""
+_MOST_COLUMNS = 16
+"""So many are proof enough that a row is a statistic of the others."""
 _MOST_IN_A_FOOTER = 12
 _BY_CHANCE = 1e-4
 
@@ -53,14 +54,11 @@ def total_column(
 
 def summary_rows(body: Body, context: Context) -> list[int]:
     """Return the rows that are no scenarios, and warn of those that may not be."""
-    size = body.source.size
     odd = _odd_rows(body) if body.is_dated else None
-    values = None
-    if size * body.source.width <= _MOST_CELLS and (body.labels or body.source.width > 1):
-        values = body.source.read(0, size)
     if odd is None:
-        return _footer(body, values, context)
-    rest = None if values is None or not odd else _Statistics(np.delete(values, list(odd), axis=0))
+        return _footer(body, context)
+    values = _values(body) if odd else None
+    rest = None if values is None else _Statistics(np.delete(values, list(odd), axis=0))
     rows, strangers = [], []
     for row, label in odd.items():
         statistic = None if rest is None or values is None else rest.proven(values[row])
@@ -84,7 +82,7 @@ def _odd_rows(body: Body) -> dict[int, str] | None:
     """The labels that are not dates like the others, or `None` if most are not."""
     assert body.labels is not None
     size = body.source.size
-    spans = [(0, size)] if size <= _MOST_LABELS else [(0, END_ROWS), (size - END_ROWS, size)]
+    spans = [(0, size)] if size <= _MOST_ROWS else [(0, END_ROWS), (size - END_ROWS, size)]
     labels: dict[int, str] = {}
     for start, stop in spans:
         labels |= dict(enumerate(body.labels(start, stop) or (), start))
@@ -102,57 +100,73 @@ def _odd_rows(body: Body) -> dict[int, str] | None:
     return odd if len(odd) < len(labels) else None
 
 
-def _footer(body: Body, values: np.ndarray | None, context: Context) -> list[int]:
+def _footer(body: Body, context: Context) -> list[int]:
     """Without dates, a scenario may well be called Max. So the numbers have to agree."""
     size = body.source.size
     start = max(size - _MOST_IN_A_FOOTER, 2)
-    if start >= size:
-        return []
-    labels = body.labels and body.labels(start, size)
-    if not labels:
-        if values is not None and size > 10 and body.has_header:
-            statistic = _Statistics(values[:-1]).proven(values[-1], _BY_CHANCE**2)
-            if statistic in ("sum", "mean", "deviation", "variance"):
-                context.warn(
-                    f"{body.source.label}, {body.row_place(size - 1)}",
-                    f"the last row is the {statistic} of the others, but was read as a scenario. "
-                    "If it is none, remove it.",
-                )
-        return []
-    for first, label in enumerate(labels, start):
-        is_named, rest = is_summary_name(label), labels[first - start :]
-        if values is None or not (is_named or not label or first == size - 1 > 10):
-            continue
-        above = _Statistics(values[:first])
+    labels = body.labels(start, size) if body.labels and start < size else None
+    values = _values(body) if start < size and (labels or body.has_header) else None
+    suspects = [] if values is None else _like_sums(values, start)
+    named = [row for row, label in enumerate(labels or (), start) if is_summary_name(label)]
+    for first in sorted({*suspects, *named}) if values is not None else ():
+        assert values is not None
+        place, above = f"{body.source.label}, {body.row_place(first)}", _Statistics(values[:first])
+        names = labels[first - start :] if labels else [""] * (size - first)
         found = [above.proven(row) for row in values[first:]]
-        is_total = re.fullmatch(_TOTAL, fold(label)) and "sum" in dict(
-            above.matching(values[first])
-        )
-        is_borne_out = (
-            is_named and first >= 5 and any(dict(above.matching(row)) for row in values[first:])
-        )
-        if (
-            body.probabilities is not None
-            and np.isfinite(body.probabilities.read(first, size)).all()
-        ):
-            is_borne_out = False  # a row with a probability of its own is a scenario
-        is_chance = found[0] in (None, "minimum", "maximum", "median")
-        if (is_total or is_borne_out or not is_chance) and all(
-            statistic or is_summary_name(name) for statistic, name in zip(found, rest, strict=True)
-        ):
-            for row, name in enumerate(rest, first):
+        if first not in named:
+            if first < 10 or not (statistic := above.proven(values[first], _BY_CHANCE**2)):
+                continue
+            if not (labels and all(found)):
+                doubt = (
+                    f"this row is the {statistic} of those above it, but was read as a scenario."
+                )
+                context.warn(place, f"{doubt} If it is none, remove it.")
+                return []
+        elif not _is_borne_out(names[0], first, above, values, body):
+            continue
+        if all(is_summary_name(name) or each for name, each in zip(names, found, strict=True)):
+            for row, name in enumerate(names, first):
                 context.leave_rows(body.row_place(row), f"{shorten(name)}, a summary")
-            context.warn(
-                f"{body.source.label}, {body.row_place(first)}",
-                f"the row {shorten(label)} sums up those above it, so the scenarios end there.",
+            said = (
+                f"the row {shorten(names[0])} sums up those above it, so the scenarios end there."
             )
+            context.warn(place, said)
             return list(range(first, size))
-    if re.fullmatch(f"{_TOTAL}|{_MEAN}", fold(labels[-1])):
+    last = body.labels(size - 1, size) if body.labels else None
+    if last and re.fullmatch(f"{_TOTAL}|{_MEAN}", fold(last[0])):
         context.warn(
             f"{body.source.label}, {body.row_place(size - 1)}",
-            f"the row {labels[-1]!r} was read as a scenario. If it sums up the others, remove it.",
+            f"the row {last[0]!r} was read as a scenario. If it sums up the others, remove it.",
         )
     return []
+
+
+def _is_borne_out(label: str, first: int, above: "_Statistics", values: Floats, body: Body) -> bool:
+    """Whether the numbers agree that the scenarios end at this row, as its label suggests."""
+    if re.fullmatch(_TOTAL, fold(label)) and "sum" in dict(above.matching(values[first])):
+        return True
+    masses = body.probabilities and body.probabilities.read(0, len(values))
+    if masses is not None and abs(masses.sum() - 1) < 1e-6:  # they count as scenarios
+        return False
+    return first >= 5 and any(dict(above.matching(row)) for row in values[first:])
+
+
+def _values(body: Body) -> Floats | None:
+    source = body.source
+    if source.size > _MOST_ROWS:
+        return None
+    pieces = [source.read(*span)[:, :_MOST_COLUMNS] for span in source.spans()]
+    return np.concatenate(pieces, dtype=np.float64)
+
+
+def _like_sums(values: Floats, start: int) -> list[int]:
+    """A quick look for the rows from `start` that are near the sum or the mean of those above."""
+    last = values[start:]
+    with np.errstate(all="ignore"):
+        sums = np.nansum(values[:start], axis=0) + last.cumsum(axis=0) - last
+        means, slack = sums / np.arange(start, len(values))[:, None], 0.1 * last.std(axis=0)
+        is_near = (abs(last - sums) <= slack).all(axis=1) | (abs(last - means) <= slack).all(axis=1)
+    return (start + np.flatnonzero(is_near)).tolist()
 
 
 class _Statistics:
