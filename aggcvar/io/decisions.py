@@ -14,8 +14,8 @@ from aggcvar.io.sheet import Sheet, is_json, parse_json, read_small
 from aggcvar.io.tables.grid import shorten
 from aggcvar.io.tables.header import Record
 from aggcvar.io.tables.in_memory import is_pandas
+from aggcvar.io.tables.names import Variables
 from aggcvar.io.tables.numerals import is_meant_as_number
-from aggcvar.io.tables.roles import Variables
 from aggcvar.model import LinearProgram
 from aggcvar.result import Result
 

@@ -14,7 +14,7 @@ from aggcvar.estimates import FORMAT
 from aggcvar.io.cells import from_text
 from aggcvar.io.sheet import Sheet, is_json, parse_json, read_small
 from aggcvar.io.tables.grid import shorten
-from aggcvar.io.tables.roles import fold
+from aggcvar.io.tables.names import fold
 from aggcvar.result import Result
 
 HEADER = ("field", "name", "value")

@@ -11,8 +11,9 @@ from aggcvar.io.tables import NamedTable, read_table
 from aggcvar.io.tables.grid import shorten
 from aggcvar.io.tables.in_memory import as_pandas, is_pandas
 from aggcvar.portfolio.assets import Assets, as_name, by_label
+from aggcvar.portfolio.doubts import GLIMPSE, doubted_returns
 from aggcvar.portfolio.options import PortfolioOptions
-from aggcvar.portfolio.prices import GLIMPSE, doubted, to_returns
+from aggcvar.portfolio.prices import to_returns
 from aggcvar.scenarios.source import Source
 from aggcvar.scenarios.table import Table
 
@@ -118,7 +119,7 @@ def _read(table: Any, benchmark: str | None, options: PortfolioOptions) -> Named
         holds="prices" if options.prices else "returns",
         min_history=options.min_history,
     )
-    return to_returns(named, table) if options.prices else doubted(named, options)
+    return to_returns(named, table) if options.prices else doubted_returns(named, options)
 
 
 def _find(column: str, names: list[str]) -> int:

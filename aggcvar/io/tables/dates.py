@@ -34,7 +34,7 @@ _DATE = re.compile(
 )
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d.*)?")
 _MIDNIGHT = re.compile(r"[T ]00:00(:00)?(\.0+)?$")
-_PACKED = re.compile(r"(18|19|20|21)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?)?")
+_PACKED = re.compile(r"(18|19|20|21)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(\d\d){0,3})?")
 _SERIALS = 10_000, 80_000
 """A spreadsheet's days from 1927 to 2119."""
 _MOST_PARSED = 20_000
@@ -65,6 +65,8 @@ def is_packed(cell: object) -> bool:
 
 def follow_a_calendar(numbers: Floats) -> bool:
     """Whether numbers step as dates do: 202401, 31012024, 2024.08, serial days or Unix times."""
+    if _are_months(numbers):
+        return True
     if numbers.size < 3 or not FIRST_YEAR <= numbers.min() < numbers.max() < 1e19:
         return False
     steps, whole = np.diff(numbers), bool((numbers % 1 == 0).all())
@@ -82,12 +84,26 @@ def follow_a_calendar(numbers: Floats) -> bool:
     sizes = np.abs(steps[steps != 0])
     usual = np.median(sizes)
     is_even = (np.abs(sizes - usual) <= 0.11 * usual).mean() >= 0.7
-    of_a_year = (1, 1 / 2, 1 / 4, 1 / 12, 1 / 52, 1 / 252, 1 / 365, 0.1, 0.01)  # 2024.1, 2024.01
+    if usual > 0.9 and np.ptp(steps - steps.round()) > 1e-6:
+        return False
+    of_a_year = [1, 1 / 2, 1 / 4, 1 / 12, 1 / 52, 1 / 252, 1 / 365]
+    of_a_year += [step for step, last in ((0.1, 0.41), (0.01, 0.54)) if (numbers % 1).max() < last]
     is_year = numbers.max() <= 2200 and np.isclose(usual, of_a_year, rtol=0.05).any()
     days = (1 / 1440, 1 / 288, 1 / 96, 1 / 48, 1 / 24, 1, 7, 14, 30, 30.5, 31, 91, 91.5, 92, 365)
     is_count = numbers.min() >= _SERIALS[0] and np.isclose(usual, days, rtol=1e-3).any()
     is_clock = numbers.min() >= 10**8 and usual % 60 == 0
     return bool(in_order and is_even and (is_year or is_count or is_clock))
+
+
+def _are_months(numbers: Floats) -> bool:
+    """Whether they go month by month past a new year, as 2312, 2401 or as 122023, 12024."""
+    if numbers.size < 13 or (numbers % 1).any():
+        return False
+    return any(
+        ((month >= 1) & (month <= 12)).all() and (abs(np.diff(12 * year + month)) == 1).mean() > 0.9
+        for year, month in (np.divmod(numbers, 100), np.divmod(numbers, 10**4)[::-1])
+        if np.ptp(year) > 0
+    )
 
 
 def span(labels: Sequence[str]) -> tuple[str, str]:
@@ -129,6 +145,14 @@ def chronological(labels: Sequence[str], place: str) -> Indices:
             f"in dates such as {shorten(labels[0])}. {_ADVICE}"
         )
     return order
+
+
+def lies_between(date: str, first: str, last: str) -> bool:
+    """Whether a date surely falls within those two."""
+    try:
+        return date in (first, last) or chronological([first, date, last], "")[1] == 1
+    except InputError:
+        return False
 
 
 def _readings(labels: Sequence[str], place: str) -> Iterator[np.ndarray]:

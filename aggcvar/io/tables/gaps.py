@@ -91,6 +91,7 @@ class Survey:
             else:
                 is_doubtful = is_far or (value < 0 and (size >= 2 * -low or count >= 3))
                 is_clear = is_doubtful and (size >= 99.9 or (reach < 3 < size))
+                is_doubtful |= count >= 3 and size >= 3 * reach
             if is_clear and context.of_assets and source.size >= 10:
                 clear.append(value)
                 context.notes.append(f"The number {value:.12g} stands for a missing value.")

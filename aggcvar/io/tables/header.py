@@ -10,7 +10,7 @@ from aggcvar.io.cells import from_text
 from aggcvar.io.tables.context import Context
 from aggcvar.io.tables.dates import is_date, is_packed
 from aggcvar.io.tables.grid import shorten
-from aggcvar.io.tables.names import Variables, is_label_name, is_no_name
+from aggcvar.io.tables.names import Variables, is_date_name, is_key_name, is_label_name, is_no_name
 from aggcvar.io.tables.numerals import any_reading, is_missing, is_number
 
 _MAX_TITLES = 50
@@ -65,7 +65,7 @@ def read_header(head: Sequence[Record], context: Context, place: str) -> Header:
         return Header((), [], head)
     stop = start + 1
     while stop < min(len(head) - 1, start + _MAX_LEVELS) and _goes_on(
-        head[start:stop], head[stop], context
+        head[start:stop], head[stop], _are_dated(head[stop + 1 : stop + _MAX_LEVELS]), context
     ):
         stop += 1
     # Merged cells leave a row of headings short, like a title. Names that repeat give it away.
@@ -78,7 +78,22 @@ def read_header(head: Sequence[Record], context: Context, place: str) -> Header:
         lines = f"{unit} {first}" if first == last else f"{unit}s {first} to {last}"
         title = " ".join(filter(None, map(as_text, head[0].cells)))
         context.leave_rows(lines, f"a title, {shorten(title)}")
-    return Header(head[start:stop], _levels(head[start:stop], head[stop:], width), head[stop:])
+    records = [_uncommented(head[start], width, context.known), *head[start + 1 : stop]]
+    return Header(head[start:stop], _levels(records, head[stop:], width), head[stop:])
+
+
+def _uncommented(record: Record, width: int, variables: Variables) -> Record:
+    """NumPy and gnuplot put a # before the header."""
+    first, *others = record.cells
+    name = as_text(first)
+    if name == "#" and extent(record.cells) == width + 1:
+        return Record(record.line, others)
+    is_comment = name.startswith("# ") and name not in variables.names
+    return Record(record.line, [name[2:], *others]) if is_comment else record
+
+
+def _are_dated(records: Sequence[Record]) -> bool:
+    return any(is_date(cell) or is_packed(cell) for record in records for cell in record.cells[:1])
 
 
 def _usual_width(head: Sequence[Record]) -> int:
@@ -89,7 +104,7 @@ def _usual_width(head: Sequence[Record]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=1)
 
 
-def _goes_on(above: Sequence[Record], record: Record, context: Context) -> bool:
+def _goes_on(above: Sequence[Record], record: Record, is_dated: bool, context: Context) -> bool:
     """Whether this is one more row of headings: tickers, fields, units, or the index's name."""
     first, *others = map(as_text, record.cells or [""])
     if is_date(first) or is_packed(first) or not others:
@@ -98,9 +113,11 @@ def _goes_on(above: Sequence[Record], record: Record, context: Context) -> bool:
         return not is_number(first) and (is_label_name(first) or len(above) > 1)
     if has_data(record) or any(context.is_missing(cell) for cell in others if cell):
         codes = [cell for cell in others if cell]  # as Tokyo's tickers are
+        if is_dated and is_key_name(first):
+            return True
         is_coded = all(code.isdecimal() and len(code) > 3 for code in codes)
         return is_coded and not is_number(first) and not _are_distinct(above)
-    return not any(map(is_date, others))
+    return not any(map(is_date, others)) or (is_dated and all(map(is_date, others)))
 
 
 def _are_distinct(records: Sequence[Record]) -> bool:
@@ -112,7 +129,8 @@ def _are_distinct(records: Sequence[Record]) -> bool:
 def _levels(records: Sequence[Record], below: Sequence[Record], width: int) -> list[list[str]]:
     size = max(extent(record.cells) for record in records)
     rows = [[*map(as_name, record.cells[:size]), *[""] * size][:size] for record in records]
-    if size == width - 1 and _has_row_names(below, width):  # R gives their column no heading
+    # R gives the column of the rows' names no heading.
+    if size == width - 1 and not is_date_name(rows[-1][0]) and _has_row_names(below, width):
         rows = [["", *row] for row in rows]
     if len(rows) > 1 and not any(rows[-1][1:]):  # pandas gives the index's name a row of its own
         name, rows = rows[-1][0], [["", *row[1:]] for row in rows[:-1]]
@@ -133,7 +151,8 @@ def _has_row_names(below: Sequence[Record], width: int) -> bool:
     names = [as_text(record.cells[0]) for record in rows]
     is_counted = len(rows) > 2 and names == [str(row + 1) for row in range(len(rows))]
     is_text = len(set(names)) == len(names) > 1 and not any(map(is_number, names))
-    return (is_counted or is_text) and all(extent(record.cells) == width for record in rows)
+    is_full = all(extent(record.cells) == width for record in rows)
+    return is_full and (is_counted or is_text or all(map(is_packed, names)))
 
 
 def _find_header(

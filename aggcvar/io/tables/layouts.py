@@ -21,6 +21,7 @@ from aggcvar.io.tables.roles import CONSTANT_NAME, DATES, PROBABILITY, Roles
 from aggcvar.memory import require_memory
 from aggcvar.scenarios.table import Table
 
+_MOST_FIELDS = 12
 _MOST_EMPTY = 1000
 """Of cells to values. Dates that hardly ever coincide would fill memory with gaps."""
 
@@ -74,10 +75,18 @@ class Layout:
         if not context.of_assets:
             keys = [column for column in keys if self._names_variables(column)]
             self.label = next((column for column in roles.labels if column not in keys), None)
-        elif len(roles.numeric) > 1:
+        elif len(roles.numeric) > 1 and not self._dates_repeat():
             keys = [column for column in keys if is_key_name(grid.names[column])]
         keys.sort(key=lambda column: not is_key_name(grid.names[column]))
         return [] if self.label is None else [column for column in keys if column != self.label]
+
+    def _dates_repeat(self) -> bool:
+        """Whether the first rows leave it open that a few columns are fields, and not assets."""
+        roles = self._roles
+        if self.label is None or roles.labels[self.label] != DATES:
+            return False
+        dates = list(map(str, self._grid.sample(self.label)))
+        return len(roles.numeric) <= _MOST_FIELDS and 2 * len(set(dates)) <= len(dates)
 
     def _find_pairs(self) -> dict[int, list[int]]:
         """For each column of dates, the positions among the numeric columns that it dates."""
@@ -133,11 +142,15 @@ class Layout:
                 continue
             cells = at_row * len(names) + at_column
             if (twice := _first_repeat(cells)) is not None:
-                if is_declared or (body.names and is_field(body.names[0])):
+                is_one_field = body.names and len(body.names) == 1 and is_field(body.names[0])
+                if is_declared or is_one_field:
                     clash = clash or (twice, names[at_column[twice]], rows[at_row[twice]])
             elif is_declared or (
                 2 * len(names) <= body.source.size and len(rows) * len(names) <= 4 * cells.size
             ):
+                if not is_declared and body.source.width > 1:
+                    self._doubt_width(body, heading, names)
+                    continue
                 self.used.add(key)
                 return self._pivoted(body, heading, rows, names, cells)
         if clash:
@@ -147,6 +160,16 @@ class Layout:
                 "--label-column."
             )
         return body
+
+    def _doubt_width(self, body: Body, heading: str, entries: list[str]) -> None:
+        """Simulated paths repeat their dates too, but go by numbers."""
+        if not all(entry[-1:].isdigit() for entry in entries):
+            self._context.warn(
+                self._grid.label,
+                f"each date has a row for each entry of {shorten(heading)}, and every row was read "
+                f"as a scenario. If {some(entries, 2)} are the assets, choose one of "
+                f"{some(body.names or ())} with --columns.",
+            )
 
     def _pivoted(
         self, body: Body, heading: str, rows: list[str], names: list[str], cells: Indices

@@ -16,7 +16,8 @@ from aggcvar.io.tables.names import fold, is_date_name, is_label_name, is_no_nam
 _PRICES = (
     r"adj(usted)?( ?(close|closing price|price|prc))?|close ?adj(usted)?|tot return index.*|tri",
     r"close|closing price|close last|px last|last( price)?|price|prc|prccd|prccm|nav|settle"
-    r"|schluss(kurs)?",
+    r"|last traded?|closing|schluss(kurs)?|clôture|dernier|cierre|último|chiusura|fechamento"
+    r"|收盘价?|終値",
 )
 _RETURNS = (
     r"((total|daily|weekly|monthly|simple) ?)?(returns?|rets?)|trt1m|dlyret|mthret",
@@ -26,8 +27,12 @@ _OTHERS = (
     r"(px |adj ?)?(open|high|low|volume|vol|bid|ask)|dividends?|(stock )?splits?|capital gains"
     r"|dividend amount|split (coefficient|factor)|div ?cash|vwap|turnover|open ?int(erest)?"
     r"|market ?cap|shrout|retx|trades|eröffnung|hoch|tief|volumen"
+    r"|opening|openprc|askhi|bidlo|prev(ious)? close|(total )?traded (quantity|volume)|total volume"
+    r"|ouverture|plus (haut|bas)|apertura|abertura|(m[áa]x|m[íi]n)im[oa]|massimo|volumi"
+    r"|(开盘|最高|最低)价?|成交[量额]|始値|高値|安値|出来高"
 )
 _FIELD = re.compile("|".join([*_PRICES, *_RETURNS, _OTHERS]))
+_CURRENCY = re.compile(r"[(\[](USD|EUR|GB[PXp]|JPY|CHF|CAD|AUD|CNY|HKD|INR)[)\]]\s*$")
 _TUPLE = re.compile(r"""\((?:(?:'[^']*'|"[^"]*"|-?\d+)(?:, |(?=\)$))){2,}\)""")
 _ELEMENT = re.compile(r"""'([^']*)'|"([^"]*)"|(-?\d+)""")
 
@@ -145,7 +150,11 @@ def _split(names: Sequence[str], context: Context) -> list[Sequence[str]]:
     split = [pair for pair in pairs if pair[1]]
     # Only where an asset has several fields, so that 'Gold price' stays a name.
     is_joined = len({asset for asset, _ in split}) < len(split) > len(names) / 2
-    return list(zip(*pairs, strict=True)) if is_joined and not any(map(is_field, names)) else []
+    if not is_joined or any(map(is_field, names)):
+        return []
+    # 'Value Low' and 'Value High' are two portfolios, and neither is the other's price.
+    has_best = best_field([field for _, field in split], context) is not None
+    return list(zip(*pairs, strict=True)) if has_best else []
 
 
 def _asset_and_field(name: str) -> tuple[str, str]:
@@ -156,5 +165,7 @@ def _asset_and_field(name: str) -> tuple[str, str]:
 
 
 def _plain(name: str) -> str:
-    """Without punctuation or numbering, as in ``<CLOSE>``, ``Adj. Close*`` and ``4. close``."""
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"^\d\. ", "", fold(name))))
+    """Without what adorns it, as in ``<CLOSE>``, ``4. close``, ``Low (USD)`` and ``lowPrice``."""
+    name = fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", _CURRENCY.sub("", name)))
+    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"^\d\. ", "", name)))
+    return re.sub(r"^(open|opening|high|low|close) price$", r"\1", words)

@@ -12,16 +12,9 @@ from aggcvar.io.tables.context import Context
 from aggcvar.io.tables.dates import FIRST_YEAR, are_dates, follow_a_calendar, is_packed
 from aggcvar.io.tables.grid import MAX_COLUMNS, Grid, shorten, some
 from aggcvar.io.tables.levels import best_field, flatten, is_field
-from aggcvar.io.tables.names import (
-    Variables,  # noqa: F401
-    fold,
-    is_date_name,
-    is_key_name,
-    is_label_name,
-    is_no_name,
-)
+from aggcvar.io.tables.names import fold, is_date_name, is_key_name, is_label_name, is_no_name
 from aggcvar.io.tables.numerals import any_reading, is_meant_as_number
-from aggcvar.io.tables.summaries import total_column
+from aggcvar.io.tables.summaries import is_total_name, total_column
 
 PROBABILITY = "probability"
 CONSTANT_NAME = "constant"
@@ -172,13 +165,8 @@ def _by_name(
 def _is_unnamed_index(grid: Grid, column: int, leading: bool, idle: bool, context: Context) -> bool:
     cells = [cell for cell in grid.sample(column) if not context.is_missing(cell)]
     numbers = _numbers(cells)
-    if (
-        numbers.size
-        and not idle
-        and not (
-            (leading and _are_whole(numbers)) or follow_a_calendar(numbers) or _counts(numbers)
-        )
-    ):
+    is_index = leading and (_are_whole(numbers) or 2 * numbers.size < len(cells))
+    if numbers.size and not (idle or is_index or follow_a_calendar(numbers) or _counts(numbers)):
         raise InputError(
             f"{grid.header_place}: column {column + 1} holds numbers but has no name. "
             "Name it, remove it, or say which to use with --columns."
@@ -221,7 +209,7 @@ def _is_asset(name: str, numbers: Floats, context: Context) -> bool:
         return False
     if context.holds == "returns":
         return bool(numbers.min() < 0 < numbers.max() and not _counts(numbers))
-    if fold(name) == "year" or numbers.min() <= 0:
+    if numbers.min() <= 0 or (fold(name) == "year" and abs(numbers - 2000).max() < 200):
         return False
     wanders = min((steps > 0).mean(), (steps < 0).mean()) >= 0.15
     return bool(wanders and np.median(np.abs(steps) / numbers[1:]) < 0.1)
@@ -314,31 +302,43 @@ def _keep_one_field(grid: Grid, columns: list[int], roles: Roles, context: Conte
         if name == best:
             continue
         del roles.numeric[column]
-        if follow_a_calendar(_numbers(grid.sample(column))):
+        numbers = _numbers(grid.sample(column))
+        if follow_a_calendar(numbers):
             roles.labels[column] = DATES
+        elif has_key and not is_field(name) and _number_scenarios(numbers, roles):
+            roles.labels[column] = LABELS
         else:
             context.leave_column(name, f"another field than {shorten(best)}")
     return True
 
 
+def _number_scenarios(numbers: Floats, roles: Roles) -> bool:
+    """Whether they may stand in for the dates that a long table lacks."""
+    is_needed = DATES not in roles.labels.values()
+    return is_needed and _are_whole(numbers) and _counts(np.unique(numbers))
+
+
 def _leave_totals(grid: Grid, columns: list[int], roles: Roles, context: Context) -> None:
-    order = list(roles.numeric)
-    for at in (-1, 0):  # a total stands at one end
-        name, others = roles.numeric[order[at]], order[:-1] if at else order[1:]
-        if order[at] not in columns or fold(name) == CONSTANT_NAME:
+    """A total has the name of one, or stands at one end."""
+    order, names = list(roles.numeric), dict(roles.numeric)
+    named = [column for column in order if is_total_name(names[column])][-3:]
+    for column in dict.fromkeys([*named, order[-1], order[0]]):
+        if column not in columns or fold(names[column]) == CONSTANT_NAME:
             continue
-        found = total_column(name, grid.sample(order[at]), (grid.sample(c) for c in others))
-        if found is not None:
-            statistic, is_named = found
-            if is_named:
-                context.leave_column(roles.numeric.pop(order[at]), f"the {statistic} of the others")
-            elif context.of_assets:
+        # Of 'Total' and 'Average', neither counts the other. 'Total Market' is an asset.
+        for skipped in dict.fromkeys([(column,), (column, *named)]):
+            others = [grid.sample(other)[:8] for other in order if other not in skipped]
+            found = total_column(names[column], grid.sample(column), others) if others[1:] else None
+            if found and column in named:
+                context.leave_column(roles.numeric.pop(column), f"the {found} of the others")
+            elif found and context.of_assets and len(roles.numeric) == len(order):
                 context.warn(
                     grid.label,
-                    f"{shorten(name)} is the {statistic} of the other columns, and was used as an "
-                    f"asset. {_OVERRULE}",
+                    f"{shorten(names[column])} is the {found} of the other columns, and was used "
+                    f"as an asset. {_OVERRULE}",
                 )
-            return
+            if found:
+                break
 
 
 def _numbers(cells: Sequence[object]) -> Floats:

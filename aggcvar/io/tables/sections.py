@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from aggcvar.errors import InputError
 from aggcvar.io.tables.context import Context
-from aggcvar.io.tables.dates import is_date, is_packed
+from aggcvar.io.tables.dates import is_date, is_packed, lies_between
 from aggcvar.io.tables.grid import shorten
 from aggcvar.io.tables.header import Header, Record, as_text, extent, has_data
 from aggcvar.io.tables.names import fold
@@ -15,6 +15,7 @@ from aggcvar.io.tables.summaries import is_summary_name
 _SENTENCE = re.compile(r"[#*(©]|//|\S+\s+\S+\s+\S|[^:]+:(\s|$)")
 _BROKEN_ROW = re.compile(r"[-+.]?\d\S*$|(?!#)[^,;\t|]*([,;\t|] ?[-+]?[\d.]+){2}")
 """A row that was cut short, or that has another delimiter."""
+_YEAR = re.compile(r"(18|19|20)\d\d")
 _MOST_LISTED = 20
 _MOST_WAITING = 1000
 
@@ -28,6 +29,7 @@ class Section:
         self._line = header.records[-1].line if header.records else 0
         self._opening = next(iter(_filled(header.below[0])), "") if header.below else ""
         self._is_dated = is_date(self._opening) or is_packed(self._opening)
+        self._latest = self._opening
         self._waiting: list[Record] = []
         self._listed = 0
         self.has_ended = False
@@ -52,7 +54,10 @@ class Section:
                 continue
             if self._waiting:
                 self._interrupted(record)
+            elif after_gap and self._turns_to_years(record):
+                self._end(record)
             if not self.has_ended:
+                self._latest = as_text(record.cells[0])
                 yield record
 
     def finish(self) -> None:
@@ -83,6 +88,9 @@ class Section:
             return is_ragged or not all(map(is_number, filled[1:]))
         return is_sentence and (is_ragged or 2 * sum(map(is_number, filled)) < self._width - 1)
 
+    def _turns_to_years(self, record: Record) -> bool:
+        return self._is_dated and _YEAR.fullmatch(as_text(record.cells[0])) is not None
+
     def _interrupted(self, below: Record) -> None:
         """Numbers follow the text: of this table, or of another."""
         rows, first = [_filled(record) for record in self._waiting], self._waiting[0]
@@ -96,6 +104,8 @@ class Section:
         opening = next(iter(_filled(below)), "")
         if self._is_dated:
             goes_on = opening != self._opening and _form(opening) == _form(self._opening)
+            if goes_on and is_repeat and opening != self._latest:
+                goes_on = not lies_between(opening, self._opening, self._latest)
         else:
             goes_on = not has_header or all(row in self._headings for row in rows)
         place = f"{self._label}, {self._unit} {first.line}"
@@ -105,12 +115,15 @@ class Section:
             elif not is_repeat and not all(row[0].startswith("#") for row in rows):
                 self._warn(place, f"{shorten(rows[0][0])} is no scenario, and was passed over.")
             self._leave("the header again" if is_repeat else "a note")
-            return
-        title = shorten(" ".join(rows[0]))
+        else:
+            self._end(first)
+
+    def _end(self, first: Record) -> None:
+        title = shorten(" ".join(_filled(first)))
         self._context.leave_rows(f"from {self._unit} {first.line}", f"another section, {title}")
         advice = "To read another, give its title or its number to --sheet."
         self._context.warn(
-            place,
+            f"{self._label}, {self._unit} {first.line}",
             f"another section starts at {title}, and was left out with all below it. "
             + (advice if self._unit == "line" else "To read it, move it to a sheet of its own."),
         )

@@ -17,8 +17,9 @@ _MEAN = r"averages?|avg|mean|mittelwert|durchschnitt|moyenne|media|promedio"
 _SUMMARY = re.compile(
     rf"\b({_TOTAL}|{_MEAN}|median|count|obs|observations|min|max|minimum|maximum|sd|std|stdev|stddev"
     r"|dev|deviation|variance|var|cvar|vol|volatility|skew(ness)?|kurt(osis)?|sharpe|sortino|cagr"
-    r"|drawdown|cumulative|annuali[sz]ed|ytd|beta|correlation|percentile|quantile|weights?)\b"
-    r"|^(n|\d\d?%)$"
+    r"|drawdown|cumulative|annuali[sz]ed|ytd|beta|correlation|percentile|quantile|weights?"
+    r"|geomean|geometric|inception|itd|mtd|qtd|stdevp|stderr|ann|cum)\b"
+    r"|^(n|\d\d?%|\d\d? ?(y|yr|year)s?)$"
 )
 _MOST_ROWS = 50_000
 """In a longer table, only the rows at the ends are judged, and by their labels alone."""
@@ -26,17 +27,23 @@ _MOST_COLUMNS = 16
 """So many are proof enough that a row is a statistic of the others."""
 _MOST_IN_A_FOOTER = 12
 _BY_CHANCE = 1e-4
+_PERIODS = (12, 52, 252)
+_PLAIN = {"sum", "mean", "deviation", "variance", "minimum", "maximum"}
+"""The statistics that need no proof beyond a fitting label. A base case is often the median."""
 
 
 def is_summary_name(label: str) -> bool:
     return len(label) < 60 and _SUMMARY.search(fold(label).replace("_", " ")) is not None
 
 
+def is_total_name(name: str) -> bool:
+    return re.search(rf"\b({_TOTAL}|{_MEAN})\b", fold(name).replace("_", " ")) is not None
+
+
 def total_column(
     name: str, cells: Sequence[object], others: Iterable[Sequence[object]]
-) -> tuple[str, bool] | None:
-    """Return the statistic of the other columns that this one is, and whether its name says so."""
-    is_named = re.search(rf"\b({_TOTAL}|{_MEAN})\b", fold(name).replace("_", " ")) is not None
+) -> str | None:
+    """Return the statistic of the other columns that this one is. Its name is half the proof."""
     own, *rest = (_floats(column[:8]) for column in (cells, *others))
     size = min(map(len, (own, *rest)))
     own, table = own[:size], np.array([column[:size] for column in rest])
@@ -47,8 +54,8 @@ def total_column(
             is_proof = (
                 size >= 8 and slack < 0.05 * own.std() and statistic == "sum" and len(rest) > 2
             )
-            if (np.abs(own - values) <= slack).all() and (is_named or is_proof):
-                return statistic, is_named
+            if (np.abs(own - values) <= slack).all() and (is_proof or is_total_name(name)):
+                return statistic
     return None
 
 
@@ -108,13 +115,15 @@ def _footer(body: Body, context: Context) -> list[int]:
     values = _values(body) if start < size and (labels or body.has_header) else None
     suspects = [] if values is None else _like_sums(values, start)
     named = [row for row, label in enumerate(labels or (), start) if is_summary_name(label)]
-    for first in sorted({*suspects, *named}) if values is not None else ():
+    breaks = _break_in_numbering(body, start)
+    for first in sorted({*suspects, *named, *breaks}) if values is not None else ():
         assert values is not None
         place, above = f"{body.source.label}, {body.row_place(first)}", _Statistics(values[:first])
         names = labels[first - start :] if labels else [""] * (size - first)
         found = [above.proven(row) for row in values[first:]]
         if first not in named:
-            if first < 10 or not (statistic := above.proven(values[first], _BY_CHANCE**2)):
+            chance = _BY_CHANCE if first in breaks else _BY_CHANCE**2
+            if first < 10 or not (statistic := above.proven(values[first], chance)):
                 continue
             if not (labels and all(found)):
                 doubt = (
@@ -133,7 +142,8 @@ def _footer(body: Body, context: Context) -> list[int]:
             context.warn(place, said)
             return list(range(first, size))
     last = body.labels(size - 1, size) if body.labels else None
-    if last and re.fullmatch(f"{_TOTAL}|{_MEAN}", fold(last[0])):
+    is_odd = bool(breaks) and size - 1 in named and context.of_assets
+    if last and (is_odd or re.fullmatch(f"{_TOTAL}|{_MEAN}", fold(last[0]))):
         context.warn(
             f"{body.source.label}, {body.row_place(size - 1)}",
             f"the row {last[0]!r} was read as a scenario. If it sums up the others, remove it.",
@@ -141,14 +151,25 @@ def _footer(body: Body, context: Context) -> list[int]:
     return []
 
 
+def _break_in_numbering(body: Body, start: int) -> list[int]:
+    """The row from `start`, if any, at which labels such as s99 and s100 give way to others."""
+    labels = body.labels(start - 2, body.source.size) if body.labels else None
+    stems = [re.sub(r"\d+", "0", label) for label in labels or ()]
+    if len(stems) < 3 or stems[0] != stems[1] or "0" not in stems[0]:
+        return []
+    return [row for row, stem in enumerate(stems, start - 2) if stem != stems[0]][:1]
+
+
 def _is_borne_out(label: str, first: int, above: "_Statistics", values: Floats, body: Body) -> bool:
     """Whether the numbers agree that the scenarios end at this row, as its label suggests."""
     if re.fullmatch(_TOTAL, fold(label)) and "sum" in dict(above.matching(values[first])):
         return True
-    masses = body.probabilities and body.probabilities.read(0, len(values))
+    masses = None if body.probabilities is None else body.probabilities.read(0, len(values))
     if masses is not None and abs(masses.sum() - 1) < 1e-6:  # they count as scenarios
         return False
-    return first >= 5 and any(dict(above.matching(row)) for row in values[first:])
+    return first >= 5 and any(
+        above.proven(row) or dict(above.matching(row)).keys() & _PLAIN for row in values[first:]
+    )
 
 
 def _values(body: Body) -> Floats | None:
@@ -182,6 +203,10 @@ class _Statistics:
                 *(("variance", cells.var(axis=0, ddof=less)) for less in (0, 1)),
                 ("minimum", cells.min(axis=0)),
                 ("maximum", cells.max(axis=0)),
+                ("median", np.ma.median(cells, axis=0)),
+                ("compound return", (1 + cells).prod(axis=0) - 1),
+                *(("annualised mean", periods * cells.mean(axis=0)) for periods in _PERIODS),
+                *(("annualised deviation", p**0.5 * cells.std(axis=0, ddof=1)) for p in _PERIODS),
             ]
         self._found = [(name, np.ma.filled(values, np.nan)) for name, values in found]
         self._spread = self._found[2][1]
@@ -192,7 +217,7 @@ class _Statistics:
         for name, values in self._found if shown.any() else ():
             with np.errstate(all="ignore"):
                 slack = _rounding(row) + 1e-6 * np.abs(values)
-                if (np.abs(row - values) <= slack)[shown].all():
+                if (np.isfinite(values) & (np.abs(row - values) <= slack))[shown].all():
                     yield name, float(np.prod(np.fmin(slack / self._spread, 1)[shown]))
 
     def proven(self, row: np.ndarray, chance: float = _BY_CHANCE) -> str | None:

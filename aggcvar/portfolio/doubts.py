@@ -1,0 +1,194 @@
+"""Warn of returns and prices that do not look like what they were passed as. All are used."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from aggcvar.arrays import Floats, Indices
+from aggcvar.errors import InputWarning
+from aggcvar.io.tables import NamedTable
+from aggcvar.io.tables.grid import shorten, some
+from aggcvar.portfolio.options import PortfolioOptions
+
+GLIMPSE = 64
+"""The rows that are enough to tell what a table holds."""
+_FEWEST = 10
+_PATTERN = 20
+"""The rows over which a pattern is no accident."""
+_LEAP = 50
+"""A return that is likelier a change of unit, such as pounds to pence, than a gain."""
+_MOST_FIELDS = 10
+
+
+def doubted_returns(table: NamedTable, options: PortfolioOptions) -> NamedTable:
+    """Warn of returns that look like prices or percentages, or that have a wild value."""
+    source = table.source
+    rows = source.read(0, min(source.size, max(GLIMPSE, 2**16 // source.width)))
+    if len(rows) < 3 or not np.isfinite(rows).all():
+        return table
+    if _are_prices(rows[:GLIMPSE]):
+        gross = " If 1.01 is that gain, subtract 1." if abs(np.median(rows) - 1) < 0.02 else ""
+        return warned(
+            table,
+            " looks like prices, but is read as returns, in which 0.01 is a gain of 1%. "
+            f"To convert prices, add --prices (prices=True in Python).{gross}",
+        )
+    sizes = np.abs(rows[rows != 0])
+    if not sizes.size:
+        return table
+    scale = 100 if options.percent else 1
+    for doubt in (*_counters(table, rows, options), *_filled_in(table, rows, scale)):
+        table = warned(table, doubt)
+    usual = float(np.median(sizes))
+    row, column = np.unravel_index(np.argmax(np.abs(rows)), rows.shape)
+    if usual < 0.1 and np.mean(sizes > 1) < 0.02:
+        wild = float(rows[row, column])
+        if sizes.size < _FEWEST or -3 <= wild < _LEAP:
+            return table if wild < -1 else _in_percent(table, rows, usual, options)
+        place = source.place(int(row), int(column)).removeprefix(f"{source.label}, ")
+        return warned(
+            table,
+            f": {place} is {scale * wild:.12g}, a return of {100 * wild:,.0f}%. If that marks a "
+            f"missing value, add --missing={scale * wild:.12g}.",
+        )
+    return _in_percent(table, rows, usual, options)
+
+
+def doubted_prices(
+    table: NamedTable, prices: Floats, returns: Floats, order: Indices
+) -> NamedTable:
+    """Warn of columns that are no asset's prices. `order` has the table's row for each price."""
+    source = table.source
+    row, column = np.unravel_index(np.argmax(returns), returns.shape)
+    if len(returns) >= _FEWEST and returns[row, column] >= _LEAP:
+        place = source.place(int(order[row + 1]), int(column)).removeprefix(f"{source.label}, ")
+        table = warned(
+            table,
+            f": one price is {returns[row, column] + 1:,.0f} times the one before it, at {place}. "
+            "Check its unit, or use --missing.",
+        )
+    if table.names and len(prices) >= _PATTERN and "columns" not in _keywords(table):
+        for doubt in _unlike_prices(table.names, prices[: 4 * GLIMPSE]):
+            table = warned(table, doubt)
+    return table
+
+
+def warned(table: NamedTable, rest: str) -> NamedTable:
+    """`rest` follows the table's name: after a colon, or after a space if that is its subject."""
+    warnings.warn(f"{table.source.label}{rest}", InputWarning, stacklevel=6)
+    return noted(table, f"It{rest}" if rest[0] == " " else rest[2].upper() + rest[3:])
+
+
+def noted(table: NamedTable, note: str) -> NamedTable:
+    return replace(table, reading=replace(table.reading, notes=(*table.reading.notes, note)))
+
+
+def _keywords(table: NamedTable) -> list[str]:
+    return [option.partition("=")[0] for option in table.reading.options]
+
+
+def _are_prices(rows: np.ndarray) -> bool:
+    """Prices are positive, and are either large or close to the row before."""
+    positive = rows[:, (rows > 0).all(axis=0)]
+    if 2 * positive.shape[1] <= rows.shape[1]:
+        return False
+    steps = np.abs(positive[1:] / positive[:-1] - 1)
+    return bool(np.median(positive) > 0.5 or 0 < np.median(steps) < 0.05)
+
+
+def _in_percent(
+    table: NamedTable, rows: np.ndarray, usual: float, options: PortfolioOptions
+) -> NamedTable:
+    """`usual` is the median size of a return."""
+    if options.percent:
+        return table
+    marked = [name for name in table.names or () if "%" in name] if usual > 0.05 else []
+    is_history = table.reading.first_date is not None and len(rows) >= 3 * _PATTERN
+    is_far_goal = options.max_cvar is not None and 0 < options.max_cvar < 0.1 * usual
+    if rows.min() < -1 and (marked or len(rows) >= _FEWEST):
+        evidence = f"it has a loss of {-100 * rows.min():,.0f}%"
+    elif marked:
+        evidence = f"it has {shorten(marked[0])}"
+    elif usual > 0.25 and len(rows) >= _FEWEST and (is_history or is_far_goal):
+        evidence = f"its usual move is {100 * usual:,.0f}%"
+    else:
+        return table
+    sentence = (
+        f" looks like percentages, since {evidence} if 0.01 is a gain of 1%. If 1 is that gain, "
+        "add --percent (percent=True in Python)."
+    )
+    # Gains and losses in money are as good as returns, unless a goal is stated as a fraction.
+    goals = (options.max_cvar, options.min_return, options.risk_free or None)
+    if any(goal is not None and abs(goal) < min(0.1 * usual, 1) for goal in goals):
+        return warned(table, sentence)
+    if usual >= 25 or not (rows % 1).any():
+        return table
+    is_typed = table.names or table.reading.file
+    return warned(table, sentence) if is_typed else noted(table, f"It{sentence}")
+
+
+def _counters(table: NamedTable, rows: np.ndarray, options: PortfolioOptions) -> Iterator[str]:
+    """Time in hours or years rises by even steps from zero or more."""
+    if table.names and len(rows) >= _PATTERN and options.columns is None:
+        steps = np.diff(rows, axis=0)
+        is_even = np.asarray((steps.min(axis=0) > 0.9 * steps.max(axis=0)) & (rows[0] >= 0))
+        if 0 < 2 * is_even.sum() <= is_even.size:
+            yield _no_asset(table.names, is_even, "rises by even steps, as a counter does")
+
+
+def _filled_in(table: NamedTable, rows: np.ndarray, scale: float) -> Iterator[str]:
+    """Zeros before a listing make an asset look safe. Cash repeats itself later on as well."""
+    if table.names is None or table.reading.first_date is None or len(rows) < 2 * _PATTERN:
+        return
+    is_same = rows[1:] == rows[:-1]
+    runs = is_same.argmin(axis=0) + 1
+    later, left = is_same.sum(axis=0) - runs + 1, len(rows) - runs
+    for column in np.flatnonzero((runs >= _PATTERN) & (left >= _FEWEST) & (later < 0.1 * left))[:1]:
+        name, value = shorten(table.names[column]), scale * rows[0, column]
+        yield (
+            f": {name} is {value:.12g} in its first {runs[column]:,} rows, which were used. If it "
+            f"has no history there, empty those cells or add --drop-columns {name}."
+        )
+
+
+def _unlike_prices(names: tuple[str, ...], prices: Floats) -> Iterator[str]:
+    steps = np.diff(prices, axis=0)
+    is_whole, moves = ~(prices % 1).any(axis=0), np.median(np.abs(steps) / prices[:-1], axis=0)
+    counts = is_whole & ((steps > 0).all(axis=0) | (steps < 0).all(axis=0))
+    if 0 < 2 * counts.sum() <= counts.size:
+        yield _no_asset(names, counts, "is whole and moves one way only, as a counter does")
+    leaps = is_whole & ~counts & (moves > 0.15) & (moves > 8 * moves[moves > 0].min(initial=1))
+    if leaps.any():
+        yield _no_asset(names, leaps, "is whole and leaps from row to row, as a volume does")
+    if 3 <= len(names) <= _MOST_FIELDS and (bar := _bar(prices)):
+        high, low = (shorten(names[column]) for column in bar)
+        yield (
+            f": {high} and {low} look like the high and the low of one asset, but each column was "
+            "used as an asset. Name the closing price, or all the assets, with --columns."
+        )
+
+
+def _bar(prices: Floats) -> tuple[int, int] | None:
+    """Two columns between which a third goes from end to end all the time, but never out."""
+    for high, low in permutations(range(prices.shape[1]), 2):
+        spread = prices[:, high] - prices[:, low]
+        wide = spread > 0
+        if spread.min() < 0 or wide.mean() < 0.9 or np.median(spread / prices[:, low]) > 0.2:
+            continue
+        places = (prices[wide] - prices[wide, low, None]) / spread[wide, None]
+        is_inside = ((places >= 0) & (places <= 1)).all(axis=0)
+        if (is_inside & (np.abs(np.diff(places, axis=0)).mean(axis=0) > 0.2)).any():
+            return high, low
+    return None
+
+
+def _no_asset(names: tuple[str, ...], which: np.ndarray, evidence: str) -> str:
+    found = [names[column] for column in np.flatnonzero(which)]
+    subject = some(found) if len(found) == 1 else f"each of {some(found)}"
+    return (
+        f": {subject} {evidence}, but was used as an asset. --drop-columns leaves a column out, "
+        "and --columns says which to use."
+    )
