@@ -4,6 +4,7 @@ A long table has a row for each date and asset. A paired one has a column of dat
 A transposed one has its dates, or scenarios, across the top.
 """
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from itertools import pairwise
@@ -21,6 +22,7 @@ from aggcvar.io.tables.roles import CONSTANT_NAME, DATES, PROBABILITY, Roles
 from aggcvar.memory import require_memory
 from aggcvar.scenarios.table import Table
 
+_PATH = re.compile(r"(path|scenario|sim(ulation)?|trial|run|draw)(\b|_)")
 _MOST_FIELDS = 12
 _MOST_EMPTY = 1000
 """Of cells to values. Dates that hardly ever coincide would fill memory with gaps."""
@@ -162,8 +164,8 @@ class Layout:
         return body
 
     def _doubt_width(self, body: Body, heading: str, entries: list[str]) -> None:
-        """Simulated paths repeat their dates too, but go by numbers."""
-        if not all(entry[-1:].isdigit() for entry in entries):
+        """Simulated paths repeat their dates too, but go by that name or by numbers."""
+        if not (_PATH.match(fold(heading)) or all(entry[-1:].isdigit() for entry in entries)):
             self._context.warn(
                 self._grid.label,
                 f"each date has a row for each entry of {shorten(heading)}, and every row was read "
