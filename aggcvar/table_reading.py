@@ -76,7 +76,7 @@ class TableOptions:
     def recorded(self) -> tuple[str, ...]:
         """Return the keywords as `TableReading.options` holds them."""
         texts = {
-            name: ", ".join(map(_quoted, self.listed(name))) if name in _LISTS else value
+            name: ", ".join(map(quoted, self.listed(name))) if name in _LISTS else value
             for name, value in self.table_keywords.items()
         }
         return tuple(name if name == "percent" else f"{name}={texts[name]}" for name in texts)
@@ -130,5 +130,6 @@ def _unquoted(item: str) -> str:
     return item[1:-1].replace('""', '"') if len(item) > 1 and item[0] == item[-1] == '"' else item
 
 
-def _quoted(name: str) -> str:
+def quoted(name: str) -> str:
+    """Write one entry of a list so that `TableOptions.listed` gives it back."""
     return name if re.fullmatch(r"[\w.+-]+", name) else '"' + name.replace('"', '""') + '"'

@@ -1,5 +1,6 @@
 """Warn of returns and prices that do not look like what they were passed as. All are used."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +11,7 @@ import numpy as np
 from aggcvar.arrays import Floats, Indices
 from aggcvar.errors import InputWarning
 from aggcvar.io.tables import NamedTable
-from aggcvar.io.tables.grid import shorten, some
+from aggcvar.io.tables.grid import for_flag, shorten, some
 from aggcvar.portfolio.options import PortfolioOptions
 
 GLIMPSE = 64
@@ -21,6 +22,7 @@ _PATTERN = 20
 _LEAP = 50
 """A return that is likelier a change of unit, such as pounds to pence, than a gain."""
 _MOST_FIELDS = 10
+_PROBABILITY = re.compile(r"p|q|w|pr|probs?\.?|(scenario[ _])?(weights?|probability)|likelihood")
 
 
 def doubted_returns(table: NamedTable, options: PortfolioOptions) -> NamedTable:
@@ -40,7 +42,13 @@ def doubted_returns(table: NamedTable, options: PortfolioOptions) -> NamedTable:
     if not sizes.size:
         return table
     scale = 100 if options.percent else 1
-    for doubt in (*_counters(table, rows, options), *_filled_in(table, rows, scale)):
+    with np.errstate(over="ignore", invalid="ignore"):  # a marker may be the largest float
+        doubts = [
+            *_unlike_returns(table, rows, options),
+            *_filled_in(table, rows, scale),
+            *_headings(table, rows),
+        ]
+    for doubt in doubts:
         table = warned(table, doubt)
     usual = float(np.median(sizes))
     row, column = np.unravel_index(np.argmax(np.abs(rows)), rows.shape)
@@ -48,11 +56,14 @@ def doubted_returns(table: NamedTable, options: PortfolioOptions) -> NamedTable:
         wild = float(rows[row, column])
         if sizes.size < _FEWEST or -3 <= wild < _LEAP:
             return table if wild < -1 else _in_percent(table, rows, usual, options)
+        if _is_said(table, f"--missing={scale * wild:.12g}"):
+            return table
         place = source.place(int(row), int(column)).removeprefix(f"{source.label}, ")
+        size = f", a return of {100 * wild:,.0f}%" if abs(wild) < 1e6 else ""
         return warned(
             table,
-            f": {place} is {scale * wild:.12g}, a return of {100 * wild:,.0f}%. If that marks a "
-            f"missing value, add --missing={scale * wild:.12g}.",
+            f": {place} is {scale * wild:.12g}{size}. If that marks a missing value, add "
+            f"--missing={scale * wild:.12g}.",
         )
     return _in_percent(table, rows, usual, options)
 
@@ -130,13 +141,49 @@ def _in_percent(
     return warned(table, sentence) if is_typed else noted(table, f"It{sentence}")
 
 
-def _counters(table: NamedTable, rows: np.ndarray, options: PortfolioOptions) -> Iterator[str]:
-    """Time in hours or years rises by even steps from zero or more."""
-    if table.names and len(rows) >= _PATTERN and options.columns is None:
-        steps = np.diff(rows, axis=0)
-        is_even = np.asarray((steps.min(axis=0) > 0.9 * steps.max(axis=0)) & (rows[0] >= 0))
-        if 0 < 2 * is_even.sum() <= is_even.size:
-            yield _no_asset(table.names, is_even, "rises by even steps, as a counter does")
+def _is_said(table: NamedTable, words: str) -> bool:
+    return any(words in note for note in table.reading.notes)
+
+
+def _unlike_returns(
+    table: NamedTable, rows: np.ndarray, options: PortfolioOptions
+) -> Iterator[str]:
+    """Each of these columns never loses, so the portfolio would hold little else."""
+    names = table.names
+    if not names or len(rows) < _FEWEST or options.columns is not None:
+        return
+    steps, least = np.diff(rows, axis=0), rows.min(axis=0)
+    # Time in hours or years rises by even steps from zero or more.
+    is_even = (steps.min(axis=0) > 0.9 * steps.max(axis=0)) & (least >= 0) & (len(rows) >= _PATTERN)
+    total = rows.mean(axis=0, dtype=np.float64) * table.source.size
+    is_named = np.array([bool(_PROBABILITY.fullmatch(name.lower())) for name in names])
+    is_mass = (least >= 0) & np.where(is_named, abs(total - 1) < 0.2, abs(total - 1) < 1e-9)
+    is_mass &= is_named | steps.any(axis=0)  # cash may earn 1% in each of 100 scenarios
+    risky = np.abs(rows[:, least < 0])
+    usual = np.median(risky) if risky.size else np.inf
+    is_high = (
+        (least > max(5 * usual, 0.1)) & (usual < 0.1) & (not _is_said(table, "never negative"))
+    )
+    if 0 < 2 * is_even.sum() <= is_even.size:
+        yield _no_asset(names, is_even, "rises by even steps, as a counter does")
+    elif is_mass.any() and table.source.probabilities is None:
+        yield (
+            f": {shorten(names[is_mass.argmax()])} sums to 1, but was used as an asset. If it "
+            "holds the scenarios' probabilities, call it 'probability'."
+        )
+    elif is_high.any():
+        yield _no_asset(names, is_high, f"gains {least[is_high].min():.0%} or more in every row")
+
+
+def _headings(table: NamedTable, rows: np.ndarray) -> Iterator[str]:
+    """Maturities or strikes, such as 0.25, 0.5 and 2, pass for a first scenario."""
+    if table.names is None and table.reading.file and len(rows) >= _PATTERN and rows.shape[1] > 1:
+        is_far = np.median(rows[0]) > 5 * np.abs(rows[1:]).max()
+        if is_far and (np.diff(rows[0]) > 0).all():
+            yield (
+                ": the first row is far above the others, but was read as a scenario. If it is "
+                "the header, list its names in --columns."
+            )
 
 
 def _filled_in(table: NamedTable, rows: np.ndarray, scale: float) -> Iterator[str]:
@@ -146,12 +193,15 @@ def _filled_in(table: NamedTable, rows: np.ndarray, scale: float) -> Iterator[st
     is_same = rows[1:] == rows[:-1]
     runs = is_same.argmin(axis=0) + 1
     later, left = is_same.sum(axis=0) - runs + 1, len(rows) - runs
-    for column in np.flatnonzero((runs >= _PATTERN) & (left >= _FEWEST) & (later < 0.1 * left))[:1]:
-        name, value = shorten(table.names[column]), scale * rows[0, column]
-        yield (
-            f": {name} is {value:.12g} in its first {runs[column]:,} rows, which were used. If it "
-            f"has no history there, empty those cells or add --drop-columns {name}."
-        )
+    is_long = runs >= np.where(np.abs(rows[0]) >= 1, 3, _PATTERN)
+    for column in np.flatnonzero(is_long & (left >= _FEWEST) & (later < 0.1 * left))[:1]:
+        name, value = for_flag(table.names[column]), f"{scale * rows[0, column]:.12g}"
+        advice = f"add --missing={value}" if rows[0, column] else "empty those cells"
+        if not _is_said(table, advice):
+            yield (
+                f": {name} is {value} in its first {runs[column]:,} rows, which were used. If it "
+                f"has no history there, {advice}, or leave it out with --drop-columns {name}."
+            )
 
 
 def _unlike_prices(names: tuple[str, ...], prices: Floats) -> Iterator[str]:

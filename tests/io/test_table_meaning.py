@@ -1,6 +1,7 @@
 """Returns and prices as vendors and spreadsheets lay them out, in every format."""
 
 import io
+import re
 import warnings
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import xarray as xr
 
 from aggcvar import InputError, InputWarning
 from aggcvar.io.tables import read_table
+from aggcvar.io.tables.dates import chronological
 from aggcvar.portfolio import optimize
 from aggcvar.table_reading import TableOptions
 
@@ -127,6 +129,8 @@ DATES = {
     "201001": MONTHS.strftime("%Y%m").astype(float),
     "newest first": MONTHS.strftime("%Y%m").astype(int)[::-1],
     "2012019": DAYS.strftime("%d%m%Y").astype(int),
+    "20119": DAYS.strftime("%d%m%y").astype(int),
+    "10219": DAYS.strftime("%m%d%y").astype(int),
     "190102": DAYS.strftime("%y%m%d").astype(int),
     "serial": SERIALS,
     "serial at noon": SERIALS + 0.5,
@@ -193,6 +197,8 @@ def test_counters_and_totals_are_no_assets(saved, extra):
         (PRICES.assign(cash=1, bill=(2000 * 1.0003 ** np.arange(40)).round(2)), "prices"),
         (PRICES.assign(fund=np.arange(100, 140), WEEK=(40 * PRICES["AAA"]).round()), "prices"),
         ((2000 * PRICES).round(), "prices"),
+        ((PRICES * [2.4, 0.03, 0.4, 3.5]).set_axis(["LOW", "OPEN", "NAV", "HD"], axis=1), "prices"),
+        (RETURNS.set_axis(["Low", "Mid", "High", "Return"], axis=1), "returns"),
     ],
 )
 def test_real_assets_stay(text, clean, holds):
@@ -336,6 +342,102 @@ def test_long_format_with_numbers_for_assets_gaps_and_choices(saved):
     assert_holds(read(two, columns="net,AAA,CCC"), -RETURNS[["AAA", "CCC"]])
 
 
+@pytest.mark.parametrize("order", [["n", "name", "value"], ["name", "n", "value"]])
+@pytest.mark.parametrize("scenarios", [np.arange(160) // 4, [f"S{n // 4}" for n in range(160)]])
+def test_long_format_without_dates_or_telling_headings(text, order, scenarios):
+    frame = LONG.set_axis(["n", "name", "value"], axis=1).assign(n=scenarios)[order]
+    assert_holds(read(text(frame.to_csv(index=False))), RETURNS)
+    assert_holds(read(frame[:12]), RETURNS[:3])
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"Jahr": MONTHS.year, "Monat": MONTHS.month},
+        {"Year": MONTHS.year, "Month": MONTHS.strftime("%b")},
+        {"Y": DAYS.year, "M": DAYS.month, "D": DAYS.day},
+        {"Date": DAYS[:5].repeat(8), "Time": [f"{9 + n % 8}:30" for n in range(40)]},
+    ],
+    ids="".join,
+)
+def test_a_date_in_several_columns(saved, parts):
+    frame = pd.concat([pd.DataFrame(parts), PRICES.reset_index(drop=True)], axis=1)
+    table = read(saved(frame[::-1].reset_index(drop=True)), "prices")
+    assert_holds(table, PRICES[::-1])
+    assert chronological(table.row_labels(), "").tolist() == list(range(40))[::-1]
+    assert aside(table) == dict.fromkeys(parts, "dates")
+    assert_holds(read(saved(frame.melt(list(parts), var_name="ticker")), "prices"), PRICES)
+
+
+def test_calendars_in_other_spellings_are_matched(text):
+    first, second = PRICES["AAA"], PRICES["BBB"].drop(DAYS[5])
+    for forms in (["%Y%m%d", "%Y%m%d.0"], ["%Y-%m-%d 16:00", "%Y-%m-%d 17:30"]):
+        parts = [
+            each.set_axis(each.index.strftime(form)).reset_index()
+            for each, form in zip((first, second), forms, strict=True)
+        ]
+        with pytest.warns(InputWarning, match="only the 39 that all have"):
+            table = read(text(pd.concat(parts, axis=1).to_csv(index=False)), "prices")
+        assert_holds(table, PRICES[["AAA", "BBB"]].drop(DAYS[5]))
+
+
+def test_numbers_as_tickers_over_numbers_like_them(text):
+    yen = (50 * PRICES).round().set_axis([7203, 6758, 9984, 8306], axis=1).rename_axis("日付")
+    assert_holds(read(text(yen.to_csv()), "prices"), yen)
+    padded = PRICES.set_axis(["0005", "0700", "1299", "0941"], axis=1)
+    assert_holds(read(text(padded.to_csv(index=False)), "prices"), padded)
+
+
+UNDATED = RETURNS.reset_index(drop=True)
+
+
+@pytest.mark.parametrize(
+    "across",
+    [
+        UNDATED.T.rename_axis("Asset"),
+        UNDATED.rename("Scenario {}".format).T,
+        RETURNS.set_axis(DAYS.astype(str))
+        .T.rename_axis("Fund")
+        .assign(ISIN=list("abcd"), Fee=0.01),
+    ],
+)
+def test_a_row_for_each_asset(text, across):
+    assert_holds(read(text(across.to_csv())), RETURNS)
+
+
+@pytest.mark.parametrize(
+    ("frame", "doubt"),
+    [
+        (UNDATED.T.rename_axis("what"), "'AAA', 'BBB', were read as the scenarios"),
+        (LONG.set_index("ticker")[["ret"]], "which rows of the assets under 'ticker' belong"),
+        (
+            LONG.set_axis(["Tag", "Titel", "a"], axis=1).assign(b=0.01),
+            "row for each entry of 'Titel'",
+        ),
+        (
+            pd.DataFrame(
+                RETURNS.to_numpy()[:9].reshape(3, 12),
+                [2021, 2022, 2023],
+                MONTHS[:12].strftime("%b"),
+            ),
+            "each month was read as an asset",
+        ),
+    ],
+)
+def test_a_doubtful_layout_is_named(text, frame, doubt):
+    with pytest.warns(InputWarning, match=doubt):
+        read(text(frame.to_csv()))
+
+
+def test_the_advice_of_an_error_can_be_pasted(text):
+    path = text(RETURNS.astype(str).replace("0.0061", "E100,NO DATA").to_csv())
+    with pytest.raises(InputError) as error:
+        read(path)
+    [marker] = re.findall("--missing '(.*?)'", str(error.value))
+    with pytest.warns(InputWarning, match="'AAA' lacks"):
+        read(path, missing=marker, drop_missing=True)
+
+
 def test_labels_that_repeat_do_not_make_a_table_long():
     paths = RETURNS.set_axis(DAYS[:10].repeat(4)).assign(path=list("abcd") * 10)
     assert_holds(read(paths), RETURNS)
@@ -418,6 +520,24 @@ def test_percent_signs_are_not_applied_twice(text):
         (1 + RETURNS, {}, "subtract 1"),
         (RETURNS.replace(0.0061, -42), {}, "'AAA' is -42.*--missing=-42"),
         (PRICES.assign(AAA=[1] * 20 + [100] * 20), {"prices": True}, "100 times the one before"),
+        (RETURNS.assign(growth=1 + RETURNS["AAA"].cumsum()), {}, "'growth' gains .* in every row"),
+        (RETURNS.assign(prob=0.025), {}, "'prob' sums to 1.*'probability'"),
+        (RETURNS.assign(t=np.arange(40) / 252), {}, "'t' rises by even steps"),
+        (
+            RETURNS.assign(new=[-1] * 5 + [*RETURNS["AAA"][5:] * 2]),
+            {},
+            "'new' is -1 in its first 5",
+        ),
+        (
+            PRICES.assign(Umsatz=np.arange(40) * 37 % 11 * 999 + 5e3),
+            {"prices": True},
+            "as a volume",
+        ),
+        (
+            pd.DataFrame({"Bid": PRICES["AAA"], "Ask": PRICES["AAA"] + 1}),
+            {"prices": True},
+            "fields of one",
+        ),
         (RETURNS, {"tail": 0.95}, "Did you mean --level 0.95"),
     ],
 )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aggcvar.errors import InputError, did_you_mean
-from aggcvar.io.tables.grid import shorten
+from aggcvar.io.tables.grid import for_flag, shorten
 from aggcvar.io.tables.names import fold
 from aggcvar.io.tables.reading import read_table
 from aggcvar.io.tables.roles import CONSTANT_NAME, PROBABILITY
@@ -66,7 +66,7 @@ def _columns(
             )
             raise InputError(
                 f"{place}: the column {shorten(name)} names no variable.{advice} "
-                f"To leave it out, add --drop-columns {shorten(name)}."
+                f"To leave it out, add --drop-columns {for_flag(name)}."
             )
     columns = np.array([positions.get(name, CONSTANT) for name in names])
     if np.count_nonzero(columns == CONSTANT) > 1:

@@ -35,6 +35,15 @@ _DATE = re.compile(
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d.*)?")
 _MIDNIGHT = re.compile(r"[T ]00:00(:00)?(\.0+)?$")
 _PACKED = re.compile(r"(18|19|20|21)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(\d\d){0,3})?")
+_YEAR = re.compile(r"(18|19|20|21)[0-9]{2}")
+_DAY = re.compile(r"0?[1-9]|[12][0-9]|3[01]")
+_TIME = re.compile(r"[0-9]{1,2}(:[0-9]{2}){1,2}(\.[0-9]+)?( ?[AP]M)?")
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {
+    spelling: number
+    for number, name in enumerate(_NAMES.split(), 1)
+    for spelling in (name, name[:3], str(number))
+}
 _SERIALS = 10_000, 80_000
 """A spreadsheet's days from 1927 to 2119."""
 _MOST_PARSED = 20_000
@@ -65,7 +74,7 @@ def is_packed(cell: object) -> bool:
 
 def follow_a_calendar(numbers: Floats) -> bool:
     """Whether numbers step as dates do: 202401, 31012024, 2024.08, serial days or Unix times."""
-    if _are_months(numbers):
+    if _are_months(numbers) or _are_short_days(numbers):
         return True
     if numbers.size < 3 or not FIRST_YEAR <= numbers.min() < numbers.max() < 1e19:
         return False
@@ -104,6 +113,69 @@ def _are_months(numbers: Floats) -> bool:
         for year, month in (np.divmod(numbers, 100), np.divmod(numbers, 10**4)[::-1])
         if np.ptp(year) > 0
     )
+
+
+def _are_short_days(numbers: Floats) -> bool:
+    """Whether they go from day to day past a month's end, as 310124, 10224 or as 13124, 20124."""
+    if numbers.size < 20 or (numbers % 1).any() or not 10100 < numbers.min() < numbers.max() < 4e5:
+        return False
+    first, second, year = numbers // 10**4, numbers // 100 % 100, numbers % 100
+    for day, month in ((first, second), (second, first)):
+        steps = np.diff(372 * year + 31 * month + day)
+        is_valid = day.min() >= 1 and day.max() <= 31 and month.min() >= 1 and month.max() <= 12
+        in_order = max((steps > 0).mean(), (steps < 0).mean()) > 0.9
+        if is_valid and in_order and np.ptp(month) > 0 and np.median(np.abs(steps)) <= 32:
+            return True
+    return False
+
+
+def month_number(cell: object) -> int | None:
+    """Return the month that a cell gives by its number, or by its name in English."""
+    return _MONTHS.get(str(cell).strip().removesuffix(".0").lstrip("0").lower())
+
+
+def date_parts(columns: Sequence[Sequence[object]]) -> int:
+    """How many of these columns, from the first, make up a date. 1 is as good as none.
+
+    They are a year, a month and perhaps a day, or a date that repeats and a time.
+
+    >>> date_parts([[2023] * 3 + [2024] * 3, ["Oct", "Nov", "Dec", "Jan", "Feb", "Mar"]])
+    2
+    """
+    if len(columns) < 2 or not (_YEAR.fullmatch(_plain(columns[0][0])) or are_dates(columns[0])):
+        return 1
+    # The last few rows may be summaries.
+    size = max(len(columns[0]) - 12, 6)
+    first, second, *rest = ([_plain(cell) for cell in column[:size]] for column in columns)
+    if all(map(_TIME.fullmatch, second)):
+        return 2 if len(set(first)) < len(first) else 1
+    months = list(map(month_number, second))
+    if len(first) < 6 or None in months or not all(map(_YEAR.fullmatch, first)):
+        return 1
+    steps = np.diff(12 * np.array(first, int) + np.array(months))
+    has_days = bool(rest) and all(map(_DAY.fullmatch, rest[0]))
+    if has_days:
+        steps = 31 * steps + np.diff(np.array(rest[0], int))
+    moves = np.abs(steps[steps != 0])
+    is_steady = max((steps >= 0).mean(), (steps <= 0).mean()) >= 0.8
+    is_calendar = moves.size >= 2 and is_steady and np.median(moves) <= (95 if has_days else 3)
+    return 2 + has_days if is_calendar else 1
+
+
+def joined(*parts: str) -> str:
+    """Make one label of the cells that `date_parts` found."""
+    year, month = _plain(parts[0]), month_number(parts[1])
+    if month is None or not _YEAR.fullmatch(year):
+        return " ".join(filter(None, [_MIDNIGHT.sub("", parts[0]), *map(_two_digits, parts[1:])]))
+    return "-".join([year, f"{month:02}", *map(_two_digits, map(_plain, parts[2:]))])
+
+
+def _plain(cell: object) -> str:
+    return str(cell).strip().removesuffix(".0")
+
+
+def _two_digits(text: str) -> str:
+    return re.sub(r"^(?=\d(:|$))", "0", text)
 
 
 def span(labels: Sequence[str]) -> tuple[str, str]:

@@ -7,7 +7,7 @@ import numpy as np
 from aggcvar.arrays import Floats, Indices, Rows
 from aggcvar.errors import InputError
 from aggcvar.io.tables.context import Context
-from aggcvar.io.tables.grid import Grid, shorten
+from aggcvar.io.tables.grid import Grid, for_flag, shorten
 from aggcvar.scenarios.source import Source, Span
 
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 10) for part in range(5)]
@@ -160,7 +160,7 @@ class Gaps:
         worst = order[2 * self.by_column[order] >= self.by_column[order[0]]]
         if not context.of_assets or worst.size == len(names):
             return said
-        flag = f"--drop-columns {shorten(','.join(names[at] for at in worst))}"
+        flag = f"--drop-columns {for_flag(*(names[at] for at in worst))}"
         if len(flag) > 60:
             flag = f"--min-history {self._size - self.by_column[worst].min() + 1}"
         those = "that asset" if worst.size == 1 else f"{worst.size:,} assets"

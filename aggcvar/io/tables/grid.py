@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from aggcvar.scenarios.located import Origin
 from aggcvar.scenarios.source import Source
+from aggcvar.table_reading import quoted
 
 SAMPLE_ROWS = 1000
 """The rows that decide whether a column holds labels or numbers."""
@@ -94,6 +95,11 @@ def shorten(cell: object) -> str:
     """Quote a cell, which may be of any length, in a message."""
     text = str(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def for_flag(*entries: str) -> str:
+    """Quote a list in a message, so that it can be pasted after a flag."""
+    return shorten(",".join(quoted(each) if "," in each else each for each in entries))
 
 
 def some(names: Sequence[object], most: int = 4) -> str:

@@ -1,5 +1,6 @@
 """Find the header among the first rows of a text file or a worksheet."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby, pairwise
@@ -10,7 +11,14 @@ from aggcvar.io.cells import from_text
 from aggcvar.io.tables.context import Context
 from aggcvar.io.tables.dates import is_date, is_packed
 from aggcvar.io.tables.grid import shorten
-from aggcvar.io.tables.names import Variables, is_date_name, is_key_name, is_label_name, is_no_name
+from aggcvar.io.tables.names import (
+    Variables,
+    are_numbered,
+    is_date_name,
+    is_key_name,
+    is_label_name,
+    is_no_name,
+)
 from aggcvar.io.tables.numerals import any_reading, is_missing, is_number
 
 _MAX_TITLES = 50
@@ -219,16 +227,32 @@ def _is_header(record: Record, below: Sequence[Record], variables: Variables) ->
         return bool(words)
     if any(is_label_name(as_name(word)) for word in words):
         return True
-    if not all(str(cell).strip().isdigit() for cell in numbers):
+    is_coded = all(str(cell).strip().isdigit() for cell in numbers)
+    if is_coded and _stands_out(record, below[:_MAX_LEVELS]):
+        return True
+    if not is_coded:
         is_whole = not any((any_reading(cell) or 0) % 1 for cell in numbers)
         return (is_whole and _are_tickers(record, below[:50])) or (None if words else False)
     if known or len(words) > len(numbers) or is_empty(record.cells[0]):
         return True
     numbered = [str(cell).strip() for cell in cells] == [str(i) for i in range(len(cells))]
+    numbered |= bool(words) and len(numbers) > 3 and are_numbered(list(map(as_text, numbers)))
     readings = (any_reading(cell) or 0.0 for row in below for cell in row.cells)
     if numbered and any(value % 1 for value in readings):
         return True
     return True if _are_tickers(record, below[:50]) else None
+
+
+def _stands_out(record: Record, below: Sequence[Record]) -> bool:
+    """Whether whole numbers have a word over the dates, or zeros in front as 000001 has."""
+    first = as_text(record.cells[0])
+    if len(below) > 1 and all(is_date(row.cells[0]) for row in below):
+        return not (is_date(first) or is_number(first))
+
+    def is_padded(row: Record) -> bool:
+        return any(re.fullmatch(r"0\d{3,}", as_text(cell)) for cell in row.cells)
+
+    return len(below) > 1 and is_padded(record) and not any(map(is_padded, below))
 
 
 def _are_tickers(record: Record, below: Sequence[Record]) -> bool:

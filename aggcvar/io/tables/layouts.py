@@ -7,22 +7,30 @@ A transposed one has its dates, or scenarios, across the top.
 import re
 import unicodedata
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
 from aggcvar.arrays import Indices
 from aggcvar.errors import InputError
 from aggcvar.io.tables.context import Context
-from aggcvar.io.tables.dates import follow_a_calendar, is_date, is_packed
+from aggcvar.io.tables.dates import follow_a_calendar, is_date, is_packed, joined, month_number
 from aggcvar.io.tables.grid import Body, Grid, shorten, some
 from aggcvar.io.tables.levels import is_field
-from aggcvar.io.tables.names import fold, is_key_name, is_label_name, is_no_name
+from aggcvar.io.tables.names import (
+    are_numbered,
+    fold,
+    is_asset_name,
+    is_key_name,
+    is_label_name,
+    is_no_name,
+    is_scenario_name,
+)
 from aggcvar.io.tables.roles import CONSTANT_NAME, DATES, PROBABILITY, Roles
 from aggcvar.memory import require_memory
 from aggcvar.scenarios.table import Table
 
-_PATH = re.compile(r"(path|scenario|sim(ulation)?|trial|run|draw)(\b|_)")
+_CLOCK = re.compile(r"[T ]\d\d?:\d\d.*")
 _MOST_FIELDS = 12
 _MOST_EMPTY = 1000
 """Of cells to values. Dates that hardly ever coincide would fill memory with gaps."""
@@ -51,9 +59,22 @@ class Layout:
         is_open = context.of_assets or (
             bool(context.variables.names) and context.variables.names.isdisjoint(roles.names or ())
         )
-        self._keys = self._find_keys() if is_open else []
+        self._is_dated_across = context.of_assets and self._has_dates_across()
+        self._keys = self._find_keys() if is_open and not self._is_dated_across else []
         self._pairs = self._find_pairs()
         self._across = self._find_across() if is_open and not self._keys else None
+
+    @property
+    def label_columns(self) -> list[int]:
+        """The columns that `row_labels` reads."""
+        parts = self._roles.date_parts
+        return [] if self.label is None else parts if self.label in parts[:1] else [self.label]
+
+    def row_labels(self, start: int, stop: int) -> list[str] | None:
+        """Return the labels of these rows, if they were kept."""
+        parts = [self._grid.texts(column, start, stop) for column in self.label_columns]
+        kept = [part for part in parts if part is not None]
+        return list(map(joined, *kept)) if len(kept) > 1 else parts[0]
 
     @property
     def texts(self) -> list[int]:
@@ -67,6 +88,52 @@ class Layout:
         if self._pairs:
             return self._aligned(body)
         return self._widened(body) if self._keys else body
+
+    def doubt(self, body: Body) -> None:
+        """Warn where a table that was read as usual has the look of another layout."""
+        grid, names, size = self._grid, body.names or (), body.source.size
+        if not self._context.of_assets or self.label is None or size < 2:
+            return
+        labels = [str(cell).strip() for cell in grid.sample(self.label)]
+        keys = [column for column in self._roles.labels if is_asset_name(grid.names[column])]
+        months = {month_number(name) for name in names if name.isalpha()} - {None}
+        advice = "Give a row to each date or scenario, and a column to each asset."
+        if len(months) == 12 and all(re.fullmatch(r"\d{4}(\.0)?", each) for each in labels[:2]):
+            said = "it has a row for each year, and each month was read as an asset."
+        elif len(names) == 1 and not body.is_dated and any(map(self._repeats, keys)):
+            said = (
+                f"nothing says which rows of the assets under {shorten(grid.names[keys[0]])} "
+                "belong together, so all were read as one asset."
+            )
+            advice = "Add a column of dates or of scenarios."
+        elif self._may_be_transposed(body, labels):
+            said = f"its {size:,} rows, such as {some(labels[:2])}, were read as the scenarios."
+            advice = "If they are the assets, head their names with 'asset', or transpose it."
+        else:
+            return
+        if self._context.options.label_column is None:
+            self._context.warn(grid.label, f"{said} {advice}")
+
+    def _repeats(self, column: int) -> bool:
+        cells = list(map(str, self._grid.sample(column)))
+        return 1 < len(set(cells)) < len(cells)
+
+    def _may_be_transposed(self, body: Body, labels: list[str]) -> bool:
+        assert self.label is not None
+        heading = self._grid.names[self.label]
+        if body.is_dated or body.source.width < 4 * body.source.size or is_scenario_name(heading):
+            return False
+        has_names = not any(label[-1:].isdigit() for label in labels)
+        return has_names and are_numbered(list(self._roles.numeric.values()))
+
+    def _has_dates_across(self) -> bool:
+        """A few other columns of numbers, such as each fund's fee, may stand beside them."""
+        names = list(self._roles.numeric.values())
+        if len(names) < 2 or not any(map(_is_dated, (names[0], names[len(names) // 2]))):
+            return False
+        return DATES not in self._roles.labels.values() and (
+            sum(map(_is_dated, names)) >= 0.8 * len(names)
+        )
 
     def _find_keys(self) -> list[int]:
         """The columns that may say which asset or variable each row is of."""
@@ -118,8 +185,12 @@ class Layout:
         heading = self._grid.names[column]
         if len(names) < 2 or (is_label_name(heading) and fold(heading) not in ("name", "id")):
             return None
-        if all(is_date(name) or is_packed(name) for name in names):
+        if self._is_dated_across or all(map(is_scenario_name, names)):
             return column
+        cells = list(map(str, self._grid.sample(column)))
+        is_settled = self._context.options.label_column is not None
+        if is_asset_name(heading) and not is_settled and len(set(cells)) == len(cells) > 1:
+            return column if not any(map(is_field, names)) else None
         years = np.array([float(name) for name in names if name.isdecimal()])
         is_key = is_key_name(heading) or is_no_name(heading)
         return column if is_key and years.size == len(names) and follow_a_calendar(years) else None
@@ -131,10 +202,13 @@ class Layout:
     def _widened(self, body: Body) -> Body:
         assert self.label is not None
         grid, context = self._grid, self._context
-        rows, at_row = _codes(_filled_down(self._cells(self.label, body)))
+        labels, keys = self.row_labels(0, body.source.size) or [], self._keys
+        if self._is_reversed(body):
+            labels, keys = self._cells(keys[0], body), [self.label]
+        rows, at_row = _codes(_filled_down(labels))
         repeats = len(rows) < body.source.size
         clash = None
-        for key in self._keys:
+        for key in keys:
             heading = grid.names[key]
             names, at_column = _codes(_filled_down(self._cells(key, body)))
             names, merged = _codes([unicodedata.normalize("NFC", name) for name in names])
@@ -163,9 +237,23 @@ class Layout:
             )
         return body
 
+    def _is_reversed(self, body: Body) -> bool:
+        """Whether the key names the scenarios. No date, heading or flag has said which does."""
+        assert self.label is not None
+        grid, context, key = self._grid, self._context, self._keys[0]
+        is_settled = context.options.label_column is not None or is_key_name(grid.names[key])
+        if body.is_dated or is_settled or not context.of_assets:
+            return False
+
+        def likeness(column: int) -> tuple[bool, bool, int]:
+            entries = set(self._cells(column, body))
+            return is_scenario_name(grid.names[column]), are_numbered(entries), len(entries)
+
+        return likeness(key) > likeness(self.label)
+
     def _doubt_width(self, body: Body, heading: str, entries: list[str]) -> None:
         """Simulated paths repeat their dates too, but go by that name or by numbers."""
-        if not (_PATH.match(fold(heading)) or all(entry[-1:].isdigit() for entry in entries)):
+        if not (is_scenario_name(heading) or all(entry[-1:].isdigit() for entry in entries)):
             self._context.warn(
                 self._grid.label,
                 f"each date has a row for each entry of {shorten(heading)}, and every row was read "
@@ -205,10 +293,10 @@ class Layout:
 
     def _aligned(self, body: Body) -> Body:
         grid, size = self._grid, body.source.size
-        calendars = {column: self._cells(column, body) for column in self._pairs}
+        calendars = {column: self._calendar(column, body) for column in self._pairs}
         if all(first == second for first, second in pairwise(calendars.values())):
             return body
-        names, headings = body.names or (), [grid.names[column] for column in calendars]
+        names, headings = body.names or (), [grid.names[c] or f"column {c + 1}" for c in calendars]
         if body.probabilities is not None or len(set(map(len, self._pairs.values()))) > 1:
             self._context.warn(
                 grid.label,
@@ -216,7 +304,7 @@ class Layout:
                 "If that is right, say which column dates the rows with --label-column.",
             )
             return body
-        given = body.source.read(0, size)
+        given, calendars = body.source.read(0, size), self._by_day(calendars)
         everyone = list(
             dict.fromkeys(date for dates in calendars.values() for date in dates if date)
         )
@@ -256,10 +344,24 @@ class Layout:
         rows = [everyone[row] for row in np.flatnonzero(shared)]
         return self._body(values[shared], rows, list(names), None, True)
 
+    def _calendar(self, column: int, body: Body) -> list[str]:
+        """pandas saves a column of whole numbers with a gap as 20240131.0."""
+        return [cell.removesuffix(".0") for cell in self._cells(column, body)]
+
+    def _by_day(self, calendars: dict[int, list[str]]) -> dict[int, list[str]]:
+        """Drop the times if no series has two in a day: markets close at different hours."""
+        days = {c: [_CLOCK.sub("", date) for date in dates] for c, dates in calendars.items()}
+        is_daily = all(len(set(days[c])) == len(set(dates)) for c, dates in calendars.items())
+        return days if is_daily else calendars
+
     def _transposed(self, body: Body, column: int) -> Body:
         names, rows = self._cells(column, body), list(self._roles.numeric.values())
+        kept = [not self._is_dated_across or _is_dated(row) for row in rows]
+        for row in compress(rows, np.logical_not(kept)):
+            self._context.leave_column(row, "not a date like the others")
+        rows = list(compress(rows, kept))
         values = self._empty(len(rows), len(names), len(rows) * len(names))
-        values[:] = body.source.read(0, body.source.size).T
+        values[:] = body.source.read(0, body.source.size).T[kept]
         masses = None
         if PROBABILITY in (
             folded := list(map(fold, names))
@@ -269,7 +371,10 @@ class Layout:
             del names[at]
         self.used.add(column)
         self._context.notes.append("It is transposed: each of its columns is a scenario.")
-        return self._body(values, rows, names, masses, self._context.of_assets)
+        years = np.array([float(row) for row in rows if row.isdecimal()])
+        return self._body(
+            values, rows, names, masses, self._is_dated_across or follow_a_calendar(years)
+        )
 
     def _body(
         self,
@@ -319,6 +424,10 @@ class Layout:
             )
         require_memory(24 * height * width, f"Rearranging {label}", "Give a column to each asset.")
         return np.full((height, width), np.nan)
+
+
+def _is_dated(name: str) -> bool:
+    return is_date(name) or is_packed(name)
 
 
 def _filled_down(cells: list[str]) -> list[str]:

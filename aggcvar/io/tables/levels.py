@@ -41,6 +41,11 @@ def is_field(name: str) -> bool:
     return bool(_FIELD.fullmatch(_plain(name)))
 
 
+def bar_part(name: str) -> str | None:
+    """Return which of a day's four prices this field is, if any."""
+    return plain if (plain := _plain(name)) in ("open", "high", "low", "close") else None
+
+
 def best_field(names: Sequence[str], context: Context) -> str | None:
     """Return the one of these fields that holds an asset's price or return, if any does."""
     for pattern in _PRICES if context.holds == "prices" else (*_RETURNS, *_PRICES):

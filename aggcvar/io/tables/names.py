@@ -15,6 +15,8 @@ _KEY = re.compile(
     r"(ticker|symbol|asset|security|instrument|stock|fund|series|variable)s?([ _]?(id|name|code))?"
     r"|tic|permno|permco|gvkey|isin|cusip|sedol|figi|ric|secid|sid|code|ts_code"
 )
+_ASSET = re.compile(r"(ticker|symbol|asset|security|instrument|stock|fund)s?([ _]?name)?|isin")
+_SCENARIO = re.compile(r"(path|scen(ario)?|sim(ulation)?|trial|run|draw|sample)s?(\b|_|\d)")
 _NO_NAME = re.compile(r"|Unnamed: \d+(\.\d+|_level_\d+)?|__index_level_\d+__")
 _SERIAL = re.compile(r"#\d+$")
 """linopy ends each name with the variable's number."""
@@ -89,6 +91,24 @@ def is_label_name(name: str) -> bool:
 def is_key_name(name: str) -> bool:
     """Whether a column of this name is expected to say which asset or variable a row is of."""
     return bool(_KEY.fullmatch(fold(name)))
+
+
+def is_asset_name(name: str) -> bool:
+    """Whether a column of this name can hold nothing but the names of assets."""
+    return bool(_ASSET.fullmatch(fold(name)))
+
+
+def is_scenario_name(name: str) -> bool:
+    """Whether a heading speaks of scenarios, as ``path`` and ``Scenario 12`` do."""
+    return bool(_SCENARIO.match(fold(name)))
+
+
+def are_numbered(names: Collection[str]) -> bool:
+    """Whether they differ only in a number, which counts from 0 or 1, as s1, s2 and s3 do."""
+    parts = [re.fullmatch(r"(\D*)([0-9]{1,9})", name) for name in names]
+    found = {(part[1], int(part[2])) for part in parts if part}
+    stem, first = min(found, default=("", 2))
+    return first < 2 and found == {(stem, first + at) for at in range(len(names))}
 
 
 def is_no_name(name: str) -> bool:

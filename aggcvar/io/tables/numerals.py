@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable
 from numbers import Number
 
-from aggcvar.io.tables.grid import shorten
+from aggcvar.io.tables.grid import for_flag, shorten
 from aggcvar.io.tables.names import fold
 
 _MISSING = re.compile(
@@ -47,8 +47,8 @@ class NumeralError(ValueError):
         if self._word is None:
             return ""
         return (
-            f" If that marks a missing value, add --missing {shorten(self._word)}. "
-            f"To leave the column out, add --drop-columns {shorten(column.strip())}."
+            f" If that marks a missing value, add --missing {for_flag(self._word)}. "
+            f"To leave the column out, add --drop-columns {for_flag(column.strip())}."
         )
 
 

@@ -15,7 +15,7 @@ from aggcvar.io.tables import dates
 from aggcvar.io.tables.context import Context, Holds
 from aggcvar.io.tables.formats import open_grid
 from aggcvar.io.tables.gaps import Gaps, Recoded, Survey
-from aggcvar.io.tables.grid import Body, Grid, shorten, some
+from aggcvar.io.tables.grid import Body, Grid, for_flag, shorten, some
 from aggcvar.io.tables.in_memory import as_pandas, is_pandas
 from aggcvar.io.tables.layouts import Layout
 from aggcvar.io.tables.levels import is_field
@@ -122,13 +122,13 @@ def _load(grid: Grid, context: Context, check_names: CheckNames | None) -> Body:
     label = layout.label
     doubtful = [column for column, kind in roles.labels.items() if kind == TEXT]
     groups = [list(roles.numeric), *([] if roles.probability is None else [[roles.probability]])]
-    texts = sorted({*layout.texts, *doubtful, *([] if label is None else [label])})
+    texts = sorted({*layout.texts, *doubtful, *layout.label_columns})
     source, *masses = grid.load(groups, texts, bool(layout.texts))
     loaded = Body(
         source,
         roles.names,
         next(iter(masses), None),
-        None if label is None else partial(grid.texts, label),
+        None if label is None else layout.row_labels,
         label is not None and roles.labels[label] == DATES,
         grid.row_place,
         grid.named,
@@ -139,6 +139,7 @@ def _load(grid: Grid, context: Context, check_names: CheckNames | None) -> Body:
         for column in doubtful:
             _require_text(grid, column, grid.distinct(column))
         _remark_on_one_asset(body, context)
+        layout.doubt(body)
     _leave_labels(grid, roles, layout, context)
     return body
 
@@ -147,8 +148,8 @@ def _require_text(grid: Grid, column: int, cells: Iterable[object]) -> None:
     """A column may begin with years of 'not listed', and be an asset all the same."""
     numbers = {number for number in map(any_reading, cells) if number is not None}
     if len(numbers) > 2 or any(number % 1 for number in numbers):
-        name = shorten(grid.names[column].strip())
-        word = shorten(next(cell for cell in grid.sample(column) if str(cell or "").strip()))
+        name = for_flag(grid.names[column].strip())
+        word = for_flag(next(str(cell) for cell in grid.sample(column) if str(cell or "").strip()))
         raise InputError(
             f"{grid.header_place}: the column {name} starts with text such as {word}, but has "
             f"numbers further down. If that text marks a missing value, add --missing {word}. "
@@ -161,8 +162,8 @@ def _remark_on_one_asset(body: Body, context: Context) -> None:
     if fields and body.names and len(body.names) == 1 and is_field(body.names[0]):
         context.warn(
             body.source.label,
-            f"this is one asset, whose {context.holds[:-1]} is {shorten(body.names[0])}. If "
-            f"{some(fields)} are assets too, list them all in --columns.",
+            f"this is one asset, whose {context.holds[:-1]} is {shorten(body.names[0])}. To "
+            f"use {some(fields)} too, list all the assets in --columns.",
         )
 
 

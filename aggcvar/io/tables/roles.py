@@ -3,15 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.errors import InputError, did_you_mean
 from aggcvar.io.tables.context import Context
-from aggcvar.io.tables.dates import FIRST_YEAR, are_dates, follow_a_calendar, is_packed
+from aggcvar.io.tables.dates import FIRST_YEAR, are_dates, date_parts, follow_a_calendar, is_packed
 from aggcvar.io.tables.grid import MAX_COLUMNS, Grid, shorten, some
-from aggcvar.io.tables.levels import best_field, flatten, is_field
+from aggcvar.io.tables.levels import bar_part, best_field, flatten, is_field
 from aggcvar.io.tables.names import fold, is_date_name, is_key_name, is_label_name, is_no_name
 from aggcvar.io.tables.numerals import any_reading, is_meant_as_number
 from aggcvar.io.tables.summaries import is_total_name, total_column
@@ -20,6 +21,7 @@ PROBABILITY = "probability"
 CONSTANT_NAME = "constant"
 
 DATES, COUNTER, LABELS, TEXT = "dates", "a counter", "labels", "text"
+_DATES_WITHIN = 4
 _OVERRULE = "--drop-columns leaves a column out, and --columns says which to use."
 
 
@@ -33,6 +35,8 @@ class Roles:
     probability: int | None = None
     labels: dict[int, str] = field(default_factory=dict)
     """With what each holds, from the one that best names the rows."""
+    date_parts: list[int] = field(default_factory=list)
+    """Those of the labels that make up one date, such as a year and a month."""
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -59,6 +63,9 @@ def assign_roles(grid: Grid, context: Context) -> Roles:
     free = [c for c in range(len(headings)) if c not in aside and c not in roles.labels]
     matches = _match(grid, free, context) if grid.named else {}
     if grid.named:
+        roles.date_parts = _find_date_parts(grid, aside | chosen | matches.keys())
+        roles.labels |= dict.fromkeys(roles.date_parts, DATES)
+        free = [column for column in free if column not in roles.date_parts]
         _by_name(grid, free, matches, chosen, roles, context)
     else:
         roles.numeric = {column: headings[column] for column in free}
@@ -94,6 +101,7 @@ def assign_roles(grid: Grid, context: Context) -> Roles:
         return (
             column not in label,
             kind != DATES,
+            column in roles.date_parts[1:],
             not is_date_name(name),
             is_key_name(name),
             is_number,
@@ -101,6 +109,17 @@ def assign_roles(grid: Grid, context: Context) -> Roles:
 
     roles.labels = {column: roles.labels[column] for column in sorted(roles.labels, key=rank)}
     return roles
+
+
+def _find_date_parts(grid: Grid, taken: set[int]) -> list[int]:
+    """They stand side by side, among the first columns or the last."""
+    width = len(grid.names)
+    for start in sorted({*range(width)[:_DATES_WITHIN], *range(width)[-_DATES_WITHIN:]}):
+        columns = list(takewhile(lambda c: c not in taken, range(width)[start : start + 3]))
+        cells = [grid.sample(column) for column in columns]
+        if cells and len(cells[0]) and (count := date_parts(cells)) > 1:
+            return columns[:count]
+    return []
 
 
 def _match(grid: Grid, columns: list[int], context: Context) -> dict[int, str]:
@@ -245,7 +264,7 @@ def _by_content(grid: Grid, columns: list[int], roles: Roles, context: Context) 
         numbers = _numbers(grid.sample(column))
         is_odd = bool(among_returns and numbers.min() >= 0 < numbers.max())
         is_odd &= is_large or _are_whole(numbers)
-        kind = _kind_of_numbers(numbers, is_odd)
+        kind = _kind_of_numbers(numbers, is_odd or (among_returns and _counts(numbers)))
         if len(roles.numeric) == 2 and context.of_assets and _are_codes(numbers, grid, roles):
             kind = LABELS
         if kind and not grid.named:
@@ -296,7 +315,15 @@ def _keep_one_field(grid: Grid, columns: list[int], roles: Roles, context: Conte
     fields = list(filter(is_field, names))
     has_key = any(is_key_name(grid.names[column]) for column in roles.labels)
     is_one = (len(fields) > 1 and 2 * len(fields) > len(names)) or (has_key and len(names) > 1)
-    if not is_one or (best := best_field(fields, context)) is None:
+    bar = {part: c for c, name in zip(columns, names, strict=True) if (part := bar_part(name))}
+    if not (is_one or len(bar) == 4):
+        return False
+    if not has_key and not _is_one_bar([grid.sample(column) for column in bar.values()]):
+        return False
+    if (best := best_field(fields, context)) is None:
+        if context.holds == "prices" and fields == names:
+            said = f"{some(names)} look like fields of one asset, but each was used as an asset."
+            context.warn(grid.label, f"{said} {_OVERRULE}")
         return False
     for column, name in zip(columns, names, strict=True):
         if name == best:
@@ -310,6 +337,14 @@ def _keep_one_field(grid: Grid, columns: list[int], roles: Roles, context: Conte
         else:
             context.leave_column(name, f"another field than {shorten(best)}")
     return True
+
+
+def _is_one_bar(columns: list[Sequence[object]]) -> bool:
+    """Whether the columns called open, high, low and close are so. LOW and OPEN are tickers too."""
+    levels = [numbers for numbers in map(_numbers, columns) if numbers.size]
+    if any(np.mean(numbers > 0) < 0.8 for numbers in levels):
+        return False
+    return len(levels) != 2 or bool(0.5 < np.median(levels[0]) / np.median(levels[1]) < 2)
 
 
 def _number_scenarios(numbers: Floats, roles: Roles) -> bool:
