@@ -82,7 +82,9 @@ def doubted_prices(
             "Check its unit, or use --missing.",
         )
     if table.names and len(prices) >= _PATTERN and "columns" not in _keywords(table):
-        for doubt in _unlike_prices(table.names, prices[: 4 * GLIMPSE]):
+        with np.errstate(over="ignore", invalid="ignore"):
+            doubts = list(_unlike_prices(table.names, prices[: 4 * GLIMPSE]))
+        for doubt in doubts:
             table = warned(table, doubt)
     return table
 
