@@ -9,13 +9,16 @@ import csv
 import os
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
-from typing import Any, TextIO
+from typing import Any, TextIO, TypeVar
 
 import numpy as np
 
+from aggcvar.arrays import Floats
 from aggcvar.errors import InputError
 from aggcvar.io import text
 from aggcvar.io.tables.aligned import Aligned, words
@@ -37,8 +40,9 @@ _RULE = re.compile(r"[ +|:]*[-=_]{3}[-=_ +|:]*\n")
 _GAPS = ["", "NA", "N/A", "#N/A", "NaN", "nan", "null", "NULL", "None", "-", "."]
 _FEWEST_HEAD_ROWS = 60
 _SNIFFED = 1000
-_BLOCK_ROWS = 3000
+_BLOCK_ROWS = 4000
 _SHORT_BLOCK = 2**14
+_T = TypeVar("_T")
 
 
 @contextmanager
@@ -187,11 +191,12 @@ class Delimited(RecordGrid):
         if mark == self._delimiter or not _quotes_are_simple(block, self._delimiter):
             return None
         try:
-            table = self._arrow_table(block, request, mark)
+            tables, parts = zip(
+                *_in_halves(partial(self._by_arrow, request, mark), block), strict=True
+            )
         except pyarrow.ArrowException:
             return None
-        [numbers] = table.select(request.numeric).combine_chunks().to_batches()
-        values = numbers.to_tensor(null_to_nan=True).to_numpy()
+        table, values = pyarrow.concat_tables(tables), np.concatenate(parts)
         # The first gap is read with care, to say what it looks like. A row of them may be text.
         gaps = ~np.isfinite(values)
         if gaps.any() and (not self.has_gaps or gaps.all(axis=1).any()):
@@ -205,13 +210,14 @@ class Delimited(RecordGrid):
         self.section.skip_to(self._text.number)
         return Batch(np.arange(first, first + len(values)), values, texts)
 
-    def _arrow_table(self, block: bytes, request: Request, mark: str) -> Any:
+    def _by_arrow(self, request: Request, mark: str, block: memoryview) -> tuple[Any, Floats]:
+        """Return all the columns, and the numbers row by row."""
         import pyarrow.csv
 
         names = list(map(str, range(len(self.head[0].cells))))
         types = dict.fromkeys(names, pyarrow.binary())
         types |= dict.fromkeys(map(str, request.numeric), pyarrow.float64())
-        return pyarrow.csv.read_csv(
+        table = pyarrow.csv.read_csv(
             pyarrow.py_buffer(block),
             pyarrow.csv.ReadOptions(
                 column_names=names, block_size=len(block) + 1, use_threads=False
@@ -219,16 +225,27 @@ class Delimited(RecordGrid):
             pyarrow.csv.ParseOptions(delimiter=self._delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
                 column_types=types,
-                null_values=self._gap_words
-                if self.has_gaps
-                else [],  # each costs a look at every cell
+                # Each word costs a look at every cell.
+                null_values=self._gap_words if self.has_gaps else [],
                 decimal_point=mark,
             ),
         )
+        [numbers] = table.select(request.numeric).combine_chunks().to_batches()
+        return table, numbers.to_tensor(null_to_nan=True).to_numpy()
 
     def _decoded(self, column: Any) -> list[str]:
         cells = self._text.decoded(b"\n".join(column.to_pylist()))
         return list(map(str.strip, cells.split("\n")))
+
+
+def _in_halves(parse: Callable[[memoryview], _T], block: bytes) -> list[_T]:
+    """Parse the halves of a block side by side. Arrow's own pool would take every core."""
+    view, half = memoryview(block), _middle(block)
+    if not half:
+        return [parse(view)]
+    with ThreadPoolExecutor(1) as pool:
+        second = pool.submit(parse, view[half:])
+        return [parse(view[:half]), second.result()]
 
 
 def _middle(block: bytes) -> int:
