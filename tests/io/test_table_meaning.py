@@ -286,6 +286,13 @@ def test_notes_headers_and_alignment_give_the_clean_table(text, content):
     assert_holds(read(text(content)), RETURNS)
 
 
+@pytest.mark.parametrize("delimiter", ",\t")
+def test_numbers_within_labels_do_not_make_spaces_the_delimiter(text, delimiter):
+    whole = (1000 * RETURNS[["AAA"]]).abs().round().astype(int)
+    for labels in (DAYS.strftime("%d %b %Y"), [f"Run {n} of 1000" for n in range(40)]):
+        assert_holds(read(text(whole.set_axis(labels).to_csv(sep=delimiter))), whole)
+
+
 def test_aligned_text_with_spaces_in_names_and_an_empty_cell(text):
     frame = RETURNS.rename(columns={"BBB": "B Inc"})
     gappy = frame.mask((frame == frame.iloc[5, 2]) & (frame.columns == "CCC"))
@@ -347,7 +354,7 @@ def test_long_format_with_numbers_for_assets_gaps_and_choices(saved):
 def test_long_format_without_dates_or_telling_headings(text, order, scenarios):
     frame = LONG.set_axis(["n", "name", "value"], axis=1).assign(n=scenarios)[order]
     assert_holds(read(text(frame.to_csv(index=False))), RETURNS)
-    assert_holds(read(frame[:12]), RETURNS[:3])
+    assert_holds(read(frame[:12].assign(source="a vendor")), RETURNS[:3])
 
 
 @pytest.mark.parametrize(
@@ -355,6 +362,8 @@ def test_long_format_without_dates_or_telling_headings(text, order, scenarios):
     [
         {"Jahr": MONTHS.year, "Monat": MONTHS.month},
         {"Year": MONTHS.year, "Month": MONTHS.strftime("%b")},
+        {"mo": MONTHS.month, "yr": MONTHS.year},
+        {"m": DAYS.month, "d": DAYS.day, "y": DAYS.year},
         {"Y": DAYS.year, "M": DAYS.month, "D": DAYS.day},
         {"Date": DAYS[:5].repeat(8), "Time": [f"{9 + n % 8}:30" for n in range(40)]},
     ],
@@ -395,6 +404,7 @@ UNDATED = RETURNS.reset_index(drop=True)
     "across",
     [
         UNDATED.T.rename_axis("Asset"),
+        UNDATED.assign(Total=UNDATED.sum(axis=1)).T.rename_axis("Asset").assign(note=list("abcde")),
         UNDATED.rename("Scenario {}".format).T,
         RETURNS.set_axis(DAYS.astype(str))
         .T.rename_axis("Fund")

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, TextIO, TypeVar
 
 import numpy as np
@@ -266,6 +266,18 @@ def _sample(lines: _Lines) -> list[str]:
     return list(islice((line for line in lines.waiting if line.strip()), _FEWEST_HEAD_ROWS))
 
 
+def _cut(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _has_header(rows: list[list[str]]) -> bool:
+    """Whether a row of names stands right above one as long that ends in a number."""
+    return any(
+        len(names) == len(row) > 1 and is_number(row[-1]) and not any(map(is_number, names))
+        for names, row in pairwise(rows)
+    )
+
+
 def _find_delimiter(lines: _Lines) -> str:
     """The one that Excel's first line declares, or else the one that frees the most digits."""
     if lines.fill() and (declared := _DECLARATION.fullmatch(lines.waiting[0])):
@@ -278,13 +290,15 @@ def _find_delimiter(lines: _Lines) -> str:
         count = 0
         for line in sample:
             if delimiter != _SPACES:
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+                cells = _cut(line, delimiter)
             else:  # 1 234,5 is one number, and no other delimiter is left standing in a number
                 cells = [] if is_number(line) or re.search(r"[;|]|,[^\d]", line) else words(line)
             count += sum(len(cell) for cell in cells if len(cells) > 1 and is_number(cell))
         return count
 
     best = max(_DELIMITERS, key=digits)
+    if _has_header([_cut(line, best) for line in sample]):
+        return best
     # Titles and labels have spaces too, so spaces must do clearly better.
     spaced = digits(_SPACES)
     alone = sum(len(line.strip()) for line in sample if is_number(line))

@@ -27,6 +27,7 @@ from aggcvar.io.tables.names import (
     is_scenario_name,
 )
 from aggcvar.io.tables.roles import CONSTANT_NAME, DATES, PROBABILITY, Roles
+from aggcvar.io.tables.summaries import is_total_name, total_column
 from aggcvar.memory import require_memory
 from aggcvar.scenarios.table import Table
 
@@ -60,7 +61,12 @@ class Layout:
             bool(context.variables.names) and context.variables.names.isdisjoint(roles.names or ())
         )
         self._is_dated_across = context.of_assets and self._has_dates_across()
-        self._keys = self._find_keys() if is_open and not self._is_dated_across else []
+        is_wide = self._is_dated_across or (
+            len(roles.numeric) > _MOST_FIELDS
+            and are_numbered(roles.numeric.values())
+            and DATES not in roles.labels.values()
+        )
+        self._keys = self._find_keys() if is_open and not is_wide else []
         self._pairs = self._find_pairs()
         self._across = self._find_across() if is_open and not self._keys else None
 
@@ -202,13 +208,10 @@ class Layout:
     def _widened(self, body: Body) -> Body:
         assert self.label is not None
         grid, context = self._grid, self._context
-        labels, keys = self.row_labels(0, body.source.size) or [], self._keys
-        if self._is_reversed(body):
-            labels, keys = self._cells(keys[0], body), [self.label]
-        rows, at_row = _codes(_filled_down(labels))
+        rows, at_row = _codes(_filled_down(self.row_labels(0, body.source.size) or []))
         repeats = len(rows) < body.source.size
         clash = None
-        for key in keys:
+        for key in self._keys:
             heading = grid.names[key]
             names, at_column = _codes(_filled_down(self._cells(key, body)))
             names, merged = _codes([unicodedata.normalize("NFC", name) for name in names])
@@ -227,8 +230,11 @@ class Layout:
                 if not is_declared and body.source.width > 1:
                     self._doubt_width(body, heading, names)
                     continue
+                if self._is_reversed(body, key, names, rows):
+                    key, rows, names = self.label, names, rows
+                    cells = at_column * len(names) + at_row
                 self.used.add(key)
-                return self._pivoted(body, heading, rows, names, cells)
+                return self._pivoted(body, grid.names[key], rows, names, cells)
         if clash:
             raise InputError(
                 f"{grid.label}, {body.row_place(clash[0])}: {shorten(clash[1])} has a second row "
@@ -237,19 +243,18 @@ class Layout:
             )
         return body
 
-    def _is_reversed(self, body: Body) -> bool:
+    def _is_reversed(self, body: Body, key: int, names: list[str], rows: list[str]) -> bool:
         """Whether the key names the scenarios. No date, heading or flag has said which does."""
         assert self.label is not None
-        grid, context, key = self._grid, self._context, self._keys[0]
-        is_settled = context.options.label_column is not None or is_key_name(grid.names[key])
+        headings, context = self._grid.names, self._context
+        is_settled = context.options.label_column is not None or is_key_name(headings[key])
         if body.is_dated or is_settled or not context.of_assets:
             return False
 
-        def likeness(column: int) -> tuple[bool, bool, int]:
-            entries = set(self._cells(column, body))
-            return is_scenario_name(grid.names[column]), are_numbered(entries), len(entries)
+        def likeness(column: int, entries: list[str]) -> tuple[bool, bool, int]:
+            return is_scenario_name(headings[column]), are_numbered(entries), len(entries)
 
-        return likeness(key) > likeness(self.label)
+        return likeness(key, names) > likeness(self.label, rows)
 
     def _doubt_width(self, body: Body, heading: str, entries: list[str]) -> None:
         """Simulated paths repeat their dates too, but go by that name or by numbers."""
@@ -269,7 +274,8 @@ class Layout:
         if source.width > 1:
             raise InputError(
                 f"{place}: there is a row for each scenario and each entry of {key}, but several "
-                f"columns of numbers. Choose one of {some(body.names or ())} with --columns."
+                f"columns of numbers. Choose one of {some([*self._roles.numeric.values()])} with "
+                "--columns."
             )
         if "" in names:
             row = int(np.argmax(cells % len(names) == names.index("")))
@@ -387,7 +393,7 @@ class Layout:
         """Select and match the new columns' names, as `roles` did those of the header."""
         context, label = self._context, self._grid.label
         kept: dict[str, int] = {}
-        unwanted = context.unwanted(names)
+        unwanted = _totals(values, names, context) | context.unwanted(names)
         for at, name in enumerate(names):
             found = context.variables.candidates(name)
             if at in unwanted and not (found and context.of_assets):
@@ -424,6 +430,18 @@ class Layout:
             )
         require_memory(24 * height * width, f"Rearranging {label}", "Give a column to each asset.")
         return np.full((height, width), np.nan)
+
+
+def _totals(values: np.ndarray, names: list[str], context: Context) -> dict[int, str]:
+    """The columns whose name and numbers both say that they sum up the others."""
+    named = [at for at, name in enumerate(names) if is_total_name(name)][-3:]
+    others = [column for at, column in enumerate(values[:8].T.tolist()) if at not in named]
+    reasons = {}
+    for at in named if len(others) > 1 and context.options.columns is None else ():
+        found = total_column(names[at], values[:8, at].tolist(), others)
+        if found and not context.variables.candidates(names[at]):
+            reasons[at] = f"the {found} of the others"
+    return reasons
 
 
 def _is_dated(name: str) -> bool:

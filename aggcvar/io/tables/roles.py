@@ -117,8 +117,13 @@ def _find_date_parts(grid: Grid, taken: set[int]) -> list[int]:
     for start in sorted({*range(width)[:_DATES_WITHIN], *range(width)[-_DATES_WITHIN:]}):
         columns = list(takewhile(lambda c: c not in taken, range(width)[start : start + 3]))
         cells = [grid.sample(column) for column in columns]
-        if cells and len(cells[0]) and (count := date_parts(cells)) > 1:
+        if len(cells) < 2 or not len(cells[0]):
+            continue
+        if (count := date_parts(cells)) > 1:
             return columns[:count]
+        for order in [(2, 1, 0), (2, 0, 1), (1, 0)]:  # with the year last
+            if len(order) <= len(cells) and date_parts([cells[at] for at in order]) == len(order):
+                return [columns[at] for at in order]
     return []
 
 
