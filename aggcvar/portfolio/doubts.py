@@ -156,7 +156,8 @@ def _unlike_returns(
         return
     steps, least = np.diff(rows, axis=0), rows.min(axis=0)
     # Time in hours or years rises by even steps from zero or more.
-    is_even = (steps.min(axis=0) > 0.9 * steps.max(axis=0)) & (least >= 0) & (len(rows) >= _PATTERN)
+    is_even = np.asarray(steps.min(axis=0) > 0.9 * steps.max(axis=0))
+    is_even &= (least >= 0) & (len(rows) >= _PATTERN)
     total = rows.mean(axis=0, dtype=np.float64) * table.source.size
     is_named = np.array([bool(_PROBABILITY.fullmatch(name.lower())) for name in names])
     is_mass = (least >= 0) & np.where(is_named, abs(total - 1) < 0.2, abs(total - 1) < 1e-9)
@@ -208,8 +209,9 @@ def _filled_in(table: NamedTable, rows: np.ndarray, scale: float) -> Iterator[st
 
 def _unlike_prices(names: tuple[str, ...], prices: Floats) -> Iterator[str]:
     steps = np.diff(prices, axis=0)
-    is_whole, moves = ~(prices % 1).any(axis=0), np.median(np.abs(steps) / prices[:-1], axis=0)
-    counts = is_whole & ((steps > 0).all(axis=0) | (steps < 0).all(axis=0))
+    is_whole = np.asarray(~(prices % 1).any(axis=0))
+    moves = np.median(np.abs(steps) / prices[:-1], axis=0)
+    counts = is_whole & np.asarray((steps > 0).all(axis=0) | (steps < 0).all(axis=0))
     if 0 < 2 * counts.sum() <= counts.size:
         yield _no_asset(names, counts, "is whole and moves one way only, as a counter does")
     leaps = is_whole & ~counts & (moves > 0.15) & (moves > 8 * moves[moves > 0].min(initial=1))
