@@ -48,9 +48,9 @@ def doubted_returns(table: NamedTable, options: PortfolioOptions) -> NamedTable:
             *_filled_in(table, rows, scale),
             *_headings(table, rows),
         ]
+        usual = float(np.median(sizes))
     for doubt in doubts:
         table = warned(table, doubt)
-    usual = float(np.median(sizes))
     row, column = np.unravel_index(np.argmax(np.abs(rows)), rows.shape)
     if usual < 0.1 and np.mean(sizes > 1) < 0.02:
         wild = float(rows[row, column])

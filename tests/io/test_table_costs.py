@@ -125,6 +125,7 @@ def test_several_rows_of_headings_over_costs():
         ("ship-to port", "ship_to_port", "ship_to"),
         ("ship[a, 1]", "ship_a,1_", "ship_a,2_"),
         ("ship[a, 1]", "ship(a,1)#7", "ship(a,2)#8"),  # linopy
+        ("ship[New York, 1]", "ship(NewYork,1)#0", "ship(NewYork,12)#1"),
         ("ship[New York,1]", "ship[New_York,1]", "ship[New_York,2]"),  # gurobipy
         ("2nd", "_2nd", "nd"),  # OR-Tools
         ("ship[Köln]", "ship(K_ln)", "ship(Bonn)"),

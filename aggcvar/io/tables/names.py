@@ -18,6 +18,7 @@ _KEY = re.compile(
 _ASSET = re.compile(r"(ticker|symbol|asset|security|instrument|stock|fund)s?([ _]?name)?|isin")
 _SCENARIO = re.compile(r"(path|scen(ario)?|sim(ulation)?|trial|run|draw|sample)s?(\b|_|\d)")
 _NO_NAME = re.compile(r"|Unnamed: \d+(\.\d+|_level_\d+)?|__index_level_\d+__")
+_INNER_SPACE = re.compile(r"(?<=[^\W\d]) +(?=\w)|(?<=\w) +(?=[^\W\d])")
 _SERIAL = re.compile(r"#\d+$")
 """linopy ends each name with the variable's number."""
 
@@ -52,6 +53,9 @@ class Variables:
         # The words of x[-1] are those of x[1].
         if not found and not re.search(r"[\[(,] *-\d", name):
             found = self._by_words.get(_words(name), [])
+        # linopy drops the spaces within an index.
+        if not found and (tight := _INNER_SPACE.sub("", name)) != name and name[-1] in "])":
+            return self.candidates(tight)
         return [other for other in found if _letters(other) == _letters(name)] or found
 
     @cached_property
