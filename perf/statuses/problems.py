@@ -1,5 +1,6 @@
 """Random problems in tidy units, and twins of them in units that no one would choose."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -43,7 +44,9 @@ class Case:
             options |= {"tail": self.loss.tail, "probabilities": self.loss.probabilities}
         scenarios = self.loss and self.loss.losses
         options |= {"mean_weight": self.mean_weight, "limits": limits, "threads": 1}
-        return aggcvar.Solver(self.model, scenarios, **options).solve()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "tail .* averages the worst")  # which is meant
+            return aggcvar.Solver(self.model, scenarios, **options).solve()
 
     def reference(self) -> Answer:
         """The textbook's answer or, for a large sample, the solver's own to a far closer gap."""
