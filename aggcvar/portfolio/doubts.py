@@ -46,6 +46,7 @@ def doubted_returns(table: NamedTable, options: PortfolioOptions) -> NamedTable:
         doubts = [
             *_unlike_returns(table, rows, options),
             *_filled_in(table, rows, scale),
+            *_total_losses(table, rows, scale),
             *_headings(table, rows),
         ]
         usual = float(np.median(sizes))
@@ -83,7 +84,10 @@ def doubted_prices(
         )
     if table.names and len(prices) >= _PATTERN and "columns" not in _keywords(table):
         with np.errstate(over="ignore", invalid="ignore"):
-            doubts = list(_unlike_prices(table.names, prices[: 4 * GLIMPSE]))
+            doubts = [
+                *_unlike_prices(table.names, prices[: 4 * GLIMPSE]),
+                *_filled_in(table, prices, None),
+            ]
         for doubt in doubts:
             table = warned(table, doubt)
     return table
@@ -118,6 +122,12 @@ def _in_percent(
     """`usual` is the median size of a return."""
     if options.percent:
         return table
+    is_beyond = np.asarray(rows.min(axis=0) < -1)
+    if table.names and usual < 0.1 and 0 < 2 * is_beyond.sum() < is_beyond.size:
+        odd = [name for name, beyond in zip(table.names, is_beyond, strict=True) if beyond]
+        if np.median(np.abs(rows[:, is_beyond])) > 20 * usual:
+            said = f"the returns of {some(odd)} look like percentages, unlike the others"
+            return warned(table, f": {said}. Give all one unit, or use --drop-columns.")
     marked = [name for name in table.names or () if "%" in name] if usual > 0.05 else []
     is_history = table.reading.first_date is not None and len(rows) >= 3 * _PATTERN
     is_far_goal = options.max_cvar is not None and 0 < options.max_cvar < 0.1 * usual
@@ -189,17 +199,34 @@ def _headings(table: NamedTable, rows: np.ndarray) -> Iterator[str]:
             )
 
 
-def _filled_in(table: NamedTable, rows: np.ndarray, scale: float) -> Iterator[str]:
-    """Zeros before a listing make an asset look safe. Cash repeats itself later on as well."""
+def _total_losses(table: NamedTable, rows: np.ndarray, scale: float) -> Iterator[str]:
+    """In a history, an asset can lose everything only once."""
+    if table.names is None or table.reading.first_date is None or rows.min() != -1:
+        return
+    counts, advice = (rows == -1).sum(axis=0), f"--missing={-scale:g}"
+    for column in np.flatnonzero((counts > 1) & (rows[0] != -1) & (np.abs(rows) < 1).any(axis=0)):
+        if np.median(np.abs(rows[:, column])) < 0.1 and not _is_said(table, advice):
+            yield (
+                f": {shorten(table.names[column])} loses 100% on {counts[column]:,} dates. If "
+                f"{-scale:g} marks a missing value, add {advice}."
+            )
+            return
+
+
+def _filled_in(table: NamedTable, rows: np.ndarray, scale: float | None) -> Iterator[str]:
+    """A value that fills the time before a listing makes an asset look safe.
+
+    Cash repeats itself later on as well. Prices have no `scale`.
+    """
     if table.names is None or table.reading.first_date is None or len(rows) < 2 * _PATTERN:
         return
     is_same = rows[1:] == rows[:-1]
     runs = is_same.argmin(axis=0) + 1
     later, left = is_same.sum(axis=0) - runs + 1, len(rows) - runs
-    is_long = runs >= np.where(np.abs(rows[0]) >= 1, 3, _PATTERN)
+    is_long = runs >= np.where((np.abs(rows[0]) >= 1) & (scale is not None), 3, _PATTERN)
     for column in np.flatnonzero(is_long & (left >= _FEWEST) & (later < 0.1 * left))[:1]:
-        name, value = for_flag(table.names[column]), f"{scale * rows[0, column]:.12g}"
-        advice = f"add --missing={value}" if rows[0, column] else "empty those cells"
+        name, value = for_flag(table.names[column]), f"{(scale or 1) * rows[0, column]:.12g}"
+        advice = f"add --missing={value}" if scale and rows[0, column] else "empty those cells"
         if not _is_said(table, advice):
             yield (
                 f": {name} is {value} in its first {runs[column]:,} rows, which were used. If it "
@@ -214,6 +241,9 @@ def _unlike_prices(names: tuple[str, ...], prices: Floats) -> Iterator[str]:
     counts = is_whole & np.asarray((steps > 0).all(axis=0) | (steps < 0).all(axis=0))
     if 0 < 2 * counts.sum() <= counts.size:
         yield _no_asset(names, counts, "is whole and moves one way only, as a counter does")
+    is_year = is_whole & ~steps.any(axis=0) & (np.abs(prices[0] - 2020) < 70) & (prices[0] != 2000)
+    if is_year.any():
+        yield _no_asset(names, is_year, f"is always {prices[0, is_year][0]:g}, as a year would be")
     leaps = is_whole & ~counts & (moves > 0.15) & (moves > 8 * moves[moves > 0].min(initial=1))
     if leaps.any():
         yield _no_asset(names, leaps, "is whole and leaps from row to row, as a volume does")

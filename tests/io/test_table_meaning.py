@@ -198,6 +198,7 @@ def test_counters_and_totals_are_no_assets(saved, extra):
         (PRICES.assign(fund=np.arange(100, 140), WEEK=(40 * PRICES["AAA"]).round()), "prices"),
         ((2000 * PRICES).round(), "prices"),
         ((PRICES * [2.4, 0.03, 0.4, 3.5]).set_axis(["LOW", "OPEN", "NAV", "HD"], axis=1), "prices"),
+        ((PRICES * [1, 1.3, 0.8, 1.1]).set_axis(["LOW", "OPEN", "NAV", "HD"], axis=1), "prices"),
         (RETURNS.set_axis(["Low", "Mid", "High", "Return"], axis=1), "returns"),
     ],
 )
@@ -224,6 +225,12 @@ def test_dates_in_a_table_without_names():
     with pytest.raises(InputError, match=r"column 0 \(from 0\) looks like dates"):
         read(values)
     assert_holds(read(values, drop_columns=0), RETURNS.set_axis([1, 2, 3, 4], axis=1))
+
+
+def test_dated_rows_need_no_header(text):
+    table = read(text(RETURNS.to_csv(header=False)))
+    assert_holds(table, RETURNS.set_axis([1, 2, 3, 4], axis=1))
+    assert (table.reading.first_date, table.reading.rows) == ("2019-01-02", 40)
 
 
 FOOTERS = {
@@ -547,6 +554,15 @@ def test_percent_signs_are_not_applied_twice(text):
             pd.DataFrame({"Bid": PRICES["AAA"], "Ask": PRICES["AAA"] + 1}),
             {"prices": True},
             "fields of one",
+        ),
+        (RETURNS.assign(CCC=400 * RETURNS["CCC"]), {}, "of 'CCC' look like percentages, unlike"),
+        (RETURNS.assign(new=RETURNS["AAA"].mask(DAYS.day == 15, -1)), {}, "'new' loses 100% on 2"),
+        (pd.concat([RETURNS, RETURNS[-2:]]), {}, "2 of the rows repeat an earlier date"),
+        (PRICES.assign(FY=2019), {"prices": True}, "'FY' is always 2019"),
+        (
+            PRICES.assign(new=PRICES["AAA"][22:].reindex(DAYS).bfill()),
+            {"prices": True},
+            "'new' is .* in its first 23 rows",
         ),
         (RETURNS, {"tail": 0.95}, "Did you mean --level 0.95"),
     ],

@@ -225,6 +225,12 @@ def _is_header(record: Record, below: Sequence[Record], variables: Variables) ->
         return True
     if not numbers:
         return bool(words)
+    if (
+        words == cells[:1]
+        and len(below) > 1
+        and all(is_date(r.cells[0]) for r in (record, *below[:2]))
+    ):
+        return False
     if any(is_label_name(as_name(word)) for word in words):
         return True
     is_coded = all(str(cell).strip().isdigit() for cell in numbers)

@@ -309,6 +309,8 @@ def _span(body: Body, dropped: Indices, context: Context) -> tuple[str | None, s
             context.warn(
                 body.source.label, f"{said} If they are of several assets, add their names."
             )
+        elif 10 * again < len(labels):  # as where two downloads overlap
+            context.warn(body.source.label, f"{said} If they are copies, remove them.")
         else:
             context.notes.append(said)
     return dates.span(labels)

@@ -68,6 +68,8 @@ def assign_roles(grid: Grid, context: Context) -> Roles:
         free = [column for column in free if column not in roles.date_parts]
         _by_name(grid, free, matches, chosen, roles, context)
     else:
+        if len(free) > 1 and are_dates(grid.sample(free[0])):
+            roles.labels[free.pop(0)] = DATES
         roles.numeric = {column: headings[column] for column in free}
     if chosen:
         kept = chosen | (matches.keys() if context.of_assets else set())  # the benchmark
@@ -349,7 +351,12 @@ def _is_one_bar(columns: list[Sequence[object]]) -> bool:
     levels = [numbers for numbers in map(_numbers, columns) if numbers.size]
     if any(np.mean(numbers > 0) < 0.8 for numbers in levels):
         return False
-    return len(levels) != 2 or bool(0.5 < np.median(levels[0]) / np.median(levels[1]) < 2)
+    if len(levels) != 2:
+        return True
+    # Two prices of one bar are never further apart than a few of its moves.
+    first, second = (numbers[: min(map(len, levels))] for numbers in levels)
+    moves = np.abs(np.diff(first)).mean() if first.size > 1 else 0.2 * first[0]
+    return bool(np.median(np.abs(first - second)) <= 3 * moves)
 
 
 def _number_scenarios(numbers: Floats, roles: Roles) -> bool:
