@@ -6,8 +6,7 @@ import io
 import os
 import re
 import sys
-import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TextIO
@@ -16,7 +15,8 @@ from aggcvar.errors import InputError
 
 _HEAD = 4096
 _BUFFER = 2**20
-_GZIP = b"\x1f\x8b"
+_MOST_FOR_XZ = 2**30  # bytes of memory that a file may ask for; `xz -9` asks for 65 MB
+_PACKINGS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bzip2", rb"\xfd7zXZ\0": "xz"}
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,8 +31,8 @@ _UNMARKED = {  # text that starts in ASCII shows its width and byte order by its
 }
 _ARCHIVES = {
     rb"PK\x03\x04": "a zip archive or a workbook",
-    rb"BZh[1-9]1AY&SY": "packed with bzip2",
-    rb"\xfd7zXZ\0": "packed with xz",
+    rb"7z\xbc\xaf": "a 7z archive",
+    **dict.fromkeys(_PACKINGS, "packed twice"),
     rb"\x28\xb5\x2f\xfd": "packed with zstd",
     rb"(?s).{257}ustar[\0 ]": "a tar archive",
 }
@@ -60,15 +60,17 @@ def label(path: str | os.PathLike[str]) -> str:
 def open_text(path: str | os.PathLike[str], limit: int) -> Iterator[TextIO]:
     """Yield the text of `path`, or of standard input for ``"-"``, with lines ending in ``\\n``.
 
-    Gzip and the encoding are told by content. The text is streamed and cannot seek. A file that
-    is unreadable, damaged, not text or over `limit` bytes once unpacked raises `InputError`,
-    here or from the read that finds it out.
+    The encoding, and gzip, bzip2 or xz, are told by content. The text is streamed and cannot seek.
+    A file that is unreadable, damaged, not text or over `limit` bytes once unpacked raises
+    `InputError`, here or from the read that finds it out.
     """
     name = label(path)
     with ExitStack() as stack:
         source = _Bytes(_open(path, limit, stack), name, limit)
-        if source.head.startswith(_GZIP):
-            source = _Bytes(stack.enter_context(gzip.GzipFile(fileobj=source)), name, limit)
+        for signature, packing in _PACKINGS.items():
+            if re.match(signature, source.head):
+                source = _Bytes(_unpacker(source, packing, name), name, limit, packing)
+                break
         encoding = _encoding(source.head)
         _require_text(source.head, encoding, name)
         errors = "aggcvar.cp1252" if encoding == "utf-8-sig" else "strict"
@@ -85,8 +87,8 @@ def open_text(path: str | os.PathLike[str], limit: int) -> Iterator[TextIO]:
 class _Bytes(io.RawIOBase):
     """A stream whose first bytes are known, and whose faults are raised as `InputError`."""
 
-    def __init__(self, stream: Any, name: str, limit: int) -> None:
-        self._stream, self._name, self._limit = stream, name, limit
+    def __init__(self, stream: Any, name: str, limit: int, packing: str = "") -> None:
+        self._stream, self._name, self._limit, self._packing = stream, name, limit, packing
         self._count = 0
         self.head = self._unread = self._take(_HEAD)
 
@@ -104,15 +106,58 @@ class _Bytes(io.RawIOBase):
     def _take(self, size: int) -> bytes:
         try:
             data = self._stream.read(size)
-        except EOFError:
-            raise InputError(f"{self._name}: the gzip file is cut short.") from None
-        except (gzip.BadGzipFile, zlib.error) as error:
-            raise InputError(f"{self._name}: the gzip file is damaged: {error}.") from None
-        except OSError as error:
-            raise InputError(f"{self._name}: cannot read it: {error.strerror or error}.") from None
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each unpacker has errors of its own
+            if self._packing:
+                fault = "cut short" if isinstance(error, EOFError) else f"damaged: {error}"
+                raise InputError(f"{self._name}: the {self._packing} file is {fault}.") from None
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"{self._name}: cannot read it: {cause}.") from None
         self._count += len(data)
         _require_within(self._count, self._limit, self._name)
         return data
+
+
+class _Parts:
+    """Unpack bzip2 or xz, which a parallel packer writes in parts.
+
+    Python's own readers take damage at the start of a part for the end of the file.
+    """
+
+    def __init__(self, source: _Bytes, unpacker: Callable[[], Any]) -> None:
+        self._source, self._unpacker, self._part = source, unpacker, unpacker()
+
+    def read(self, size: int) -> bytes:
+        data = bytearray()
+        while len(data) < size:
+            packed = b""
+            if self._part.eof:
+                packed = self._part.unused_data
+                while not (packed := packed.lstrip(b"\0")):  # zeros may pad a part
+                    if not (packed := self._source.read(_HEAD)):
+                        return bytes(data)
+                self._part = self._unpacker()
+            elif self._part.needs_input and not (packed := self._source.read(_HEAD)):
+                raise EOFError
+            data += self._part.decompress(packed, size - len(data))
+        return bytes(data)
+
+
+def _unpacker(source: _Bytes, packing: str, name: str) -> Any:
+    if packing == "gzip":
+        return gzip.GzipFile(fileobj=source)
+    try:
+        if packing == "bzip2":
+            from bz2 import BZ2Decompressor
+
+            return _Parts(source, BZ2Decompressor)
+        from lzma import LZMADecompressor
+
+        return _Parts(source, lambda: LZMADecompressor(memlimit=_MOST_FOR_XZ))
+    except ImportError:
+        cause = f"this Python was built without {packing}"
+        raise InputError(f"{name}: {cause}. Unpack the file first.") from None
 
 
 def _open(path: str | os.PathLike[str], limit: int, stack: ExitStack) -> Any:
@@ -151,7 +196,9 @@ def _encoding(head: bytes) -> str:
 def _require_text(head: bytes, encoding: str, name: str) -> None:
     for signature, kind in _ARCHIVES.items():
         if re.match(signature, head):
-            raise InputError(f"{name}: it is {kind}, not text. Only gzip is unpacked for you.")
+            raise InputError(
+                f"{name}: it is {kind}, not text. Only gzip, bzip2 and xz are unpacked for you."
+            )
     start = head.decode(encoding, "ignore")
     if "\0" in start:
         raise InputError(f"{name}: it holds binary data, not text.")

@@ -14,6 +14,7 @@ from aggcvar import InputError
 from aggcvar.io.text import open_text
 
 TEXT = "name,coût €\nx,1\n"
+PACKS = [bytes, gzip.compress, bz2.compress, lzma.compress]
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +29,7 @@ def read(tmp_path_factory):
     return read
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("pack", PACKS)
 @pytest.mark.parametrize(
     "encoding",
     ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"],
@@ -68,7 +69,7 @@ def test_a_large_file_is_streamed(tmp_path):
     assert peak < 10**7
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("pack", PACKS)
 def test_the_limit_counts_unpacked_bytes(read, pack):
     assert len(read(pack(b"a" * 50_000), limit=50_000)) == 50_000
     with pytest.raises(InputError, match="more than 50,000 bytes"):
@@ -84,14 +85,28 @@ def test_the_limit_counts_unpacked_bytes(read, pack):
         (b"\n<!DOCTYPE html>\n<html>", "HTML page"),
         ("<html lang='en'>".encode("utf-16"), "HTML page"),
         (b"PK\x03\x04abc", "zip"),
-        (bz2.compress(b"abc"), "bzip2"),
-        (lzma.compress(b"abc"), "xz"),
+        (bz2.compress(b"abc")[:-5], "bzip2 file is cut short"),
+        (bz2.compress(b"abc")[:10] + b"x" * 99, "bzip2 file is damaged"),
+        (lzma.compress(b"abc")[:-5], "xz file is cut short"),
+        (lzma.compress(b"abc")[:10] + b"x" * 99, "xz file is damaged"),
+        (gzip.compress(lzma.compress(b"abc"), mtime=0), "packed twice"),
         (b"\x7fELF\x02\x01\x01\0\0\0", "binary"),
     ],
 )
 def test_faults_name_the_file_and_the_cause(read, data, cause):
     with pytest.raises(InputError, match=f"données 1.txt.*{cause}"):
         read(data)
+
+
+@pytest.mark.parametrize("pack", PACKS)
+def test_parts_that_were_packed_in_parallel_are_all_read(read, pack):
+    assert read(pack(b"one\n") + pack(b"two\n") + pack(b"")) == "one\ntwo\n"
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_damage_to_a_later_part_does_not_pass_for_the_end(read, pack):
+    with pytest.raises(InputError, match="damaged"):
+        read(pack(b"one\n") + pack(b"two\n")[:10] + b"x" * 99)
 
 
 @pytest.mark.parametrize(("name", "cause"), [("absent", "no such file"), ("", "cannot read it")])
