@@ -1,43 +1,69 @@
-"""A model file's text, and the faults and remarks that point into it."""
+"""A model file's text, read a block at a time, and the faults that point into it."""
 
+import os
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
-from aggcvar.errors import InputError
+from aggcvar.io.text import label, open_text
 
-_BLOCK = 2**20
+BLOCK = 2**18
+"""Characters that are parsed at once. Their words take some twenty times as many bytes."""
+
+HEAD = 2**16
+_STATEMENT = re.compile(r"^[^\S\n]*+([^\s*\\].{0,999})", re.MULTILINE)
+_ODD_SPACE = re.compile(r"[^\S\0-\x7f]")
 
 
-@dataclass
+class LineError(Exception):
+    """A fault of a file. `read_model` adds the file's name."""
+
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(cause)
+        self.line = int(line)
+
+
 class Document:
-    """`remarks` become warnings once the whole file has proved readable."""
+    """A first pass finds what is wrong with the bytes, which must not pass for bad syntax."""
 
-    name: str
-    text: str
-    remarks: list[str] = field(default_factory=list)
+    def __init__(self, path: str | os.PathLike[str], limit: int) -> None:
+        self.name = label(path)
+        self._path, self._limit = path, limit
+        self._kept: list[tuple[int, str]] | None = None
+        if path == "-" or self.name.startswith("/dev/") or not os.path.isfile(path):  # noqa: PTH113
+            self._kept = list(self.blocks())  # a pipe cannot be read twice
+        self.head = ""
+        """The start of the file, where a writer signs it."""
+        self.first: tuple[int, str] | None = None
+        """The first line that is no comment, and its text."""
+        self.last_line = 0
+        """The last that is not blank."""
+        for line, text in self.blocks():
+            self.head += text[: HEAD - len(self.head)]
+            if (zero := text.find("\0")) >= 0:
+                cause = "it holds a zero byte; the file is damaged."
+                raise LineError(line_at(line, text, zero), cause)
+            if filled := len(text.rstrip()):
+                self.last_line = line_at(line, text, filled)
+                if self.first is None and (found := _STATEMENT.search(text)):
+                    self.first = line_at(line, text, found.start()), found[1].rstrip()
 
-    def lines(self) -> Iterator[str]:
-        """Split a block at a time: a list of all lines takes several times the text's memory."""
-        start = 0
-        while (end := self.text.find("\n", start + _BLOCK)) >= 0:
-            yield from self.text[start:end].split("\n")
-            start = end + 1
-        yield from self.text[start:].split("\n")
+    def blocks(self) -> Iterator[tuple[int, str]]:
+        """Whole lines, behind the number of the first. Each block ends in a newline."""
+        if self._kept is not None:
+            yield from self._kept
+            return
+        line = 1
+        with open_text(self._path, self._limit) as stream:
+            while text := stream.read(BLOCK) + stream.readline():
+                if not text.endswith("\n"):
+                    text = text.rstrip("\x1a") + "\n"  # DOS ends a file with Ctrl-Z
+                yield line, text if text.isascii() else _ODD_SPACE.sub(" ", text)
+                line += text.count("\n")
 
-    def line_at(self, offset: int) -> int:
-        return self.text.count("\n", 0, offset) + 1
 
-    def last_line(self) -> int:
-        return self.line_at(len(self.text.rstrip()))
-
-    def fault(self, line: int | None, cause: str) -> InputError:
-        return InputError(self._placed(line, cause))
-
-    def remark(self, line: int | None, cause: str) -> None:
-        self.remarks.append(self._placed(line, cause))
-
-    def _placed(self, line: int | None, cause: str) -> str:
-        return f"{self.name}, line {line}: {cause}" if line else f"{self.name}: {cause}"
+def line_at(line: int, text: str, offset: int) -> int:
+    """The line of a place in `text`, which starts on `line`."""
+    return line + text.count("\n", 0, offset)
 
 
 def quoted(text: str) -> str:

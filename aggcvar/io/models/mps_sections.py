@@ -1,310 +1,339 @@
-"""Check the lines of an MPS file, and write them again in a form that HiGHS cannot misread.
-
-HiGHS drops entries for unknown rows, makes a new column of a misspelt bound and takes a column
-called ``name`` for a section. So it is given checked lines only, with numbers for names.
-"""
+"""Check the lines of an MPS file's sections, and gather them, many at a time."""
 
 import re
-from collections.abc import Iterator
-from itertools import islice
-from math import copysign, inf
+from dataclasses import dataclass
+from itertools import chain, compress, islice
+from math import inf
+from typing import Self
 
+import numpy as np
+from scipy import sparse
+
+from aggcvar.arrays import Floats, Indices
 from aggcvar.errors import did_you_mean
-from aggcvar.io.models.document import quoted, unsupported
-from aggcvar.io.models.highs import LARGEST, SMALLEST
-from aggcvar.model import INFINITY
+from aggcvar.io.models.builder import Builder, Statements, as_sides, repeats
+from aggcvar.io.models.document import LineError, quoted, unsupported
+from aggcvar.io.models.words import NUMBER, Names, Words, first, numbers
+from aggcvar.model import LinearProgram
 
-_NUMBER = re.compile(r"[+-]?((\d++\.?\d*+|\.\d++)([ed][+-]?\d++)?|inf|infinity)", re.I | re.ASCII)
-_SENSE = re.compile(r"(min|max)(imi[sz]e|imum)?", re.IGNORECASE)
-_PULP_SENSE = re.compile(r"\*\s*SENSE\s*:\s*(min|max)", re.IGNORECASE)
-_OBJECTIVE, _UNUSED = "cost", ""
-_BOUNDS: dict[str, dict[str, float | None]] = {  # None stands for the line's own value
-    "LO": {"lower": None},
-    "LI": {"lower": None},
-    "UP": {"upper": None},
-    "UI": {"upper": None},
-    "FX": {"lower": None, "upper": None},
-    "FR": {"lower": -inf, "upper": inf},
-    "MI": {"lower": -inf},
-    "PL": {"upper": inf},
-    "BV": {"lower": 0.0, "upper": 1.0},
+BOUNDS: dict[str, tuple[float | str | None, float | str | None]] = {
+    # The lower and upper bound that each type sets. None stands for the line's own value.
+    "LO": (None, "keep"),
+    "LI": (None, "keep"),
+    "UP": ("keep", None),
+    "UI": ("keep", None),
+    "FX": (None, None),
+    "FR": (-inf, inf),
+    "MI": (-inf, "keep"),
+    "PL": ("keep", inf),
+    "BV": ("keep", "keep"),
 }
+_SENSE = re.compile(r"(min|max)(imi[sz]e|imum)?", re.IGNORECASE)
+_STATED_SENSE = re.compile(r"\*\s*SENSE\s*:\s*(min|max)", re.IGNORECASE)
+_MARKER = np.uint64(int.from_bytes(b"'MARKER'", "little"))
+_E_FOR_D = str.maketrans("dD", "ee")
 
 
-class LineError(Exception):
-    """A fault of the line being read, or of an earlier `line`."""
+@dataclass(frozen=True)
+class Cards:
+    """Lines of fields. Each has the place of its first in `words`, their count, and its number."""
 
-    def __init__(self, cause: str, line: int | None = None) -> None:
-        super().__init__(cause)
-        self.line = line
+    words: Words
+    starts: Indices
+    counts: Indices
+    lines: Indices
+
+    @classmethod
+    def of(cls, numbered: list[tuple[int, list[str]]]) -> Self:
+        lines, fields = zip(*numbered, strict=True)
+        counts = np.fromiter(map(len, fields), np.intp)
+        words = Words.of(list(chain.from_iterable(fields)), np.repeat(lines, counts))
+        return cls(words, counts.cumsum() - counts, counts, np.array(lines))
+
+    def __getitem__(self, chosen: slice | np.ndarray) -> "Cards":
+        return Cards(self.words, self.starts[chosen], self.counts[chosen], self.lines[chosen])
+
+    def field(self, place: int) -> Words:
+        return self.words[self.starts + place]
 
 
 class Sections:
-    """What an MPS file has stated up to `line`. Each ``read_`` method takes one line's fields."""
+    """What an MPS file has stated so far. Rows are numbered with the N rows among them."""
 
     def __init__(self) -> None:
-        self.line = 0
-        self.remarks: list[tuple[int, str]] = []
-        self.columns: dict[str, int] = {}
-        self.constraints: list[str] = []
-        self._rows: dict[str, str] = {}  # to the name that HiGHS sees
-        self._kinds: dict[str, str] = {}
+        self.builder = Builder()
+        self._rows = Names()
+        self._kinds = bytearray()
         self._objective: tuple[str, int] | None = None
         self._sense = self._commented_sense = ""
-        self._entries: list[str] = []
-        self._column: str | None = None
-        self._prefix = ""
-        self._rows_of_column: set[str] = set()
+        self._lengths: list[tuple[Indices, Indices]] = []
+        self._rows_of_column = np.empty(0, np.int32)
+        self._declared = 0
         self._in_markers = False
-        self._marked: dict[str, int] = {}
-        self._integers: set[str] = set()
-        self._sets: dict[str, list[str]] = {}
-        self._values: dict[str, dict[str, tuple[float, int]]] = {
-            what: {} for what in ("RHS", "RANGES", "lower", "upper")
-        }
+        self._marked, self._sides, self._ranges = Statements(), Statements(), Statements()
+        self._sets: dict[str, set[str]] = {}
 
     def names_a_row(self, fields: list[str]) -> bool:
-        return any(field in self._rows for field in fields)
+        return any(map(self._rows.__contains__, fields))
 
-    def read_comment(self, line: str) -> None:
-        if stated := _PULP_SENSE.match(line.lstrip()):  # PuLP states the sense nowhere else
+    def has_set(self, cards: Cards) -> np.ndarray:
+        """Which lines of BOUNDS plainly have a type, a set and a column."""
+        has_set, three = cards.counts == 4, np.flatnonzero(cards.counts == 3)
+        kinds, names = cards[three].field(0), cards[three].field(2)
+        has_set[three] = self.builder.columns.find(names) >= 0
+        has_set[three] &= _places(("FR", "MI", "PL", "BV"), kinds) >= 0
+        return has_set
+
+    def read_comment(self, text: str) -> None:
+        if stated := _STATED_SENSE.match(text.lstrip()):  # PuLP states the sense nowhere else
             self._commented_sense = stated[1].upper()
 
-    def read_sense(self, fields: list[str]) -> None:
-        if not (stated := _SENSE.fullmatch(" ".join(fields))):
-            raise LineError(f"OBJSENSE must be MAX or MIN, not {quoted(' '.join(fields))}.")
-        if self._sense not in ("", stated[1].upper()):
-            raise LineError("OBJSENSE is given as both MAX and MIN.")
-        self._sense = stated[1].upper()
-
-    def read_objective_name(self, fields: list[str]) -> None:
-        if self._rows or self._objective:
-            raise LineError("OBJNAME must be given once, before ROWS.")
-        self._objective = " ".join(fields), self.line
-
-    def read_row(self, fields: list[str]) -> None:
-        kind, name = fields[0].upper(), fields[1]
-        if kind not in ("N", "L", "G", "E"):
-            raise LineError(f"{quoted(fields[0])} is not a row type: N, L, G or E.")
-        if len(fields) > 2 and not fields[2].startswith("$"):
-            raise LineError(f"a row needs a type and one name, not {quoted(' '.join(fields))}.")
-        if name in self._rows:
-            raise LineError(f"the row {quoted(name)} is declared twice.")
-        self._kinds[name] = kind
-        if kind == "N":
-            self._objective = self._objective or (name, self.line)
-            self._rows[name] = _OBJECTIVE if name == self._objective[0] else _UNUSED
+    def read_setting(self, section: str, line: int, value: str) -> None:
+        if section == "OBJNAME":
+            if self._rows or self._objective:
+                raise LineError(line, "OBJNAME must be given once, before ROWS.")
+            self._objective = value, line
+        elif not (stated := _SENSE.fullmatch(value)):
+            raise LineError(line, f"OBJSENSE must be MAX or MIN, not {quoted(value)}.")
+        elif self._sense not in ("", stated[1].upper()):
+            raise LineError(line, "OBJSENSE is given as both MAX and MIN.")
         else:
-            self._rows[name] = f"r{len(self.constraints)}"
-            self.constraints.append(name)
+            self._sense = stated[1].upper()
 
-    def read_entries(self, fields: list[str]) -> None:
-        """Nearly every line of a file comes here, so the usual case makes no further calls."""
-        if fields[1] == "'MARKER'":
-            self._read_marker(fields)
-            return
-        if len(fields) != 3 and (len(fields) != 5 or fields[3][0] == "$"):
-            fields = self._uncommented(fields)
-            if len(fields) not in (3, 5):
-                raise _incomplete("a column and one or two pairs of row and value", fields)
-        if fields[0] != self._column:
-            self._begin_column(fields[0])
-        seen = self._rows_of_column
-        for place in (1,) if len(fields) == 3 else (1, 3):
-            name, value = fields[place], fields[place + 1]
-            row = self._rows.get(name)
-            if row is None:
-                raise self._undeclared("row", name)
-            if name in seen:
-                raise LineError(f"{quoted(fields[0])} has a second entry in row {quoted(name)}.")
-            seen.add(name)
-            try:
-                usual = SMALLEST < abs(float(value)) < LARGEST
-            except ValueError:
-                usual = False
-            if not usual or "_" in value or not value.isascii():  # float() takes more than MPS
-                value = repr(self._coefficient(value, row))
-            if row:
-                self._entries.append(f"{self._prefix}{row} {value}\n")
-
-    def read_sides(self, fields: list[str]) -> None:
-        for name, value in self._pairs("RHS", fields):
-            kind = self._kinds[name]
-            if abs(value) == inf and self._rows[name] and kind != ("L" if value > 0 else "G"):
-                raise LineError(f"the {kind} row {quoted(name)} cannot have {value} as its RHS.")
-            self._assign("RHS", name, value, "right-hand side")
-
-    def read_ranges(self, fields: list[str]) -> None:
-        for name, value in self._pairs("RANGES", fields):
-            if self._kinds[name] == "N":
-                raise LineError(f"{quoted(name)} is an N row, which cannot have a range.")
-            self._assign("RANGES", name, value, "range")
-
-    def read_bound(self, fields: list[str]) -> None:
-        kind, rest = fields[0].upper(), fields[1:]
-        if kind in ("SC", "SI"):
-            raise LineError(unsupported(f"a semi-continuous column (bound type {kind})"))
-        if kind not in _BOUNDS:
-            raise LineError(f"{quoted(fields[0])} is not a bound type: {', '.join(_BOUNDS)}.")
-        if len(rest) > 3 and rest[3].startswith("$"):
-            rest = rest[:3]
-        valued = None in _BOUNDS[kind].values()
-        ends_in_number = _NUMBER.fullmatch(rest[-1]) is not None
-        if valued:
-            has_set = len(rest) == 3 or (rest[-1] in self.columns and not ends_in_number)
+    def read(self, section: str, cards: Cards) -> None:
+        if section == "ROWS":
+            self._read_rows(cards)
+        elif section == "COLUMNS":
+            self._read_columns(cards)
+        elif section == "BOUNDS":
+            self._read_bounds(cards)
         else:
-            has_set = len(rest) > 2 or rest[-1] in self.columns or not ends_in_number
-        if has_set and len(rest) > 1:
-            self._note_set("BOUNDS", rest.pop(0))
-        if len(rest) > 2 or (valued and len(rest) < 2):
-            raise _incomplete("a bound type, a set name, a column and a value", fields)
-        name = rest[0]
-        if name not in self.columns:
-            raise self._undeclared("column", name)
-        given = _side(rest[1]) if len(rest) > 1 else 0.0
-        for side, implied in _BOUNDS[kind].items():
-            value = given if implied is None else implied
-            if value == (inf if side == "lower" else -inf):
-                raise LineError(f"the {side} bound of {quoted(name)} cannot be {value}.")
-            self._assign(side, name, value, f"{side} bound")
-        if kind in ("LI", "UI", "BV"):
-            self._integers.add(name)
+            self._read_sides(section, cards)
 
-    def finish(self) -> None:
-        """Make the checks that need the whole file."""
-        if not self.columns:
-            raise LineError("the model has no columns.")
-        if self._objective and self._kinds.get(self._objective[0]) != "N":
+    def build(self, line: int, writer: str | None) -> LinearProgram:
+        """Make the checks that need the whole file, and then the model."""
+        builder, kinds = self.builder, np.frombuffer(self._kinds, np.uint8)
+        names, row_names, objective = builder.close(line), list(self._rows), self._objective_row()
+        self._rows.clear()
+        if self._objective and (objective < 0 or kinds[objective] != ord("N")):
             name, line = self._objective
-            raise LineError(f"OBJNAME names {quoted(name)}, which is not an N row.", line)
-        lower, upper = self._values["lower"], self._values["upper"]
-        for name, (value, line) in upper.items():
-            if value < 0 and name not in lower:
+            raise LineError(line, f"OBJNAME names {quoted(name)}, which is not an N row.")
+        for what, stated, known in (
+            ("right-hand side", self._sides, row_names),
+            ("range", self._ranges, row_names),
+            ("lower bound", builder.lower, names),
+            ("upper bound", builder.upper, names),
+        ):
+            for line, cause in stated.changes(what, known):
+                raise LineError(line, f"{cause} Keep one.")
+        builder.check_unused(names, np.arange(self._declared, len(names)), writer is not None)
+        self._settle_bounds(names)
+        sides = self._sides.values(kinds.size, 0.0)
+        sense = self._sense or self._commented_sense
+        builder.maximize = sense == "MAX"
+        builder.is_sense_lost = not sense and writer in ("GLPK", "COIN-OR")
+        builder.constant = -sides[objective] if objective >= 0 else 0.0
+        if writer == "GLPK" and builder.constant:
+            builder.constant *= -1
+            cause = f"the constant is read as {builder.constant:.15g}, as GLPK means it."
+            builder.remark(
+                self._sides["line"][self._sides["index"] == objective][0],
+                f"{cause} Other solvers take the other sign.",
+            )
+
+        is_kept = kinds != ord("N")
+        indices = np.frombuffer(builder.indices, np.int32)
+        np.take(np.cumsum(is_kept, dtype=np.int32) - 1, indices, out=indices, mode="clip")
+        starts = np.zeros(len(names) + 1, np.int32)
+        for columns, lengths in self._lengths:
+            starts[columns + 1] += lengths
+        arrays = np.frombuffer(builder.entries), indices, starts.cumsum(dtype=np.int32)
+        matrix = sparse.csc_array(arrays, (is_kept.sum(), len(names)))
+        lower, upper = self._row_sides(kinds, sides, row_names)
+        row_names = list(compress(row_names, is_kept.tolist()))
+        return builder.build(names, matrix, (lower[is_kept], upper[is_kept]), row_names)
+
+    def _objective_row(self) -> int:
+        if self._objective:
+            return self._rows.get(self._objective[0], -1)
+        return self._kinds.find(b"N")
+
+    def _read_rows(self, cards: Cards) -> None:
+        kinds = _places(tuple("NLGE"), cards.field(0))
+        for at in first(kinds < 0):
+            kind = quoted(cards.field(0).text(at))
+            raise LineError(cards.lines[at], f"{kind} is not a row type: N, L, G or E.")
+        names, places = cards.field(1), len(self._rows) + np.arange(kinds.size)
+        for at in first(self._rows.find(names, add=True) != places):
+            raise LineError(cards.lines[at], f"the row {quoted(names.text(at))} is declared twice.")
+        self._kinds += np.frombuffer(b"NLGE", np.uint8)[kinds].tobytes()
+
+    def _without_markers(self, cards: Cards) -> tuple[Cards, np.ndarray]:
+        """The other lines, and which of them lie between markers."""
+        is_marker = cards.field(1).keys() == _MARKER
+        states = [self._in_markers]
+        markers = cards[is_marker].field(2)
+        for line, word in zip(markers.lines.tolist(), markers.texts(), strict=True):
+            if (marker := word.upper()) not in ("'INTORG'", "'INTEND'"):
+                cause = f"a marker must be 'INTORG' or 'INTEND', not {quoted(marker)}."
                 raise LineError(
-                    f"{quoted(name)} has a negative upper bound and no lower bound, which some "
-                    "solvers take as 0 and others as -inf. Add an MI or LO bound.",
-                    line,
+                    line, unsupported("special ordered sets (SOS)") if "SOS" in marker else cause
                 )
-        for name, (_, line) in self._values["RANGES"].items():
-            if abs(self._values["RHS"].get(name, (0.0, 0))[0]) == inf:
-                raise LineError(f"the row {quoted(name)} has a range, but an infinite RHS.", line)
-        for name, line in self._marked.items():
-            if name not in lower and name not in upper:
-                cause = f"the integer column {quoted(name)} has no bounds, so it is read as binary."
-                self.remarks.append((line, f"{cause} A PL bound lifts that."))
-                upper[name] = 1.0, line
+            states.append(marker == "'INTORG'")
+        self._in_markers = states[-1]
+        return cards[~is_marker], np.array(states)[is_marker.cumsum()][~is_marker]
 
-    def text(self) -> Iterator[str]:
-        """The model in free MPS, less its integrality."""
-        yield f"NAME\nOBJSENSE\n {self._sense or self._commented_sense or 'MIN'}\n"
-        yield f"ROWS\n N {_OBJECTIVE}\n"
-        yield from (f" {self._kinds[name]} {self._rows[name]}\n" for name in self.constraints)
-        yield "COLUMNS\n"
-        self._end_column()
-        entries = iter(self._entries)
-        yield from iter(lambda: "".join(islice(entries, 2**14)), "")
-        for section in ("RHS", "RANGES"):
-            yield f"{section}\n"
-            for name, (value, _) in self._values[section].items():
-                if self._rows[name]:
-                    yield f" set {self._rows[name]} {value!r}\n"
-        yield "BOUNDS\n"
-        for side, kind in (("lower", "LO"), ("upper", "UP")):
-            for name, (value, _) in self._values[side].items():
-                yield f" {kind} set c{self.columns[name]} {value!r}\n"
-        yield "ENDATA\n"
+    def _read_columns(self, cards: Cards) -> None:
+        cards, is_marked = self._without_markers(cards)
+        if not cards.lines.size:
+            return
+        builder, known = self.builder, len(self.builder.columns)
+        names = cards.field(0)
+        named = np.flatnonzero(names.lengths)
+        new = named[names[named].changes()]
+        if new.size and builder.columns.get(names.text(new[0]), -2) == known - 1:
+            new = new[1:]  # the last column goes on from the lines before these
+        if not known and not names.lengths[0]:
+            raise LineError(cards.lines[0], "the first column needs a name.")
+        numbered = builder.number(names[new])
+        for at in new[first(numbered != known + np.arange(new.size))]:
+            cause = f"the column {quoted(names.text(at))} comes up again after other columns."
+            raise LineError(cards.lines[at], f"{cause} A column's entries must be together.")
+        self._declared = len(builder.columns)
+        self._marked.add(numbered[is_marked[new]], cards.lines[new[is_marked[new]]])
 
-    def integrality(self) -> list[bool]:
-        return [name in self._marked or name in self._integers for name in self.columns]
+        owners, rows, values = self._pairs(cards)
+        lines, columns = cards.lines[owners], known - 1 + np.searchsorted(new, owners, "right")
+        earlier = self._rows_of_column
+        both = np.append(np.full(earlier.size, known - 1), columns), np.append(earlier, rows)
+        for at in repeats(*both)[:1] - earlier.size:
+            column, row = _key(builder.columns, columns[at]), _key(self._rows, rows[at])
+            raise LineError(lines[at], f"{column} has a second entry in row {row}.")
+        self._rows_of_column = both[1][both[0] == columns[-1]]
+        is_cost, is_entry = rows == self._objective_row(), self._kinds_of(rows) != ord("N")
+        builder.add_costs(columns[is_cost], lines[is_cost], values[is_cost])
+        builder.add_entries(rows[is_entry], lines[is_entry], values[is_entry])
+        self._lengths.append(np.unique(columns[is_entry], return_counts=True))
 
-    def _read_marker(self, fields: list[str]) -> None:
-        marker = " ".join(fields[2:]).upper()
-        if "SOS" in marker:
-            raise LineError(unsupported("special ordered sets (SOS)"))
-        if marker not in ("'INTORG'", "'INTEND'"):
-            raise LineError(f"a marker must be 'INTORG' or 'INTEND', not {quoted(marker)}.")
-        self._in_markers = marker == "'INTORG'"
+    def _read_sides(self, section: str, cards: Cards) -> None:
+        self._note_sets(section, cards.field(0))
+        owners, rows, values = self._pairs(cards)
+        lines, kinds, values = cards.lines[owners], self._kinds_of(rows), as_sides(values)
+        if section == "RANGES":
+            for at in first(kinds == ord("N")):
+                name = _key(self._rows, rows[at])
+                raise LineError(lines[at], f"{name} is an N row, which cannot have a range.")
+            self._ranges.add(rows, lines, values)
+            return
+        counts = (kinds != ord("N")) | (rows == self._objective_row())
+        is_open = kinds == np.where(values > 0, ord("L"), ord("G"))
+        for at in first(np.isinf(values) & counts & ~is_open):
+            row = f"the {chr(kinds[at])} row {_key(self._rows, rows[at])}"
+            raise LineError(lines[at], f"{row} cannot have {values[at]} as its RHS.")
+        self._sides.add(rows, lines, values)
 
-    def _begin_column(self, name: str) -> None:
-        if name in self.columns:
+    def _read_bounds(self, cards: Cards) -> None:
+        builder, lines = self.builder, cards.lines
+        kinds = _places(tuple(BOUNDS), cards.field(0))
+        for at in first(kinds < 0):
+            kind = cards.field(0).text(at)
+            if kind.upper() in ("SC", "SI"):
+                raise LineError(
+                    lines[at], unsupported(f"a semi-continuous column (bound type {kind})")
+                )
+            raise LineError(lines[at], f"{quoted(kind)} is not a bound type: {', '.join(BOUNDS)}.")
+        self._note_sets("BOUNDS", cards.field(1))
+        values, valued = np.zeros(lines.size), cards.counts == 4
+        values[valued] = as_sides(_numbers(cards[valued].field(3)))
+        columns = builder.number(cards.field(2))
+        for code, (kind, implied) in enumerate(BOUNDS.items()):
+            if not (chosen := np.flatnonzero(kinds == code)).size:
+                continue
+            for stated, value in zip((builder.lower, builder.upper), implied, strict=True):
+                if not isinstance(value, str):
+                    stated.add(columns[chosen], lines[chosen], value or values[chosen])
+            if kind in ("LI", "UI", "BV"):
+                builder.integers.add(columns[chosen], lines[chosen])
+            if kind == "BV":
+                builder.binaries.add(columns[chosen], lines[chosen])
+
+    def _settle_bounds(self, names: list[str]) -> None:
+        builder, marked, size = self.builder, self._marked, len(names)
+        has_lower, upper = builder.lower.covers(size), builder.upper
+        for at in first((upper["value"] < 0) & ~has_lower[upper["index"]]):
             raise LineError(
-                f"the column {quoted(name)} comes up again after other columns. "
-                "A column's entries must be together."
+                upper["line"][at],
+                f"{quoted(names[upper['index'][at]])} has a negative upper bound and no lower "
+                "bound, which some solvers take as 0 and others as -inf. Add an MI or LO bound.",
             )
-        self._end_column()
-        self._column, self._prefix = name, f" c{len(self.columns)} "
-        self._rows_of_column = set()
-        self.columns[name] = len(self.columns)
-        if self._in_markers:
-            self._marked[name] = self.line
+        is_bare = ~(has_lower | upper.covers(size) | builder.binaries.covers(size))[marked["index"]]
+        for at in first(is_bare):
+            name = quoted(names[marked["index"][at]])
+            cause = f"the integer column {name} has no bounds, so it is read as binary."
+            builder.remark(marked["line"][at], f"{cause} A PL bound lifts that.", is_bare.sum() - 1)
+        builder.binaries.add(marked["index"][is_bare], marked["line"][is_bare])
+        builder.integers.add(marked["index"], marked["line"])
 
-    def _end_column(self) -> None:
-        """A column with entries in unused N rows alone must still be declared."""
-        if self.columns and not (self._entries and self._entries[-1].startswith(self._prefix)):
-            self._entries.append(f"{self._prefix}{_OBJECTIVE} 0\n")
+    def _row_sides(
+        self, kinds: np.ndarray, sides: Floats, names: list[str]
+    ) -> tuple[Floats, Floats]:
+        rows, widths = self._ranges["index"], self._ranges["value"]
+        for at in first(np.isinf(sides[rows])):
+            cause = f"the row {quoted(names[rows[at]])} has a range, but an infinite RHS."
+            raise LineError(self._ranges["line"][at], cause)
+        lower = np.where(kinds == ord("L"), -inf, sides)
+        upper = np.where(kinds == ord("G"), inf, sides)
+        is_down = (kinds[rows] == ord("L")) | ((kinds[rows] == ord("E")) & (widths < 0))
+        lower[rows[is_down]] = (sides[rows] - np.abs(widths))[is_down]
+        upper[rows[~is_down]] = (sides[rows] + np.abs(widths))[~is_down]
+        return lower, upper
 
-    def _coefficient(self, field: str, row: str) -> float:
-        value = _number(field)
-        if abs(value) >= (limit := INFINITY if row in (_OBJECTIVE, _UNUSED) else LARGEST):
-            raise LineError(f"{quoted(field)} is too large; the limit here is {limit:g}.")
-        if 0 < abs(value) <= SMALLEST and row not in (_OBJECTIVE, _UNUSED):
-            cause = f"{value:g} is read as 0, since HiGHS drops entries up to {SMALLEST:g}."
-            self.remarks.append((self.line, cause))
-            return 0.0
-        return value
+    def _kinds_of(self, rows: Indices) -> np.ndarray:
+        return np.frombuffer(self._kinds, np.uint8)[rows]
 
-    def _uncommented(self, fields: list[str]) -> list[str]:
-        """A ``$`` where a second row's name would be begins a comment."""
-        for place in (2, 3, 4, 5):
-            field = fields[place] if place < len(fields) else ""
-            if field.startswith("$") and field not in self._rows:
-                return fields[:place] if _NUMBER.fullmatch(fields[place - 1]) else fields
-        return fields
+    def _pairs(self, cards: Cards) -> tuple[Indices, Indices, Floats]:
+        """Return the card, the row and the value of each pair that follows a first field."""
+        owners = np.repeat(np.arange(cards.lines.size), cards.counts // 2)
+        places = cards.starts[owners] + np.where(np.diff(owners, prepend=-1), 1, 3)
+        rows = self._rows.find(cards.words[places])
+        for at in first(rows < 0):
+            name = cards.words.text(places[at])
+            hint = did_you_mean(name[:255], islice(self._rows, 50_000))
+            cause = f"the row {quoted(name)} is not declared in ROWS.{hint}"
+            raise LineError(cards.lines[owners[at]], cause)
+        return owners, rows, _numbers(cards.words[places + 1])
 
-    def _pairs(self, section: str, fields: list[str]) -> Iterator[tuple[str, float]]:
-        """The set's name is optional, so an odd number of fields shows that it is there."""
-        fields = self._uncommented(fields)
-        if len(fields) > 5 or (fields[-1] in self._rows and not _NUMBER.fullmatch(fields[-1])):
-            raise _incomplete("a set name and one or two pairs of row and value", fields)
-        if len(fields) % 2:
-            self._note_set(section, fields.pop(0))
-        for name, value in zip(fields[::2], fields[1::2], strict=True):
-            if name not in self._rows:
-                raise self._undeclared("row", name)
-            yield name, _side(value)
-
-    def _note_set(self, section: str, name: str) -> None:
-        names = self._sets.setdefault(section, [name])
-        if len(names) == 1 and name != names[0]:
-            names.append(name)
-            cause = f"{section} has a second set, {quoted(name)}. All its sets are applied."
-            self.remarks.append((self.line, cause))
-
-    def _assign(self, table: str, name: str, value: float, what: str) -> None:
-        earlier, line = self._values[table].setdefault(name, (value, self.line))
-        if earlier != value:
-            raise LineError(
-                f"the {what} of {quoted(name)} is {value:.15g} here, "
-                f"but {earlier:.15g} on line {line}. Keep one."
-            )
-
-    def _undeclared(self, what: str, name: str) -> LineError:
-        section, known = ("ROWS", self._rows) if what == "row" else ("COLUMNS", self.columns)
-        hint = did_you_mean(name[:255], islice(known, 50_000))
-        return LineError(f"the {what} {quoted(name)} is not declared in {section}.{hint}")
+    def _note_sets(self, section: str, names: Words) -> None:
+        seen = self._sets.setdefault(section, set())
+        names = names[np.flatnonzero(names.lengths)]
+        for at in names.changes()[:2]:
+            if len(seen) < 2 and (name := names.text(at)) not in seen:
+                seen.add(name)
+                if len(seen) == 2:
+                    cause = f"{section} has a second set, {quoted(name)}. All its sets are applied."
+                    self.builder.remark(names.lines[at], cause)
 
 
-def _number(field: str) -> float:
-    if not _NUMBER.fullmatch(field):
+def is_number(field: str) -> bool:
+    return NUMBER.fullmatch(field.translate(_E_FOR_D)) is not None
+
+
+def _numbers(fields: Words) -> Floats:
+    values = fields.convert(numbers)
+    if (odd := np.flatnonzero(np.isnan(values))).size:  # Fortran writes D for E
+        values[odd] = numbers([field.translate(_E_FOR_D) for field in fields[odd].texts()])
+    for at in first(np.isnan(values)):
+        field = fields.text(at)
         hint = " Write a decimal point, and no thousands separators." if "," in field else ""
-        raise LineError(f"{quoted(field)} is not a number.{hint}")
-    return float(field.lower().replace("d", "e"))
+        raise LineError(fields.lines[at], f"{quoted(field)} is not a number.{hint}")
+    return values
 
 
-def _side(field: str) -> float:
-    value = _number(field)
-    return copysign(inf, value) if abs(value) >= INFINITY else value
+def _places(known: tuple[str, ...], words: Words) -> Indices:
+    """The place of each word among those `known`, in either case, or −1."""
+    places = {word: place for place, word in enumerate(known)}
+    return words.convert(lambda texts: [places.get(each.upper(), -1) for each in texts]).astype(int)
 
 
-def _incomplete(expected: str, fields: list[str]) -> LineError:
-    return LineError(f"expected {expected}, found {quoted(' '.join(fields))}.")
+def _key(names: Names, number: int) -> str:
+    return quoted(names.name(number))

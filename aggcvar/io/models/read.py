@@ -6,94 +6,109 @@ import warnings
 from pathlib import Path
 
 import highspy
+import numpy as np
 
 from aggcvar.errors import InputError, InputWarning
-from aggcvar.io.models.document import Document, quoted
+from aggcvar.io.models.builder import MOST_REMARKS, Builder
+from aggcvar.io.models.constant import remove_constant_column
+from aggcvar.io.models.document import Document, LineError, line_at, quoted
 from aggcvar.io.models.highs import from_highs
 from aggcvar.io.models.lp import read_lp
 from aggcvar.io.models.mps import read_mps
-from aggcvar.io.models.pyomo import without_constant_column
 from aggcvar.io.netlib.catalogue import canonical_name
-from aggcvar.io.text import label, open_text
+from aggcvar.io.text import label
 from aggcvar.model import LinearProgram
 
 SIZE_LIMIT = 10**9
 """Bytes of text, once unpacked. Netlib's largest model has 5 million."""
 
-_MOST_WARNINGS = 10
-_HEAD = 2**16
-_STATEMENT = re.compile(r"^[^\S\n]*+([^\s*\\].*)", re.MULTILINE)
 _MPS = re.compile(r"(?i)(name|rows|objsense?|objname)\b")
 _LP = re.compile(r"(?i)((min|max)(imi[sz]e|imum)?|subject\s+to|such\s+that|st|s\.t)\b")
 _LP_SOLVE = re.compile(r"(?i)/[*/]|(min|max)\w*\s*:.*;")
 _EMPS = re.compile(r"^NAME.*\n( *\d++){5,} *\n", re.MULTILINE)
 
 
-def read_model(source: str | os.PathLike[str] | highspy.Highs) -> LinearProgram:
+def read_model(
+    source: str | os.PathLike[str] | highspy.Highs, *, maximize: bool | None = None
+) -> LinearProgram:
     """Read a model from a path, from standard input (``"-"``) or from a `highspy.Highs` object.
 
-    A file is fixed or free MPS or CPLEX's LP format, gzipped or not, whatever its extension.
-    A `Highs` object is copied and left as it was. Nothing is dropped in silence: a fault, or a
-    feature beyond linear rows and integer columns, raises `InputError` with its line and cause.
+    A file is fixed or free MPS or CPLEX's LP format, plain or in gzip, bzip2 or xz, whatever its
+    extension. A `Highs` object is copied and left as it was. Nothing is dropped in silence: a
+    fault, or a feature beyond linear rows and integer columns, raises `InputError` with its line
+    and cause.
+
+    `maximize` replaces the source's own sense, which some writers leave out. The costs stay as
+    they are written.
 
     >>> highs = highspy.Highs()
     >>> road = highs.addVariable(ub=4, obj=2, name="road")
     >>> read_model(highs).names
     ('road',)
     """
+    if maximize is not None and not isinstance(maximize, bool | np.bool_):
+        raise InputError(f"maximize must be true, false or None, not {maximize!r}.")
     if isinstance(source, highspy.Highs):
-        return from_highs(source, Document("The Highs object", ""))
-    if not isinstance(source, str | os.PathLike):
+        model = from_highs(source)
+    elif isinstance(source, str | os.PathLike):
+        model, remarks = _read_file(source, maximize is not None)
+        for remark in remarks:
+            warnings.warn(remark, InputWarning, stacklevel=2)
+    else:
         raise InputError(
             f"A model is read from a path or a highspy.Highs object, not {type(source).__name__}. "
             "Have your modelling tool write an MPS or LP file."
         )
-    document = Document(label(source), _text(source))
-    model = without_constant_column(_parse(document))
-    model.path = os.fspath(source)
-    for remark in document.remarks[:_MOST_WARNINGS]:
-        warnings.warn(remark, InputWarning, stacklevel=2)
-    if (more := len(document.remarks) - _MOST_WARNINGS) > 0:
-        warnings.warn(f"{document.name}: {more:,} more warnings.", InputWarning, stacklevel=2)
+    if maximize is not None:
+        model.maximize = bool(maximize)
     return model
 
 
-def _text(path: str | os.PathLike[str]) -> str:
+def _read_file(path: str | os.PathLike[str], has_sense: bool) -> tuple[LinearProgram, list[str]]:
+    name = label(path)
     try:
-        with open_text(path, SIZE_LIMIT) as stream:
-            text = "".join(iter(lambda: stream.read(2**22), ""))
+        model, builder = _parse(Document(path, SIZE_LIMIT))
+    except LineError as fault:
+        raise InputError(f"{name}, line {fault.line}: {fault}") from None
     except InputError as error:
-        name = canonical_name(Path(path).name)
-        if name and not os.path.lexists(path):
-            raise InputError(f"{error} To get Netlib's, run `aggcvar fetch {name}`.") from None
+        netlib_name = canonical_name(Path(path).name)
+        if netlib_name and not os.path.lexists(path):
+            advice = f"To get Netlib's, run `aggcvar fetch {netlib_name}`."
+            raise InputError(f"{error} {advice}") from None
         raise
-    return text.rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+    remove_constant_column(model)
+    model.path = os.fspath(path)
+    remarks = [f"{name}, line {line}: {cause}" for line, cause in builder.remarks]
+    if remarks[MOST_REMARKS:]:
+        remarks[MOST_REMARKS:] = [f"{name}: there are more warnings."]
+    if builder.is_sense_lost and not has_sense:
+        remarks.append(
+            f"{name}: its writer leaves out the objective's sense, so it is minimised. "
+            "Give --minimize or --maximize (maximize= in read_model) to settle that."
+        )
+    return model, remarks
 
 
-def _parse(document: Document) -> LinearProgram:
-    text = document.text
-    first = _STATEMENT.search(text)
-    if first is None:
-        cause = "holds only comments" if text.strip() else "is empty"
-        raise document.fault(1, f"the file {cause}.")
-    if (zero := text.find("\0")) >= 0:
-        raise document.fault(document.line_at(zero), "it holds a zero byte; the file is damaged.")
-    if packed := _EMPS.search(text, 0, _HEAD):
-        raise document.fault(
-            document.line_at(packed.start(1)),
+def _parse(document: Document) -> tuple[LinearProgram, Builder]:
+    if document.first is None:
+        cause = "holds only comments" if document.last_line else "is empty"
+        raise LineError(1, f"the file {cause}.")
+    if packed := _EMPS.search(document.head):
+        raise LineError(
+            line_at(1, document.head, packed.start(1)),
             "this is Netlib's packed emps format, not MPS. "
             f"Run `aggcvar fetch {canonical_name(Path(document.name).name) or 'NAME'}` instead.",
         )
-    line, statement = document.line_at(first.start()), first[1].rstrip()
+    line, statement = document.first
     if _LP_SOLVE.match(statement):
-        raise document.fault(
+        raise LineError(
             line, "this looks like lp_solve's LP format. Write MPS or CPLEX's LP format instead."
         )
     if _MPS.match(statement):
         return read_mps(document)
     if _LP.match(statement):
         return read_lp(document)
-    raise document.fault(
+    raise LineError(
         line,
         f"{quoted(statement)} does not begin a model. "
         "An MPS file begins with NAME or ROWS, and an LP file with Minimize or Maximize.",

@@ -1,0 +1,201 @@
+"""Gather what a file says of its columns, check it, and make the model. MPS and LP share this."""
+
+import re
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import SequenceMatcher, get_close_matches
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from aggcvar.arrays import Floats, Indices
+from aggcvar.io.models.document import LineError, quoted
+from aggcvar.io.models.words import Names, Words, first, first_times
+from aggcvar.model import INFINITY, LinearProgram
+
+SMALLEST, LARGEST = 1e-9, 1e15
+"""HiGHS drops a matrix entry up to the one size, and refuses one from the other."""
+
+MOST_REMARKS = 10
+_STATEMENT = np.dtype([("index", np.int32), ("line", np.int32), ("value", float)])
+
+
+class Statements:
+    """The values that a file gives to one thing, such as upper bounds, in the file's order."""
+
+    def __init__(self) -> None:
+        self._parts = [np.empty(0, _STATEMENT)]
+
+    def add(self, indices: Indices, lines: Indices, values: Floats | float = 0.0) -> None:
+        part = np.empty(len(indices), _STATEMENT)
+        part["index"], part["line"], part["value"] = indices, lines, values
+        self._parts.append(part)
+
+    def __getitem__(self, field: str) -> np.ndarray:
+        if len(self._parts) > 1:
+            whole = np.concatenate(self._parts)
+            self._parts = [whole[np.argsort(whole["line"], kind="stable")]]
+        return self._parts[0][field]
+
+    def covers(self, size: int) -> np.ndarray:
+        return np.bincount(self["index"], minlength=size) > 0
+
+    def values(self, size: int, default: float) -> Floats:
+        """The last that each index was given."""
+        values = np.full(size, default)
+        values[self["index"]] = self["value"]
+        return values
+
+    def changes(self, what: str, names: Sequence[str]) -> Iterator[tuple[int, str]]:
+        """The line and the wording of each statement that goes back on an earlier one."""
+        order = np.argsort(self["index"], kind="stable")
+        indices, lines, values = (self[field][order] for field in ("index", "line", "value"))
+        for at in np.flatnonzero((indices[1:] == indices[:-1]) & (values[1:] != values[:-1])):
+            now = f"the {what} of {quoted(names[indices[at]])} is {values[at + 1]:.15g} here"
+            yield lines[at + 1], f"{now}, but {values[at]:.15g} on line {lines[at]}."
+
+
+class Builder:
+    """`remarks` become warnings once the whole file has proved readable."""
+
+    def __init__(self) -> None:
+        self.columns = Names()
+        self.lines = array("i")
+        """Where each column first comes up."""
+        self.costs, self.lower, self.upper = Statements(), Statements(), Statements()
+        self.integers, self.binaries = Statements(), Statements()
+        self.entries, self.indices = array("d"), array("i")
+        """The matrix: by columns in MPS, and by rows in LP."""
+        self.maximize, self.constant = False, 0.0
+        self.is_sense_lost = False
+        """Whether the writer is one that leaves the sense out, and the costs as they are."""
+        self.remarks: list[tuple[int, str]] = []
+
+    def number(self, names: Words) -> Indices:
+        """Return the columns with these names, of which any may be new."""
+        columns = self.columns.find(names, add=True)
+        lines = names.lines[first_times(columns, len(self.lines))]
+        self.lines.frombytes(lines.astype(np.int32).tobytes())
+        return columns
+
+    def forget(self, size: int) -> None:
+        """Keep only the first `size` columns."""
+        self.columns.truncate(size)
+        del self.lines[size:]
+
+    def remark(self, line: int, cause: str, others: int = 0) -> None:
+        """One more than are shown is kept, to tell that there are more."""
+        if len(self.remarks) <= MOST_REMARKS:
+            more = f" There are {others:,} more like it." if others else ""
+            self.remarks.append((int(line), cause + more))
+
+    def add_costs(self, columns: Indices, lines: Indices, values: Floats) -> None:
+        _require_smaller(values, lines, INFINITY, "cost")
+        self.costs.add(columns, lines, values)
+
+    def add_entries(self, indices: Indices, lines: Indices, values: Floats) -> None:
+        _require_smaller(values, lines, LARGEST, "matrix entry")
+        is_tiny = (np.abs(values) <= SMALLEST) & (values != 0)
+        for at in first(is_tiny):
+            cause = f"{values[at]:g} is read as 0, since HiGHS drops entries up to {SMALLEST:g}."
+            self.remark(lines[at], cause, is_tiny.sum() - 1)
+        self.entries.frombytes(np.where(is_tiny, 0.0, values).tobytes())
+        self.indices.frombytes(indices.astype(np.int32).tobytes())
+
+    def close(self, line: int) -> list[str]:
+        """Return the columns' names, and free the index of them, which is as large again."""
+        if not self.columns:
+            raise LineError(line, "the model has no columns.")
+        names = list(self.columns)
+        self.columns.clear()
+        return names
+
+    def check_unused(self, names: list[str], unused: Indices, is_generated: bool) -> None:
+        """Judge the columns that only a bound or a list of integers mentions.
+
+        Many writers leave unused variables so. In a file that was typed, one is a misspelling if
+        it is a letter away from a column that lacks what it was given.
+        """
+        for column in () if is_generated else unused[:20]:
+            has_all = np.ones(len(names), bool)
+            for stated in (self.lower, self.upper, self.integers):
+                if column in stated["index"]:
+                    has_all &= stated.covers(len(names))
+            has_all[unused] = True
+            lacking = (names[other] for other in np.flatnonzero(~has_all))
+            if meant := _misspelt(names[column], islice(lacking, 10_000)):
+                cause = (
+                    f"{_idle(names[column])} Did you mean {meant!r}? If not, give it a cost of 0."
+                )
+                raise LineError(self.lines[column], cause)
+        for column in () if is_generated else unused[:1]:
+            self.remark(self.lines[column], _idle(names[column]), unused.size - 1)
+
+    def build(
+        self, names: list[str], matrix: Any, sides: tuple[Floats, Floats], row_names: list[str]
+    ) -> LinearProgram:
+        size = len(names)
+        return LinearProgram._from_ranges(
+            np.bincount(self.costs["index"], self.costs["value"], size),
+            matrix,
+            *sides,
+            bounds=self._bounds(names),
+            integrality=self.integers.covers(size).astype(float),
+            names=names,
+            row_names=row_names,
+            maximize=self.maximize,
+            constant=self.constant + 0.0,  # not −0
+        )
+
+    def _bounds(self, names: list[str]) -> Floats:
+        """A bound may narrow a binary column. Solvers disagree on one that widens it."""
+        for side, stated, wrong in (("lower", self.lower, np.inf), ("upper", self.upper, -np.inf)):
+            for at in first(stated["value"] == wrong):
+                name = quoted(names[stated["index"][at]])
+                raise LineError(
+                    stated["line"][at], f"the {side} bound of {name} cannot be {wrong}."
+                )
+        size, binary = len(names), self.binaries["index"]
+        bounds = np.column_stack([self.lower.values(size, 0.0), self.upper.values(size, np.inf)])
+        narrowed = np.where(np.isinf(bounds[binary]), [0.0, 1.0], bounds[binary])
+        for at in first((narrowed[:, 0] < 0) | (narrowed[:, 1] > 1)):
+            cause = f"{quoted(names[binary[at]])} is binary, but has a bound outside 0 to 1."
+            raise LineError(self.binaries["line"][at], cause)
+        bounds[binary] = narrowed
+        return bounds
+
+
+def as_sides(values: Floats) -> Floats:
+    """A bound or a right-hand side is infinite from a certain size."""
+    return np.where(np.abs(values) >= INFINITY, np.copysign(np.inf, values), values)
+
+
+def repeats(outer: Indices, inner: Indices) -> Indices:
+    """The places of the pairs that have come up before, in order."""
+    keys = outer.astype(np.int64) << 32 | inner
+    order = np.argsort(keys, kind="stable")
+    return np.sort(order[1:][np.diff(keys[order]) == 0])
+
+
+def _require_smaller(values: Floats, lines: Indices, limit: float, what: str) -> None:
+    for at in first(np.abs(values) >= limit):
+        cause = f"{values[at]:g} is too large for a {what}; the limit is {limit:g}."
+        raise LineError(lines[at], cause)
+
+
+def _idle(name: str) -> str:
+    return f"the column {quoted(name)} is in neither the objective nor a constraint."
+
+
+def _misspelt(name: str, others: Iterable[str]) -> str | None:
+    """Names that differ only in their numbers are of one family, and no slips."""
+    word = name[:255].casefold()
+    family = re.sub(r"\d+", "0", word)
+    by_folded = {other.casefold(): other for other in others if abs(len(other) - len(word)) < 2}
+    for near in get_close_matches(word, by_folded, 5, 0.66):
+        shared = sum(part.size for part in SequenceMatcher(None, word, near).get_matching_blocks())
+        is_near = max(len(word), len(near)) - shared < 2
+        if near == word or (is_near and re.sub(r"\d+", "0", near) != family):
+            return by_folded[near]
+    return None
