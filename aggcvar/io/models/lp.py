@@ -12,7 +12,8 @@ from aggcvar.io.models.lp_tokens import HYPHENATED, SPACED, STRICT, parts
 from aggcvar.model import LinearProgram
 
 _HEADER = re.compile(
-    r"\n([^\S\n]*+)(?=[bgeilmpsu])(?:(?P<objective>(?:min|max)(?:imi[sz]e|imum)?)"
+    r"\n([^\S\n]*+)(?=[a-z][a-z.-]++(?![^\s:]))"  # a quick test, which most lines fail
+    r"(?:(?P<objective>(?:min|max)(?:imi[sz]e|imum)?)"
     r"|(?P<constraints>subject[^\S\n]+to|such[^\S\n]+that|st\.?|s\.t\.?)"
     r"|(?P<unsupported>(?:general|lazy) constraints|user cuts|pwlobj)"
     r"|(?P<bounds>bounds?)|(?P<binary>bin|binary|binaries)|(?P<general>gen|generals?|integers?)"
@@ -44,17 +45,12 @@ def read_lp(document: Document) -> tuple[LinearProgram, Builder]:
     rule = SPACED if is_signed else STRICT if _TIGHT.search(document.head) else HYPHENATED
     sections, fault = _attempt(document, rule, is_signed)
     columns = sections.builder.columns
-    joined = {name: [part in columns for part in parts(name)] for name in _joined(columns)}
+    joined = {name: [part in columns for part in parts(name)] for name in sections.lexer.joined}
     if joined:
         sections, fault = _settled(document, sections, fault, joined, is_signed)
     if fault:
         raise fault
     return sections.build(document.last_line, writer), sections.builder
-
-
-def _joined(columns: dict[str, int]) -> list[str]:
-    """The names that the format's own rule would not take."""
-    return re.findall(rf"\n(?![A-Za-z_][\w.#]*+\n|{STRICT}\n)(.+)", "\n".join(["", *columns, ""]))
 
 
 def _settled(

@@ -47,7 +47,7 @@ class Sections:
     def __init__(self, name: str) -> None:
         self.builder = Builder()
         self.section = ""
-        self._lexer = Lexer(self.builder, name)
+        self.lexer = Lexer(self.builder, name)
         self._pending = [np.empty(0, TOKEN)]
         self._row_names: list[str] = []
         self._lengths, self._row_lower, self._row_upper = array("q"), array("d"), array("d")
@@ -56,11 +56,12 @@ class Sections:
 
     def feed(self, line: int, text: str) -> None:
         """A statement that `text` leaves unfinished waits for the rest."""
-        tokens = self._lexer.tokens(line, text, self.section == "bounds")
-        ends = np.flatnonzero(np.diff(tokens["line"]))
+        tokens = self.lexer.tokens(line, text, self.section == "bounds")
         if self.section == "constraints":
             ends = _sides(tokens)
             ends = ends[ends < tokens.size - 1]  # the last token's line may go on
+        else:
+            ends = np.flatnonzero(_ends_bound(tokens) & (np.diff(tokens["line"]) != 0))
         if ends.size and self.section != "objective":
             self._pending.append(tokens[: ends[-1] + 1])
             self.flush()
@@ -151,15 +152,20 @@ class Sections:
         self._lengths.extend(np.bincount(rows[terms], minlength=ends.size).tolist())
         self._row_lower.frombytes(lower.tobytes())
         self._row_upper.frombytes(upper.tobytes())
-        labels, given = np.full(ends.size, -1), self._lexer.labels
-        labels[rows[kinds == LABEL]] = tokens["index"][kinds == LABEL]
-        self._row_names += [  # saved results know a row without a label by this name
-            f"HiGHS_R{row}" if label < 0 else given[label]
-            for row, label in enumerate(labels.tolist(), len(self._row_names))
-        ]
+        labelled = np.flatnonzero(kinds == LABEL)
+        names = map(self.lexer.labels.__getitem__, tokens["index"][labelled].tolist())
+        if labelled.size < ends.size:  # saved results know a row without a label by this name
+            given = dict(zip(rows[labelled].tolist(), names, strict=True))
+            known = len(self._row_names)
+            self._row_names += [given.get(row, f"HiGHS_R{known + row}") for row in range(ends.size)]
+        else:
+            self._row_names += names
 
     def _read_bounds(self, tokens: np.ndarray) -> None:
         kinds, columns, lines = tokens["kind"], tokens["index"], tokens["line"]
+        for at in first(_ends_bound(tokens) & (np.diff(lines) == 0)):
+            found = self._shown(tokens[at + 1])
+            raise LineError(lines[at], f"expected one bound to a line, found {found} after it.")
         relations = np.flatnonzero(kinds == RELATION)
         step = np.where(kinds[relations - 1] == NAME, 1, -1)  # from the name to the number
         senses, names = tokens["value"][relations] * step, relations - step
@@ -227,7 +233,7 @@ class Sections:
         if kind == NAME:
             return quoted(self.builder.columns.name(index))
         if kind == LABEL:
-            return quoted(f"{self._lexer.labels[index]}:")
+            return quoted(f"{self.lexer.labels[index]}:")
         if kind in (SIGN, RELATION):
             return quoted((["-", "", "+"] if kind == SIGN else ["<=", "=", ">="])[int(value) + 1])
         return quoted("free" if kind == FREE else f"{value:.15g}")
@@ -239,6 +245,12 @@ def _sides(tokens: np.ndarray) -> Indices:
     unsigned = np.flatnonzero(kinds != SIGN)
     after = unsigned[np.flatnonzero(kinds[unsigned] == RELATION) + 1]
     return after[(lines[after + 1] != lines[after]) & np.isin(kinds[after], (NUMBER, SIGNED))]
+
+
+def _ends_bound(tokens: np.ndarray) -> np.ndarray:
+    """For each token but the last, whether a bound that reaches it can go no further."""
+    kinds, following = tokens["kind"][:-1], tokens["kind"][1:]
+    return (kinds != RELATION) & (kinds != SIGN) & (following != RELATION) & (following != FREE)
 
 
 def _multiplied(tokens: np.ndarray, has_coefficients: bool) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import islice
+from itertools import filterfalse, islice
 from math import nan
 
 import numpy as np
@@ -30,6 +30,7 @@ STRICT = rf"(?!\([^\s)]*+(?!\))){_START}(?:{_PART})*+(?<!;)"
 HYPHENATED = rf"{STRICT}(?:-(?:{_PART})++)*+(?<!;)"
 SPACED = rf"(?!{_NUMBER}(?![^\s*<>=+-])){_LETTER}(?:[^\s<>=\[\]-]++|->?|{_INDEX})*+(?<!:)"
 
+_JOINED = re.compile(rf"\n(?![A-Za-z_][\w.#,]*+(?:\([\w.,]*+\))?\n|{STRICT}\n)(.+)")
 _D_EXPONENT = re.compile(rf"(?<!{_LETTER})({_DIGITS})([dD])([+-]?)([0-9]++)(?!{_LETTER})")
 _NO_SQUARES = re.compile(r"(?<![^\s+:-])(?:[+-] *+)?\[ *+\](?: *+/ *+2\b)?")
 _KINDS = np.full(256, NAME, np.uint8)
@@ -42,8 +43,9 @@ class Lexer:
 
     def __init__(self, builder: Builder, name: str) -> None:
         self.labels: list[str] = []
-        self._builder = builder
-        self._names = re.compile(rf"(?:[A-Za-z_][\w.#]*+\n|{name}\n)*+")
+        self.joined: list[str] = []
+        """The names that the format's own rule would not take."""
+        self._builder, self._name = builder, re.compile(name)
         label = rf"(?<!\S)(?:[^\s:\[]++|{_INDEX})++:" + (r"(?!\S)" if name == SPACED else "")
         times = rf"\*(?<=[0-9. ]\*)(?= *+{_START})"
         self._token = re.compile(rf"({label}|{name}|{_NUMBER}|[<>=]++|[+\n]|-(?!>)|{times})|\S")
@@ -83,7 +85,8 @@ class Lexer:
             raise LineError(words.lines[at], _no_name(words.text(at)))
         free = words.spelt("free")
         free = free[free > 0]  # and only straight after a name is it the keyword
-        is_bound = (kinds[free - 1] == NAME) & (words.lines[free - 1] == words.lines[free])
+        is_waiting = (words.lines[free - 1] == words.lines[free]) | (kinds[free - 2] != RELATION)
+        is_bound = (kinds[free - 1] == NAME) & is_waiting
         kinds[free[is_bound & has_bounds]] = FREE
 
         tokens = np.zeros(kinds.size, TOKEN)
@@ -97,9 +100,12 @@ class Lexer:
     def _stray(self, known: int) -> str | None:
         """The first of the new names that the rule does not allow."""
         columns = self._builder.columns
-        new = "\n".join(["", *islice(reversed(columns), len(columns) - known)][::-1])
-        allowed = self._names.match(new)
-        return new[allowed.end() if allowed else 0 :].partition("\n")[0] or None
+        new = filterfalse(str.isidentifier, islice(reversed(columns), len(columns) - known))
+        joined = _JOINED.findall("\n".join(["", *new, ""]))[::-1]
+        stray = next(filterfalse(self._name.fullmatch, joined), None)
+        if stray is None:
+            self.joined += joined
+        return stray
 
     def _spaced(self, line: int, text: str) -> str:
         """The text with a space between each two tokens."""

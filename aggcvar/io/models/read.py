@@ -83,7 +83,7 @@ def _read_file(path: str | os.PathLike[str], has_sense: bool) -> tuple[LinearPro
         remarks[MOST_REMARKS:] = [f"{name}: there are more warnings."]
     if builder.is_sense_lost and not has_sense:
         remarks.append(
-            f"{name}: its writer leaves out the objective's sense, so it is minimised. "
+            f"{name}: its writer leaves out the objective's sense, and the default is to minimise. "
             "Give --minimize or --maximize (maximize= in read_model) to settle that."
         )
     return model, remarks

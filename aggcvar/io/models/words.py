@@ -148,7 +148,7 @@ class Names(dict[str, int]):
             starts = len(self._octets) + np.flatnonzero(places[is_new] == 0)
             self._starts.frombytes(starts.astype(np.int64).tobytes())
             self._octets.frombytes(octets[is_new].tobytes())
-        while self._guesses.size < 2 * len(self):
+        while self._guesses.size < 4 * len(self):
             self._guesses = self._guesses.repeat(2)
         self._guesses[self._slots(hashes[missed])] = np.maximum(found[missed], 0)
         return found

@@ -1,0 +1,10 @@
+objective value:                               1040.5
+open                                                1 	(obj:11)
+built                                               1 	(obj:-7)
+trucks                                              5 	(obj:9)
+debt                                               -5 	(obj:-1.5)
+fixed                                             2.5 	(obj:2)
+ship[north,1]                                       8 	(obj:-4)
+buy_south-west                                      2 	(obj:-5)
+level                                               5 	(obj:1)
+below                                               8 	(obj:2)
