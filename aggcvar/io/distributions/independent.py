@@ -1,12 +1,14 @@
 """Costs that vary independently of each other."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from aggcvar.errors import InputError
+from aggcvar.errors import InputError, InputWarning
 from aggcvar.io.distributions.base import Distribution, Draw, match_columns, model_order
+from aggcvar.io.text import label
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.multipliers import Multiplier
 from aggcvar.scenarios.perturbed import PerturbedCosts
@@ -32,7 +34,10 @@ class Independent(Distribution):
         if self.default is not None:
             laws = {int(j): (model.c[j], self.default) for j in np.flatnonzero(model.c)}
         # The nonzero costs keep their places, so naming one changes no other's draws.
-        laws |= self._named(model)
+        named = self._named(model)
+        if model.path is not None and self.default not in (None, FIXED):
+            _warn_of_constants(model, named)
+        laws |= named
         if not laws:
             raise InputError(
                 "The model has no nonzero costs to perturb. Give a table of scenarios, or a "
@@ -62,3 +67,16 @@ class Independent(Distribution):
                     "Give its distribution under [cost]."
                 )
         return laws
+
+
+def _warn_of_constants(model: LinearProgram, named: Collection[int]) -> None:
+    """A file may state its constant as a column, under a name that `read_model` cannot know."""
+    is_like = (model.lower == 1) & (model.upper == 1) & (model.c != 0) & ~model.integrality
+    is_like[model.matrix.indices] = is_like[list(named)] = False
+    for column in np.flatnonzero(is_like)[:1]:
+        warnings.warn(
+            f"{label(str(model.path))}: {model.names[column]!r} is fixed at 1 and in no row, like "
+            "a constant, but its cost is perturbed. If it is one, name it Constant.",
+            InputWarning,
+            stacklevel=2,
+        )
