@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from aggcvar.io.distributions.resample import Resample
     from aggcvar.io.distributions.simulator import Simulator, generator
     from aggcvar.io.models import read_model
-    from aggcvar.io.stored import read_result
     from aggcvar.limit import Limit
     from aggcvar.model import LinearProgram
     from aggcvar.result import Progress, Result, SampleWarning
     from aggcvar.risk import cvar, var
+    from aggcvar.saved import read_result
     from aggcvar.validation.evaluate import evaluate
 
 __all__ = [
@@ -75,7 +75,7 @@ _HOMES = {
     "frontier": "api.frontier",
     "generator": "io.distributions.simulator",
     "read_model": "io.models",
-    "read_result": "io.stored",
+    "read_result": "saved",
     "solve": "api.solve",
     "var": "risk",
 }

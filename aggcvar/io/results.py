@@ -83,7 +83,7 @@ def _rows(data: dict[str, Any]) -> Iterator[list[str]]:
     """An object of plain values, such as `x`, has its keys in the column of names."""
     for field, content in data.items():
         is_flat = isinstance(content, dict) and all(
-            not isinstance(value, dict | list) for value in content.values()
+            not isinstance(value, dict | list | tuple) for value in content.values()
         )
         if is_flat:
             yield from ([field, _cell(name), _cell(value)] for name, value in content.items())
@@ -92,27 +92,18 @@ def _rows(data: dict[str, Any]) -> Iterator[list[str]]:
 
 
 def _nested(field: str, content: object, name: str) -> Iterator[list[str]]:
-    """Objects give fields such as ``limits.value``; those in a list are named by number, from 1."""
-    if isinstance(content, list):
+    """Objects give fields such as ``limits.value``. An entry of a list is named by its number,
+    from 1, and one of a list within it as ``1.2``. An empty list has no row."""
+    if isinstance(content, list | tuple):
         for number, entry in enumerate(content, start=1):
-            if field == "tables":
-                yield from _by_path(f"{field}.{number}", entry)
-            else:
-                yield from _nested(field, entry, str(number))
+            yield from _nested(field, entry, f"{name}.{number}" if name else str(number))
     elif isinstance(content, dict):
-        for key, value in content.items():
-            yield from _nested(f"{field}.{key}", value, name)
+        rows = [
+            row for key, each in content.items() for row in _nested(f"{field}.{key}", each, name)
+        ]
+        yield from rows or [[field, name, "{}"]]
     else:
         yield [field, name, _cell(content)]
-
-
-def _by_path(field: str, content: object) -> Iterator[list[str]]:
-    """One name cannot number a list within a list, so the field does: ``tables.1.columns.2``."""
-    if isinstance(content, dict | list):
-        for key, value in content.items() if isinstance(content, dict) else enumerate(content, 1):
-            yield from _by_path(f"{field}.{key}", value)
-    else:
-        yield [field, "", _cell(content)]
 
 
 def _cell(value: object) -> str:

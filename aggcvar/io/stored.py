@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from contextlib import suppress
 from dataclasses import MISSING, fields, is_dataclass
 from types import NoneType, UnionType
 from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
@@ -18,32 +19,32 @@ from aggcvar.io.tables.names import fold
 from aggcvar.result import Result
 
 HEADER = ("field", "name", "value")
-_BY_NAME = ("x", "contributions", "duals", "weights")
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
 class Cell(NamedTuple):
-    """A value of a CSV file, whose type only its field can tell."""
+    """A row of a CSV file, with what is left of its field's path and of its name."""
 
+    path: list[str]
+    name: str
     text: str
     line: int
     sheet: Sheet
 
 
-def read_result(path: str | os.PathLike[str]) -> Result | list[Result]:
-    """Return the `Result`, or the frontier, that ``--output`` or ``--json`` wrote to `path`.
+class Cells(list[Cell]):
+    """The rows of one field. Only its type can tell whether they are a value, list or object."""
 
-    JSON and CSV are told apart by content, and both give back every digit.
-    """
+
+def read_points(path: str | os.PathLike[str]) -> tuple[list[tuple[Any, str]], bool]:
+    """Return each result in the file, with its place, and whether they are a frontier."""
     text, place = read_small(path)
     data = parse_json(text, place) if is_json(text) else from_sheet(Sheet(text, place, is_heading))
-    if data is None or not is_stored(data):
-        raise InputError(f"{place}: it is not a result of aggcvar, which --output writes.")
+    _require_stored(data, place)
     if "frontier" not in data:
-        return as_result(data, place)
-    check_format(data, place)
-    points = data["frontier"] if isinstance(data["frontier"], list) else [None]
-    return [as_result(point, f"{place}, point {k}") for k, point in enumerate(points, start=1)]
+        return [(data, place)], False
+    points = data["frontier"] if type(data["frontier"]) is list else [None]
+    return [(point, f"{place}, point {k}") for k, point in enumerate(points, start=1)], True
 
 
 def is_heading(cell: str) -> bool:
@@ -53,8 +54,14 @@ def is_heading(cell: str) -> bool:
 def is_stored(data: Any) -> bool:
     """A decision may have a variable named ``format``, but its values are all numbers."""
     return (
-        isinstance(data, dict) and "format" in data and isinstance(data.get("status"), str | Cell)
+        isinstance(data, dict) and "format" in data and isinstance(data.get("status"), str | Cells)
     )
+
+
+def _require_stored(data: Any, place: str) -> None:
+    if not is_stored(data):
+        raise InputError(f"{place}: it is not a result of aggcvar, which --output writes.")
+    check_format(data, place)
 
 
 def check_format(data: dict[str, Any], place: str) -> None:
@@ -68,7 +75,7 @@ def by_name(data: dict[str, Any], key: str, place: str) -> dict[str, float] | No
     entries = data.get(key)
     if _is_null(entries):
         return None
-    if not isinstance(entries, dict):
+    if (entries := _as_object(entries)) is None:
         raise InputError(f"{place}: {key} must give a number for each name.")
     return {
         name: _typed(float, value, place, f"{key}[{shorten(name)}]")
@@ -77,27 +84,35 @@ def by_name(data: dict[str, Any], key: str, place: str) -> dict[str, float] | No
 
 
 def as_result(data: Any, place: str) -> Result:
-    if not is_stored(data):
-        raise InputError(f"{place}: it is not a result of aggcvar, which --output writes.")
-    check_format(data, place)
+    _require_stored(data, place)
     if "x" not in data:
         kinds = {"weights": "a portfolio", "violation": "an evaluation"}
         kind = next((kinds[key] for key in kinds if key in data), "no decision")
         raise InputError(f"{place}: it holds {kind}, and not the result of a solve.")
-    x, shares, duals = (by_name(data, key, place) for key in ("x", "contributions", "duals"))
-    if shares is not None and list(shares) != list(x or ()):
-        raise InputError(f"{place}: x and contributions do not name the same variables.")
-    arrays = {
-        key: None if named is None else np.array(list(named.values()), float)
-        for key, named in (("x", x), ("contributions", shares), ("duals", duals))
-    }
-    ready = {**arrays, "names": tuple(x or ()), "row_names": tuple(duals or ())}
-    values = _fields(Result, data, place, "", ready)
-    if values["status"] not in ("infeasible", "unbounded"):  # JSON has null for an infinity
-        worst = -math.inf if values["maximize"] else math.inf
-        for key, unknown in (("objective", worst), ("bound", -worst), ("gap", math.inf)):
-            values[key] = unknown if values[key] is None else values[key]
+    names, x, shares = decision_of(data, "x", place)
+    duals = by_name(data, "duals", place)
+    ready = {"x": x, "contributions": shares, "names": names}
+    ready |= {"duals": _array(duals), "row_names": tuple(duals or ())}
+    values = fields_of(Result, data, place, ready)
+    if values["status"] not in ("infeasible", "unbounded"):
+        values = with_infinities(values, values["maximize"])
     return Result(**values)
+
+
+def decision_of(data: Any, key: str, place: str) -> tuple[tuple[str, ...], Any, Any]:
+    """Return the names, values and contributions of the decision under `key`."""
+    _require_stored(data, place)
+    values, shares = by_name(data, key, place), by_name(data, "contributions", place)
+    if shares is not None and list(shares) != list(values or ()):
+        raise InputError(f"{place}: {key} and contributions do not name the same variables.")
+    return tuple(values or ()), _array(values), _array(shares)
+
+
+def with_infinities(values: dict[str, Any], maximize: bool) -> dict[str, Any]:
+    """JSON has null for what a stopped run does not know yet."""
+    worst = -math.inf if maximize else math.inf
+    unknown = {"objective": worst, "bound": -worst, "gap": math.inf}
+    return values | {key: unknown[key] for key in unknown if values.get(key) is None}
 
 
 def from_sheet(sheet: Sheet) -> dict[str, Any] | None:
@@ -116,56 +131,81 @@ def from_sheet(sheet: Sheet) -> dict[str, Any] | None:
         if any(cells[width:]):
             raise InputError(f"{place}: the row has more than the header's {width} cells.")
         field, name, value = cells[width - 3 : width]
-        target = points.setdefault(cells[0].strip() if has_points else "", {})
-        _put(target, field.strip(), name, Cell(value, line, sheet), place)
+        key, *path = field.strip().split(".")
+        point = points.setdefault(cells[0].strip() if has_points else "", {})
+        point.setdefault(key, Cells()).append(Cell(path, name, value, line, sheet))
     data = points.pop("")
     return data | {"frontier": list(points.values())} if points else data
 
 
-def _put(target: Any, field: str, name: str, cell: Cell, place: str) -> None:
-    *path, key = field.split(".")
-    if field in _BY_NAME and (name or cell.text):
-        path, key = [field], from_text(name)
-    elif name.strip():  # the number of an entry in a list, which holds objects
-        path.append(name.strip())
-    for step in path:
-        target = target.setdefault(step, {}) if isinstance(target, dict) else None
-    if not isinstance(target, dict) or key in target:
-        raise InputError(f"{place}: {shorten(f'{field} {name}'.strip())} is given more than once.")
-    target[key] = cell
-
-
-def _fields(kind: Any, data: Any, place: str, prefix: str, ready: dict[str, Any]) -> dict[str, Any]:
-    if not isinstance(data, dict):
-        raise InputError(f"{place}: {prefix.rstrip('.')} must be an object.")
+def fields_of(
+    kind: Any, data: dict[str, Any], place: str, ready: dict[str, Any], prefix: str = ""
+) -> dict[str, Any]:
+    """Return the arguments for the dataclass `kind`, which `data` has unless they are `ready`."""
     values, hints = dict(ready), get_type_hints(kind)
-    for field in (each for each in fields(kind) if each.name not in ready):
+    is_csv = all(isinstance(value, Cells) for value in data.values())
+    for field in (each for each in fields(kind) if each.init and each.name not in ready):
         name, hint = field.name, hints[field.name]
+        is_list = tuple in map(get_origin, [hint, *(get_args(hint) if is_csv else ())])
         if name in data:
             values[name] = _typed(hint, data[name], place, prefix + name)
-        elif get_origin(hint) is tuple:  # an empty list has no rows in CSV
+        elif is_list:  # an empty list has no rows in CSV
             values[name] = ()
-        elif field.default is MISSING:
+        elif field.default is MISSING and field.default_factory is MISSING:
             raise InputError(f"{place}: {prefix + name} is missing, so the result is incomplete.")
     return values
+
+
+def _as_object(value: Any) -> dict[str, Any] | None:
+    if not isinstance(value, Cells):
+        return value if isinstance(value, dict) else None
+    members: dict[str, Any] = {}
+    for cell in value:
+        if cell.path:
+            members.setdefault(cell.path[0], Cells()).append(cell._replace(path=cell.path[1:]))
+        elif cell.name:
+            members.setdefault(from_text(cell.name), Cells()).append(cell._replace(name=""))
+        elif cell.text.strip() != "{}":
+            return None
+    return members
+
+
+def _as_list(value: Any) -> list[Any] | None:
+    if not isinstance(value, Cells):
+        return value if isinstance(value, list) else None
+    entries: dict[str, Cells] = {}
+    for cell in value:
+        number, _, within = cell.name.strip().partition(".")
+        entries.setdefault(number, Cells()).append(cell._replace(name=within))
+    return None if "" in entries else list(entries.values())
 
 
 def _typed(hint: Any, value: Any, place: str, what: str) -> Any:
     origin, options = get_origin(hint), get_args(hint)
     if origin in (Union, UnionType):
-        [kind] = (option for option in options if option is not NoneType)
-        return None if _is_null(value) else _typed(kind, value, place, what)
+        if NoneType in options and _is_null(value):
+            return None
+        *others, last = (option for option in options if option is not NoneType)
+        for option in others:
+            with suppress(InputError):
+                return _typed(option, value, place, what)
+        return _typed(last, value, place, what)
     if origin is tuple:
-        entries = list(value.values()) if isinstance(value, dict) else value
-        if not isinstance(entries, list):
+        entries = _as_list(value)
+        if entries is None or (... not in options and len(entries) != len(options)):
             raise InputError(f"{place}: {what} must be a list.")
-        return tuple(_typed(options[0], entry, place, what) for entry in entries)
+        hints = [options[0]] * len(entries) if ... in options else options
+        return tuple(_typed(*pair, place, what) for pair in zip(hints, entries, strict=True))
     if isinstance(hint, type) and is_dataclass(hint):
-        return hint(**_fields(hint, value, place, f"{what}.", {}))
+        if (members := _as_object(value)) is None:
+            raise InputError(f"{place}: {what} must be an object.")
+        return hint(**fields_of(hint, members, place, {}, f"{what}."))
     kind = str if origin is Literal else hint
-    if isinstance(value, Cell):
-        place = f"{value.sheet.place}, line {value.line}"
-        value = _parsed(kind, value, f"{place}: {what}")
+    if isinstance(value, Cells):
+        place = f"{value[-1].sheet.place}, line {value[-1].line}"
+        if len(value) > 1 or value[0].path or value[0].name.strip():
+            raise InputError(f"{place}: {what} is given more than once, or has parts.")
+        value = _parsed(hint, value[0], f"{place}: {what}")
     if kind is float and type(value) is int and abs(value) < 1e308:
         value = float(value)
     fits = type(value) is kind and (kind is not float or math.isfinite(value))
@@ -175,10 +215,10 @@ def _typed(hint: Any, value: Any, place: str, what: str) -> Any:
     return value
 
 
-def _parsed(kind: type, cell: Cell, place: str) -> object:
+def _parsed(kind: Any, cell: Cell, place: str) -> object:
     text = cell.text.strip()
-    if kind is str:
-        return from_text(text)
+    if kind not in (bool, int, float):
+        return from_text(cell.text if kind is str else text)
     if kind is bool:
         return {"true": True, "false": False}.get(text.lower(), text)
     if kind is int and re.fullmatch(r"[0-9]{1,30}", text):
@@ -189,4 +229,10 @@ def _parsed(kind: type, cell: Cell, place: str) -> object:
 
 
 def _is_null(value: Any) -> bool:
-    return value is None or (isinstance(value, Cell) and not value.text.strip())
+    if isinstance(value, Cells):
+        return not any(cell.path or cell.name or cell.text.strip() for cell in value)
+    return value is None
+
+
+def _array(named: dict[str, float] | None) -> np.ndarray | None:
+    return None if named is None else np.array(list(named.values()), float)
