@@ -1,6 +1,7 @@
 """A decision, however it is given, as a value for each of a model's variables."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,7 +11,9 @@ from aggcvar.arrays import Floats, as_vector
 from aggcvar.errors import InputError, did_you_mean
 from aggcvar.io import stored
 from aggcvar.io.cells import from_text
+from aggcvar.io.models.constant import is_constant_name
 from aggcvar.io.sheet import Sheet, is_json, parse_json, read_small
+from aggcvar.io.solutions import Entry, from_json, read_solution
 from aggcvar.io.tables.grid import shorten
 from aggcvar.io.tables.header import Record
 from aggcvar.io.tables.in_memory import is_pandas
@@ -19,18 +22,16 @@ from aggcvar.io.tables.numerals import is_meant_as_number
 from aggcvar.model import LinearProgram
 from aggcvar.result import Result
 
-Entry = tuple[str, float, str]
-"""A name, its value and its place."""
-
 
 def read_decision(decision: Any, model: LinearProgram) -> tuple[Floats, Result | None]:
     """Return `x` in the model's order, and the result that it is part of, if any."""
     place = "decision"
     if isinstance(decision, str | os.PathLike):
         text, place = read_small(decision)
-        if is_json(text):
-            decision = parse_json(text, place)
-        else:
+        decision = parse_json(text, place) if is_json(text) else None
+        if solution := from_json(decision, place) or read_solution(text, place):
+            return _of_solution(*solution, model, place), None
+        if decision is None:
             variables = Variables(model.names)
 
             def is_known(cell: str) -> bool:
@@ -67,6 +68,19 @@ def _unpacked(data: dict[str, Any], place: str) -> Result | dict[str, float]:
     if "frontier" in data:
         raise InputError(f"{place}: it is a frontier. Evaluate one of its decisions at a time.")
     return stored.by_name(data, "weights", place) or stored.as_result(data, place)
+
+
+def _of_solution(entries: list[Entry], is_sparse: bool, model: LinearProgram, place: str) -> Floats:
+    """A solver may have made up names, ``c0`` or ``C0``, for columns whose own it cannot write."""
+    names = [name for name, _, _ in entries]
+    if names and all(re.fullmatch(r"[cC]\d+", name) for name in names):
+        known = set(map(str.lower, model.names))
+        if known.isdisjoint(map(str.lower, names)):
+            raise InputError(
+                f"{place}: its columns are numbered, as in {names[0]!r}, since the solver could "
+                "not write their names. Have it write the model too, and evaluate on that file."
+            )
+    return _in_order(entries, model, place, is_sparse)
 
 
 def _is_labelled(decision: Any, model: LinearProgram) -> bool:
@@ -130,10 +144,14 @@ def _is_across(top: Record, below: Record) -> bool:
     return len(top.cells) != 2 or not is_meant_as_number(top.cells[1])
 
 
-def _in_order(entries: Iterable[Entry], model: LinearProgram, whole: str) -> Floats:
+def _in_order(
+    entries: Iterable[Entry], model: LinearProgram, whole: str, is_sparse: bool = False
+) -> Floats:
     variables, values = Variables(model.names), dict[str, float]()
     for name, value, place in entries:
         candidates = variables.candidates(name)
+        if not candidates and is_constant_name(name):  # which `read_model` has taken out
+            continue
         if len(candidates) > 1:
             raise InputError(
                 f"{place}: {shorten(name)} could be the variable "
@@ -146,10 +164,10 @@ def _in_order(entries: Iterable[Entry], model: LinearProgram, whole: str) -> Flo
             raise InputError(f"{place}: {shorten(name)} is given more than once.")
         values[candidates[0]] = value
     # Taking these for 0 would score a file that was cut short as if it were whole.
-    if missing := [name for name in model.names if name not in values]:
+    if not is_sparse and (missing := [name for name in model.names if name not in values]):
         more = f" and {len(missing) - 1:,} more" if len(missing) > 1 else ""
         raise InputError(
             f"{whole}: there is no value for {shorten(missing[0])}{more}. "
             "Every variable needs one, even if it is 0."
         )
-    return np.array([values[name] for name in model.names])
+    return np.array([values.get(name, 0.0) for name in model.names])
