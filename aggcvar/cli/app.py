@@ -3,7 +3,7 @@
 Each command imports the solver only when it runs, which keeps ``--help`` quick.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
@@ -11,6 +11,7 @@ import typer
 from aggcvar.cli.evaluate import evaluate
 from aggcvar.cli.example import example
 from aggcvar.cli.fetch import fetch
+from aggcvar.cli.flags import GroupedCommand, GroupedCommands
 from aggcvar.cli.messages import plain_errors, plain_notices, plain_warnings
 from aggcvar.cli.portfolio import portfolio
 from aggcvar.cli.scenarios import scenarios
@@ -20,10 +21,25 @@ from aggcvar.cli.solve import solve
 from aggcvar.cli.terminal import prepare_streams
 from aggcvar.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=GroupedCommands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
 
-for command in (solve, evaluate, portfolio, simulate, scenarios, example, fetch, serve):
-    app.command()(plain_errors()(command))  # ahead of Typer, which hides a broken pipe
+_EXAMPLES: dict[Callable[..., None], str] = {
+    solve: "power.mps --scenarios 1e6 --level 0.99 --output plan.json",
+    evaluate: "power.mps plan.json --scenarios 1e7",
+    portfolio: "returns.csv --level 0.95 --bounds 0,0.4",
+    simulate: "losses.py:loss --bounds 0,10 --size 3",
+    scenarios: "power.mps --scenarios 1e4 --output costs.csv",
+    example: "",
+    fetch: "afiro",
+    serve: "--port 8000 --workers 2",
+}
+
+for command, arguments in _EXAMPLES.items():
+    epilog = f"Example: aggcvar {command.__name__} {arguments}".rstrip()
+    # The errors are caught ahead of Typer, which hides a broken pipe.
+    app.command(cls=GroupedCommand, epilog=epilog)(plain_errors()(command))
 
 
 def run(arguments: Sequence[str] | None) -> None:

@@ -7,7 +7,7 @@ import typer
 import aggcvar
 from aggcvar.cli.delivery import deliver
 from aggcvar.cli.destination import check_destination
-from aggcvar.cli.flags import Json, Model, Output, option_flags
+from aggcvar.cli.flags import Json, Maximize, Minimize, Model, Output, option_flags, sense
 from aggcvar.cli.limits import parse_limit
 from aggcvar.cli.sample import read_sample
 from aggcvar.cli.summary import summarise_evaluation
@@ -27,7 +27,7 @@ def evaluate(
         str,
         typer.Argument(
             metavar="DECISION",
-            help="A result that --output wrote, or a CSV of names and values.",
+            help="A result from --output, a CSV of names and values, or a solver's .sol file.",
             show_default=False,
         ),
     ],
@@ -52,14 +52,17 @@ def evaluate(
         _flag("--limit", "KEY=VALUE,...", "Check this limit, as in solve, and not the result's."),
     ] = None,
     seed: Annotated[int | None, _flag("--seed", "SEED", "Key of the random stream.")] = None,
+    maximize: Maximize = False,
+    minimize: Minimize = False,
     json: Json = False,
     output: Output = None,
     **options: Any,
 ) -> None:
     """Score a decision on fresh scenarios: feasibility, mean, VaR and CVaR, with 95% intervals.
 
-    A saved result supplies its own level, distribution, seed and limits, unless flags give them.
+    A saved result supplies its sense, level, distribution, seed and limits, unless flags give them.
     """
+    stated = sense(maximize, minimize)
     limits = [parse_limit(text) for text in limit_texts or ()]
     scenarios = None
     if count is None and scenario_file is not None and scenario_file.lower().endswith(".toml"):
@@ -76,5 +79,6 @@ def evaluate(
         result_format(output)
         check_destination(output, [each for each in inputs if isinstance(each, str)])
     options |= {"tail": tail or None, "seed": seed, "limits": limits or None}
-    found = aggcvar.evaluate(model, decision, scenarios, level or None, **options)
+    program = model if stated is None else aggcvar.read_model(model, maximize=stated)
+    found = aggcvar.evaluate(program, decision, scenarios, level or None, **options)
     deliver(found, summarise_evaluation(found), json, output)

@@ -15,7 +15,9 @@ def fetch(
     ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Fetch every model.")] = False,
     listing: Annotated[bool, typer.Option("--list", help="Print the models' names.")] = False,
-    folder: Annotated[Path, typer.Option(help="Where to write the files.")] = Path(),
+    folder: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="Where to write the files.")
+    ] = Path(),
     force: Annotated[
         bool, typer.Option("--force", help="Replace a different file of the same name.")
     ] = False,

@@ -1,14 +1,37 @@
-"""Flags made from the fields of a class of options, so that an option is declared only there."""
+"""Flags made from the fields of a class of options, and the groups that ``--help`` puts them in."""
 
 import inspect
 from collections.abc import Callable
 from dataclasses import Field, fields
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, get_args, get_type_hints
 
 import typer
 from rich.markup import escape
+from typer.core import TyperCommand, TyperGroup
+
+from aggcvar.errors import InputError
 
 Command = Callable[..., None]
+
+_GROUPS = {
+    "Model": "maximize minimize relax",
+    "Scenarios": "scenarios scenario_file probabilities simulate distribution df seed",
+    "Reading tables": "prices drop_missing",
+    "Risk and goal": "level tail mean_weight limit min_return max_cvar max_ratio risk_free "
+    "expected_returns benchmark benchmark_weights frontier",
+    "Constraints": "bounds size constraint budget max_leverage constraints max_assets",
+    "Trading": "holdings costs max_turnover",
+    "Validation": "validate accuracy",
+    "Solving": "method gap time_limit threads scheduler in_memory server x0 vectorized options",
+    "Listening": "host port",
+    "Jobs": "workers max_seconds max_memory_gb max_upload_mb max_queue",
+    "Storage": "data max_storage_gb keep_days",
+    "Output": "json output report verbose help",
+}
+"""The order of the groups, and their flags. An option may name its own in its metadata."""
+
+_FEW = 6
+_FORMS = {int: "N", float: "NUMBER"}
 
 Model = Annotated[
     str,
@@ -16,6 +39,13 @@ Model = Annotated[
         metavar="MODEL", help="An MPS or LP file, or - for standard input.", show_default=False
     ),
 ]
+Maximize = Annotated[
+    bool,
+    typer.Option(
+        "--maximize", help="Maximise the objective as it is written, whatever the file says."
+    ),
+]
+Minimize = Annotated[bool, typer.Option("--minimize", help="Minimise it, whatever the file says.")]
 Json = Annotated[
     bool, typer.Option("--json", help="Print the whole result as JSON, not a summary.")
 ]
@@ -32,6 +62,27 @@ Points = Annotated[
         "--frontier", metavar="K", help="Trace K points, from the best CVaR to the best mean."
     ),
 ]
+
+
+class GroupedCommand(TyperCommand):
+    """A command whose help has its flags in groups, and no type where a flag takes no value."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _arrange(self, ctx)
+        super().format_help(ctx, formatter)
+
+
+class GroupedCommands(TyperGroup):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _arrange(self, ctx)
+        super().format_help(ctx, formatter)
+
+
+def sense(maximize: bool, minimize: bool) -> bool | None:
+    """Return the `maximize` of `read_model` for these flags."""
+    if maximize and minimize:
+        raise InputError("Give --maximize or --minimize, not both.")
+    return maximize if maximize or minimize else None
 
 
 def option_flags(options: type, *names: str) -> Callable[[Command], Command]:
@@ -58,10 +109,12 @@ def flag_name(keyword: str) -> str:
 
 def _flag(field: Field[Any], hint: Any) -> inspect.Parameter:
     """An option that may be of any type arrives as text, for its command to read."""
+    kind, *_ = get_args(hint) or [hint]
     flag = typer.Option(
         flag_name(field.name),
-        metavar=field.metadata.get("form"),
+        metavar=None if hint is bool else field.metadata.get("form") or _FORMS.get(kind, "TEXT"),
         help=escape(field.metadata["help"]),
+        rich_help_panel=field.metadata.get("group"),
         show_default=field.default is not None and field.default is not False,
     )
     return inspect.Parameter(
@@ -70,3 +123,17 @@ def _flag(field: Field[Any], hint: Any) -> inspect.Parameter:
         default=field.default,
         annotation=Annotated[str | None if hint is Any else hint, flag],
     )
+
+
+def _arrange(command: Any, context: Any) -> None:
+    groups = {flag_name(name): group for group in _GROUPS for name in _GROUPS[group].split()}
+    parameters = command.get_params(context)
+    options = [each for each in parameters if each.param_type_name == "option"]
+    if len(options) > _FEW:
+        for each in options:
+            each.rich_help_panel = each.rich_help_panel or groups.get(each.opts[0])
+        order = {group: place for place, group in enumerate(_GROUPS)}
+        command.params.sort(key=lambda each: order.get(each.rich_help_panel, len(order)))
+    for each in parameters:
+        if each not in options or each.is_flag:  # newer Typers would show <str> and <bool>
+            each.display_type_rich = lambda ctx: None

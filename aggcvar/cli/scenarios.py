@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from aggcvar.cli.destination import check_destination
-from aggcvar.cli.flags import Model, option_flags
+from aggcvar.cli.flags import Maximize, Minimize, Model, option_flags, sense
 from aggcvar.options import Options, parse_count
 
 
@@ -27,6 +27,8 @@ def scenarios(
             show_default=False,
         ),
     ] = "-",
+    maximize: Maximize = False,
+    minimize: Minimize = False,
     **options: Any,
 ) -> None:
     """Write the scenarios that solve would draw, as a table for --scenario-file."""
@@ -38,5 +40,5 @@ def scenarios(
     from aggcvar.io.models import read_model
     from aggcvar.io.tables import write_scenarios
 
-    program = read_model(model)
+    program = read_model(model, maximize=sense(maximize, minimize))
     write_scenarios(program, bind(program, size, None, checked), output)

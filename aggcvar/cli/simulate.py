@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from aggcvar.simulation import Progress, Result
 
 
-def _flag(name: str, form: str | None, text: str) -> Any:
-    return typer.Option(name, metavar=form, help=text, show_default=False)
+def _flag(name: str, form: str | None, text: str, group: str | None = None) -> Any:
+    return typer.Option(name, metavar=form, help=text, show_default=False, rich_help_panel=group)
 
 
 def simulate(
@@ -55,7 +55,7 @@ def simulate(
     level: Annotated[float | None, _flag("--level", "P", "CVaR's level; 0.95 by default.")] = None,
     tail: Annotated[float | None, _flag("--tail", "P", "1 − level.")] = None,
     budget: Annotated[
-        float | None, _flag("--budget", "N", "The most losses to draw; 1e6 by default.")
+        float | None, _flag("--budget", "N", "The most losses to draw; 1e6 by default.", "Solving")
     ] = None,
     seed: Annotated[int | None, _flag("--seed", "N", "0 by default.")] = None,
     x0: Annotated[str | None, _flag("--x0", "X,...", "The start; the centre by default.")] = None,

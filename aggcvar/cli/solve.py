@@ -8,7 +8,17 @@ import typer
 import aggcvar
 from aggcvar.cli.delivery import deliver
 from aggcvar.cli.destination import check_destination
-from aggcvar.cli.flags import Json, Model, Output, Points, Verbose, option_flags
+from aggcvar.cli.flags import (
+    Json,
+    Maximize,
+    Minimize,
+    Model,
+    Output,
+    Points,
+    Verbose,
+    option_flags,
+    sense,
+)
 from aggcvar.cli.limits import parse_limit
 from aggcvar.cli.progress import watching
 from aggcvar.cli.report import Report, ReportFile, reporting
@@ -51,6 +61,8 @@ def solve(
             "May be repeated.",
         ),
     ] = None,
+    maximize: Maximize = False,
+    minimize: Minimize = False,
     points: Points = None,
     json: Json = False,
     output: Output = None,
@@ -67,6 +79,7 @@ def solve(
     **options: Any,
 ) -> None:
     """Find the decision whose worst outcomes are best: the least CVaR of the model's cost."""
+    stated = sense(maximize, minimize)
     limits = [parse_limit(text) for text in limit_texts or ()]
     scenarios = None
     if limits and count is None and scenario_file is None:
@@ -89,9 +102,9 @@ def solve(
 
         remote = Remote(server)
         report = None if report_file is None else remote.report(report_file, inputs)
-    elif report_file is not None:
-        report = Report(report_file, inputs, inputs[1:])
-        program = aggcvar.read_model(model)  # once, since it may come from standard input
+    elif report_file is not None or stated is not None:
+        report = None if report_file is None else Report(report_file, inputs, inputs[1:])
+        program = aggcvar.read_model(model, maximize=stated)  # once: it may be standard input
 
     outcome: Any
     with watching(options["gap"], verbose) as callback:
@@ -100,7 +113,8 @@ def solve(
             "callback": report.recording(callback) if report else callback,
         }
         if remote is not None:
-            outcome = remote.solve(model, scenarios, points, **options)
+            asked = options if stated is None else options | {"maximize": stated}
+            outcome = remote.solve(model, scenarios, points, **asked)
         elif points is None:
             outcome = aggcvar.solve(program, scenarios, **options)
         else:
