@@ -39,7 +39,9 @@ class Cells(list[Cell]):
 def read_points(path: str | os.PathLike[str]) -> tuple[list[tuple[Any, str]], bool]:
     """Return each result in the file, with its place, and whether they are a frontier."""
     text, place = read_small(path)
-    data = parse_json(text, place) if is_json(text) else from_sheet(Sheet(text, place, is_heading))
+    data: Any = (
+        parse_json(text, place) if is_json(text) else from_sheet(Sheet(text, place, is_heading))
+    )
     _require_stored(data, place)
     if "frontier" not in data:
         return [(data, place)], False
@@ -146,7 +148,8 @@ def fields_of(
     is_csv = all(isinstance(value, Cells) for value in data.values())
     for field in (each for each in fields(kind) if each.init and each.name not in ready):
         name, hint = field.name, hints[field.name]
-        is_list = tuple in map(get_origin, [hint, *(get_args(hint) if is_csv else ())])
+        kinds = [hint, *(get_args(hint) if is_csv else ())]
+        is_list = any(get_origin(each) is tuple for each in kinds)
         if name in data:
             values[name] = _typed(hint, data[name], place, prefix + name)
         elif is_list:  # an empty list has no rows in CSV
@@ -200,7 +203,7 @@ def _typed(hint: Any, value: Any, place: str, what: str) -> Any:
         if (members := _as_object(value)) is None:
             raise InputError(f"{place}: {what} must be an object.")
         return hint(**fields_of(hint, members, place, {}, f"{what}."))
-    kind = str if origin is Literal else hint
+    kind: Any = str if origin is Literal else hint
     if isinstance(value, Cells):
         place = f"{value[-1].sheet.place}, line {value[-1].line}"
         if len(value) > 1 or value[0].path or value[0].name.strip():

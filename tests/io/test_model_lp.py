@@ -1,4 +1,4 @@
-"""LP files, and above all what HiGHS's reader would let through."""
+"""LP files: what each statement means, how people save them, and their faults."""
 
 import re
 import warnings
@@ -92,7 +92,7 @@ def test_doubtful_statements_warn(read, old, new, remark, matrix):
         ("<= 11", "<= -inf", 7, "upper bound"),
         ("5 corn", "5d+1 corn", 4, "may be one number"),
         ("5 corn", "5 corn + 1", 4, "constant .* would be ignored"),
-        (">= 8", ">= 8" + "\n corn + corn >= 0" * 50 + "\n corn + 1 >= 0", 6, "more warnings"),
+        (">= 8", ">= 8" + "\n corn + corn >= 0" * 50 + "\n corn + 1 >= 0", 56, "constant"),
         ("wheat <= 11", "wheet <= 11", 7, "'wheet' is in neither.*Did you mean 'wheat'"),
         ("General\n corn", "General corm", 8, "Did you mean 'corn'"),
         ("General\n corn", "Binary\n wheat", 9, "binary, but has a bound"),
@@ -113,8 +113,12 @@ def test_faults_name_file_line_and_cause(read, old, new, line, cause):
 
 
 def test_a_column_named_like_a_section_is_not_taken_for_one(read):
+    text = LP.replace("corn", "bin")
+    model = read(text)  # the headers are not indented, and the column is
+    assert model.names == ("wheat", "bin")
+    assert (model.upper.tolist(), model.integrality.tolist()) == ([11, inf], [False, True])
     with pytest.raises(InputError, match="line 9: 'bin' is both a column and a section"):
-        read(LP.replace("corn", "bin"))
+        read(text.replace("\n bin", "\nbin"))
 
 
 PIECES = re.split(r"(\s+)", LP)

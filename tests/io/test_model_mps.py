@@ -213,7 +213,7 @@ def test_doubtful_statements_warn(read, old, new, remark, change):
         ("RHS       LAND", "RHS       LAN", 13, "row 'LAN' is not declared"),
         ("RNG       LAND", "RNG       LAN", 16, "row 'LAN' is not declared"),
         ("RNG       LAND", "RNG       COST", 16, "N row"),
-        ("BND       WHEAT", "BND       WHEET", 18, "column 'WHEET' is not declared"),
+        ("BND       WHEAT", "BND       WHEET", 18, "'WHEET' is in neither.*Did you mean 'WHEAT'"),
         *[
             ("1.5", bad, 8, "not a number")
             for bad in ["1,5", "1.5.", "nan", "1_5", "0x1", "1e", "\u0661"]

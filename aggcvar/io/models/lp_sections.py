@@ -137,8 +137,8 @@ class Sections:
             cause = "a constant on the left would be ignored by some solvers. Move it to the right."
             raise LineError(lines[at], cause)
         for at in first((lower == np.inf) | (upper == -np.inf)):
-            side = "lower bound cannot be inf" if lower[at] > 0 else "upper bound cannot be -inf"
-            raise LineError(lines[ends[at]], f"a row's {side}.")
+            fault = "lower bound cannot be inf" if lower[at] > 0 else "upper bound cannot be -inf"
+            raise LineError(lines[ends[at]], f"a row's {fault}.")
 
         columns = tokens["index"][terms]
         again = repeats(rows[terms], columns)

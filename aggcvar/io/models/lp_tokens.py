@@ -118,11 +118,11 @@ class Lexer:
             text = _NO_SQUARES.sub("", text)
         if re.search(r"[dD](?<=[0-9.].)[+-]?[0-9]", text):
             text = self._with_e_exponents(line, text)
-        found = self._token.findall(text)
-        if "" in found:
+        tokens = self._token.findall(text)
+        if "" in tokens:
             at = next(each.start() for each in self._token.finditer(text) if not each[1])
             raise LineError(line_at(line, text, at), _cause(text, at))
-        spaced = " ".join(found)
+        spaced = " ".join(tokens)
         if " *" in spaced:  # which may stand between a coefficient and its column
             for product in re.finditer(rf"(?<!\S)(?!{_NUMBER} )\S++ \*", f"? {spaced}"):
                 cause = unsupported("a quadratic objective or constraint")

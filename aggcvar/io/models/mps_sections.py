@@ -67,7 +67,7 @@ class Sections:
         self._objective: tuple[str, int] | None = None
         self._sense = self._commented_sense = ""
         self._lengths: list[tuple[Indices, Indices]] = []
-        self._rows_of_column = np.empty(0, np.int32)
+        self._rows_of_column: Indices = np.empty(0, np.intp)
         self._declared = 0
         self._in_markers = False
         self._marked, self._sides, self._ranges = Statements(), Statements(), Statements()
@@ -205,11 +205,12 @@ class Sections:
         owners, rows, values = self._pairs(cards)
         lines, columns = cards.lines[owners], known - 1 + np.searchsorted(new, owners, "right")
         earlier = self._rows_of_column
-        both = np.append(np.full(earlier.size, known - 1), columns), np.append(earlier, rows)
-        for at in repeats(*both)[:1] - earlier.size:
+        all_columns = np.append(np.full(earlier.size, known - 1), columns)
+        all_rows = np.append(earlier, rows)
+        for at in repeats(all_columns, all_rows)[:1] - earlier.size:
             column, row = _key(builder.columns, columns[at]), _key(self._rows, rows[at])
             raise LineError(lines[at], f"{column} has a second entry in row {row}.")
-        self._rows_of_column = both[1][both[0] == columns[-1]]
+        self._rows_of_column = all_rows[all_columns == columns[-1]]
         is_cost, is_entry = rows == self._objective_row(), self._kinds_of(rows) != ord("N")
         builder.add_costs(columns[is_cost], lines[is_cost], values[is_cost])
         builder.add_entries(rows[is_entry], lines[is_entry], values[is_entry])

@@ -131,7 +131,7 @@ class Names(dict[str, int]):
         mixed = (octets + places.view(np.uint64)) * _MIXER
         sums = ((mixed ^ mixed >> np.uint64(29)) * _MIXER).cumsum()
         hashes = np.diff(sums[(words.lengths // 8 + 1).cumsum() - 1], prepend=np.uint64(0))
-        found, known = self._guesses.take(self._slots(hashes)), len(self)
+        found, known = self._guesses.take(self._slots(hashes)).astype(np.intp), len(self)
         is_missed = np.full(len(words), not known)
         if known:
             at = np.frombuffer(self._starts, np.int64).take(found, mode="clip")[owners] + places
