@@ -36,13 +36,15 @@ class Remote:
         points: int | None,
         limits: list[Limit],
         callback: Callback,
+        maximize: bool | None = None,
         **options: Any,
     ) -> Result | list[Result]:
         """Ctrl-C cancels the job, and gives its best decision so far if there is one."""
         if options.get("scheduler") is not None:
             raise InputError("A server chooses its own scheduler; leave out --scheduler.")
         parcel = self._parcel
-        keywords = self._keywords(model, scenarios, limits, options) | {"frontier": points}
+        keywords = self._keywords(model, scenarios, limits, options)
+        keywords |= {"frontier": points, "maximize": maximize}
         text = json.dumps({key: each for key, each in keywords.items() if each is not None})
         try:
             self._job_id = self._connection.submit([*parcel.parts, ("options", "", text.encode())])

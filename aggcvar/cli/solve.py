@@ -113,8 +113,7 @@ def solve(
             "callback": report.recording(callback) if report else callback,
         }
         if remote is not None:
-            asked = options if stated is None else options | {"maximize": stated}
-            outcome = remote.solve(model, scenarios, points, **asked)
+            outcome = remote.solve(model, scenarios, points, maximize=stated, **options)
         elif points is None:
             outcome = aggcvar.solve(program, scenarios, **options)
         else:

@@ -48,6 +48,7 @@ OF_JOB: dict[Kind, dict[str, Schema]] = {
     "solve": {
         "scenarios": {"type": ["number", "string"], "description": "How many to draw, or auto."},
         **_declared(Options),
+        "maximize": {"type": ["boolean"], "description": "Replaces the model's own sense."},
         "probabilities": _PROBABILITIES,
         "limits": {"type": ["array"], "items": {"type": "object", "properties": OF_LIMIT}},
         "frontier": _FRONTIER,

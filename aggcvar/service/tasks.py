@@ -21,6 +21,7 @@ from aggcvar.errors import InputError
 from aggcvar.extras import import_extra
 from aggcvar.io.distributions import is_distribution_file
 from aggcvar.io.distributions.file import MAX_BYTES
+from aggcvar.io.models import read_model
 from aggcvar.io.results import as_json
 from aggcvar.io.stored import as_result
 from aggcvar.io.text import open_text
@@ -65,7 +66,7 @@ def check(_: Post, order: Order) -> None:
     if is_auto(keywords.get("scenarios")):
         keywords["scenarios"] = 1
     keywords |= {"validate": False, "accuracy": None}
-    Solver(order.file, **keywords)
+    Solver(_source(order), **keywords)
 
 
 def solve(post: Post, order: Order, max_seconds: float, scheduler: str | None) -> str:
@@ -75,7 +76,7 @@ def solve(post: Post, order: Order, max_seconds: float, scheduler: str | None) -
     asked = order.options.get("time_limit")
     limit = max_seconds if asked is None else min(asked, max_seconds)
     keywords = _keywords(order, scheduler) | {"time_limit": limit, "callback": callback}
-    outcome = _run(order.kind, order.file, keywords)
+    outcome = _run(order.kind, _source(order), keywords)
 
     def as_asked(point: Any) -> Any:
         """The server's limit is no part of a result that it did not cut short."""
@@ -95,10 +96,16 @@ def report(_: Post, order: Order, result: str, trace: Trace, scheduler: str | No
     points = [restore(each, "The result") for each in data.get("frontier", [data])]
     outcome: Any = points if "frontier" in data else points[0]
     history = [as_progress(figures) for _, figures in trace]
-    return plots.report(outcome, order.file, history=history, **_keywords(order, scheduler))
+    return plots.report(outcome, _source(order), history=history, **_keywords(order, scheduler))
 
 
-def _run(kind: Kind, file: str | os.PathLike[str], keywords: dict[str, Any]) -> Any:
+def _source(order: Order) -> Any:
+    """The job's file, or its model if the job sets the sense."""
+    maximize = order.options.get("maximize")
+    return order.file if maximize is None else read_model(order.file, maximize=maximize)
+
+
+def _run(kind: Kind, file: Any, keywords: dict[str, Any]) -> Any:
     if kind == "portfolio":
         optimize = portfolio.frontier if "points" in keywords else portfolio.optimize
         return optimize(file, **keywords)
@@ -108,7 +115,7 @@ def _run(kind: Kind, file: str | os.PathLike[str], keywords: dict[str, Any]) -> 
 
 
 def _keywords(order: Order, scheduler: str | None) -> dict[str, Any]:
-    keywords = dict(order.options)
+    keywords = {key: each for key, each in order.options.items() if key != "maximize"}
     for stated in (keywords, *keywords.get("limits", ())):
         if is_distribution_file(stated.get("distribution")):
             _require_uploaded_table(stated["distribution"])

@@ -42,6 +42,7 @@ def run(capsys):
         (0, "in/power.mps --scenarios 2000 --level 0.3"),
         (0, "in/power.mps --scenarios 2000 --frontier 2 --json"),
         (0, "in/power.mps --scenarios 2000 --validate --json"),
+        (1, "in/power.mps --scenarios 2000 --maximize --json"),  # unbounded
         (0, 'in/power.mps --scenarios 2000 --scenario-file in/."odd".toml --json'),
         (0, "in/power.mps --scenario-file in/costs.csv --limit at_most=1e5,file=co2/costs.csv"),
         (1, "in/power.mps --scenarios 2000 --limit at_most=1 --json"),

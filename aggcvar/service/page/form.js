@@ -3,8 +3,8 @@
 import { $, complain, element } from "./elements.js";
 import { ask } from "./server.js";
 
-const MODEL = /\.(mps|lp|sif)(\.gz)?$/i, DISTRIBUTION = /\.toml$/i;
-const TABLE = /\.(csv|tsv|txt|parquet|npy|xlsx?)(\.gz)?$/i;
+const MODEL = /\.(mps|lp|sif)(\.(gz|bz2|xz))?$/i, DISTRIBUTION = /\.toml$/i;
+const TABLE = /\.(csv|tsv|txt|parquet|npy|xlsx?)(\.(gz|bz2|xz))?$/i;
 const WORDS = { model: "model", returns: "returns", scenario_file: "scenarios", files: "other" };
 
 let files = [];

@@ -32,7 +32,7 @@ function showJob(job) {
   if (job.result && !job.result.frontier) showFigures(job.result);
   else if (job.result) $("progress").hidden = true; // the last point's figures would pass for all
 
-  const stem = job.file.replace(/\.\w+(\.gz)?$/, "");
+  const stem = job.file.replace(/\.\w+(\.(gz|bz2|xz))?$/, "");
   const action = (id, act) => ($(id).onclick = () => act().catch((fault) => complain("failure", fault)));
   action("cancel", () => ask(`/${job.id}/cancel`, { method: "POST" }));
   action("save-result", () => save(`/${job.id}/result`, `${stem}-result.json`));
