@@ -15,7 +15,7 @@ from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE, Estimate, Evaluation, TailEstimate
 from aggcvar.inputs import is_count
 from aggcvar.io.decisions import read_decision
-from aggcvar.io.models import read_model
+from aggcvar.io.models.read import read_as_written
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options, is_auto, parse_count
@@ -52,13 +52,15 @@ def evaluate(
     """Return a decision's feasibility, and its mean, VaR and CVaR with 95% confidence intervals.
 
     `decision` is a `Result`, an array in column order, a dict or Series by name, or the path of a
-    saved result or of a CSV of names and values. `scenarios` is a table, or a count (a million by
-    default) to draw from a stream that no solve uses. `level` or `tail` is one number or several;
-    by default the levels are 0.9, 0.95 and 0.99. The rest is as in `solve`.
+    saved result, of a CSV of names and values, or of a solution by HiGHS, Gurobi, SCIP or CBC.
+    `scenarios` is a table, or a count (a million by default) to draw from a stream that no solve
+    uses. `level` or `tail` is one number or several; by default the levels are 0.9, 0.95 and 0.99.
+    The rest is as in `solve`.
 
     A result adds its own level, and supplies `distribution`, `seed` and `limits` unless they are
-    given. Intervals take a table's rows for independent draws. Rows with probabilities are the
-    distribution itself, and get none.
+    given. The file that it was solved on is read with the sense that it had then. Intervals take a
+    table's rows for independent draws. Rows with probabilities are the distribution itself, and get
+    none.
 
     >>> lp = LinearProgram([1, 1], A_eq=[[1, 1]], b_eq=[1])
     >>> found = evaluate(lp, [1, 0], 1e5, level=0.9)
@@ -68,8 +70,12 @@ def evaluate(
     """
     started, drop_missing = time.perf_counter(), switch(drop_missing, "drop_missing")
     table_keywords = TableOptions(**table_keywords).table_keywords
-    model = model if isinstance(model, LinearProgram) else read_model(model)
-    x, result = read_decision(decision, model)
+    if isinstance(model, LinearProgram):
+        x, result = read_decision(decision, model)
+    else:
+        model, doubt = read_as_written(model)
+        x, result = read_decision(decision, model)
+        inherited.settle_sense(model, result, doubt)
     tails = _tails(level, tail, result)
     if is_auto(scenarios):
         raise InputError("evaluate takes a count of scenarios, such as 1e7, and not 'auto'.")

@@ -1,12 +1,34 @@
 """What `evaluate` takes from the run that made a result, where it is not told otherwise."""
 
+import warnings
+from pathlib import PureWindowsPath
 from typing import Any
 
-from aggcvar.errors import InputError
+from aggcvar.errors import InputError, InputWarning
 from aggcvar.io.distributions import as_distribution
 from aggcvar.limit import Limit
+from aggcvar.model import LinearProgram
 from aggcvar.result import LimitResult, Result
 from aggcvar.table_reading import keywords_of
+
+
+def settle_sense(model: LinearProgram, result: Result | None, doubt: str | None) -> None:
+    """A run may have replaced its file's sense, and the other sense would score the wrong tail.
+
+    `doubt` is the reader's warning of a sense that the file leaves out.
+    """
+    if result is not None and model.path is not None:
+        # The folder may have moved since. A Windows path takes both kinds of slash.
+        if PureWindowsPath(model.path).name == PureWindowsPath(result.model or "").name:
+            model.maximize, doubt = result.maximize, None
+        elif model.maximize != result.maximize:
+            was, now = ("maximise", "minimises") if result.maximize else ("minimise", "maximises")
+            doubt = (
+                f"The decision was solved to {was}, but is scored on a model that {now}. "
+                "Give --minimize or --maximize (maximize= in read_model) to settle that."
+            )
+    if doubt:
+        warnings.warn(doubt, InputWarning, stacklevel=3)
 
 
 def distribution_of(run: Result | LimitResult) -> str:

@@ -48,23 +48,34 @@ def read_model(
     """
     if maximize is not None and not isinstance(maximize, bool | np.bool_):
         raise InputError(f"maximize must be true, false or None, not {maximize!r}.")
+    model, doubt = read_as_written(source)
+    if maximize is not None:
+        model.maximize = bool(maximize)
+    elif doubt:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    return model
+
+
+def read_as_written(source: object) -> tuple[LinearProgram, str | None]:
+    """Return the model, and a warning to give unless its sense is settled in another way."""
     if isinstance(source, highspy.Highs):
-        model = from_highs(source)
-    elif isinstance(source, str | os.PathLike):
-        model, remarks = _read_file(source, maximize is not None)
-        for remark in remarks:
-            warnings.warn(remark, InputWarning, stacklevel=2)
-    else:
+        return from_highs(source), None
+    if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"A model is read from a path or a highspy.Highs object, not {type(source).__name__}. "
             "Have your modelling tool write an MPS or LP file."
         )
-    if maximize is not None:
-        model.maximize = bool(maximize)
-    return model
+    model, remarks, is_sense_lost = _read_file(source)
+    for remark in remarks:
+        warnings.warn(remark, InputWarning, stacklevel=3)
+    doubt = (
+        f"{label(source)}: its writer leaves out the objective's sense, and the default is to "
+        "minimise. Give --minimize or --maximize (maximize= in read_model) to settle that."
+    )
+    return model, doubt if is_sense_lost else None
 
 
-def _read_file(path: str | os.PathLike[str], has_sense: bool) -> tuple[LinearProgram, list[str]]:
+def _read_file(path: str | os.PathLike[str]) -> tuple[LinearProgram, list[str], bool]:
     name = label(path)
     try:
         model, builder = _parse(Document(path, SIZE_LIMIT))
@@ -81,12 +92,7 @@ def _read_file(path: str | os.PathLike[str], has_sense: bool) -> tuple[LinearPro
     remarks = [f"{name}, line {line}: {cause}" for line, cause in builder.remarks]
     if remarks[MOST_REMARKS:]:
         remarks[MOST_REMARKS:] = [f"{name}: there are more warnings."]
-    if builder.is_sense_lost and not has_sense:
-        remarks.append(
-            f"{name}: its writer leaves out the objective's sense, and the default is to minimise. "
-            "Give --minimize or --maximize (maximize= in read_model) to settle that."
-        )
-    return model, remarks
+    return model, remarks, builder.is_sense_lost
 
 
 def _parse(document: Document) -> tuple[LinearProgram, Builder]:
