@@ -16,7 +16,7 @@ Command = Callable[..., None]
 _GROUPS = {
     "Model": "maximize minimize relax",
     "Scenarios": "scenarios scenario_file probabilities simulate distribution df seed",
-    "Reading tables": "prices drop_missing",
+    "Reading tables": "prices percent columns drop_columns label_column sheet missing drop_missing",
     "Risk and goal": "level tail mean_weight limit min_return max_cvar max_ratio risk_free "
     "expected_returns benchmark benchmark_weights frontier",
     "Constraints": "bounds size constraint budget max_leverage constraints max_assets",

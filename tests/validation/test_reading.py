@@ -49,12 +49,32 @@ def test_a_frontier_comes_back_but_is_no_decision(freight, path):
 
 
 @pytest.mark.parametrize("path", ["p.json", "p.csv"])
-def test_a_portfolio_is_a_decision_but_no_result(freight, path):
+def test_a_portfolio_is_a_decision(freight, path):
     best = aggcvar.portfolio.optimize(pd.DataFrame({"rail": [0.1, -0.1], "road": [-0.1, 0.3]}))
     write_result(best, path)
     assert read_decision(path, freight)[0].tolist() == best.weights[["road", "rail"]].tolist()
-    with pytest.raises(InputError, match="holds a portfolio"):
-        read_result(path)
+    assert read_result(path).weights.equals(best.weights)
+
+
+RETURNS = np.random.default_rng(0).normal(0.001, 0.01, (2000, 3))
+NAMED = pd.DataFrame(RETURNS, columns=NAMES[:3])
+PORTFOLIOS = {
+    "named": lambda: aggcvar.portfolio.optimize(NAMED, holdings=1 / 3, costs=1e-4),
+    "unnamed": lambda: aggcvar.portfolio.optimize(RETURNS, max_ratio=True),
+    "infeasible": lambda: aggcvar.portfolio.optimize(NAMED, min_return=0.5),
+    "frontier": lambda: aggcvar.portfolio.frontier(NAMED, points=3),
+}
+
+
+@pytest.mark.parametrize("path", ["r.json", "r.csv"])
+@pytest.mark.parametrize("kind", PORTFOLIOS)
+def test_a_portfolio_comes_back_to_the_last_digit(kind, path):
+    saved = PORTFOLIOS[kind]()
+    write_result(saved, path)
+    back = read_result(path)
+    for ours, theirs in zip(back, saved, strict=True) if kind == "frontier" else [(back, saved)]:
+        assert ours.to_dict() == theirs.to_dict()
+        assert type(ours.weights) is type(theirs.weights)
 
 
 def test_the_first_stored_format_reads_with_keys_yet_to_come():
