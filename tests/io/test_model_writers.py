@@ -86,6 +86,20 @@ def test_names_are_kept_as_written(name):
     assert set(read_model(WRITTEN / name).names) == {column[0] for column in COLUMNS}
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "remark"),
+    [
+        ("fixed = 2.5", "fixxed = 2.5", "'fixxed' is in neither.*Did you mean 'fixed'"),
+        ("trucks shift", "trucks shfit", "Did you mean 'shift'"),
+        ("Bounds", " cap:buy_south-west <= 9\nBounds", "'cap:buy_south-west' is read as one name"),
+        ("Bounds", " cap: 2buy_south-west <= 9\nBounds", "'2buy_south-west' is read as one name"),
+    ],
+)
+def test_a_slip_in_editing_a_writers_file_is_not_passed_over(tmp_path, old, new, remark):
+    (path := tmp_path / "a.lp").write_text((WRITTEN / "gurobi.lp").read_text().replace(old, new))
+    with_warnings(path, [remark])
+
+
 def test_a_stated_sense_settles_one_that_was_left_out():
     assert optimum(read_model(WRITTEN / "coin.mps", maximize=True)) == pytest.approx(40.5)
 

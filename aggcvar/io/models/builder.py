@@ -3,8 +3,8 @@
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from difflib import SequenceMatcher, get_close_matches
-from itertools import islice
+from itertools import islice, takewhile
+from operator import eq
 from typing import Any
 
 import numpy as np
@@ -114,10 +114,11 @@ class Builder:
     def check_unused(self, names: list[str], unused: Indices, is_generated: bool) -> None:
         """Judge the columns that only a bound or a list of integers mentions.
 
-        Many writers leave unused variables so. In a file that was typed, one is a misspelling if
-        it is a letter away from a column that lacks what it was given.
+        Many writers leave unused variables so. One is a misspelling if it is a letter away from a
+        column that lacks what it was given. In a writer's file that takes a later edit, which is
+        less likely, and so gets only a warning.
         """
-        for column in () if is_generated else unused[:20]:
+        for column in unused[:20]:
             has_all = np.ones(len(names), bool)
             for stated in (self.lower, self.upper, self.integers):
                 if column in stated["index"]:
@@ -128,7 +129,9 @@ class Builder:
                 cause = (
                     f"{_idle(names[column])} Did you mean {meant!r}? If not, give it a cost of 0."
                 )
-                raise LineError(self.lines[column], cause)
+                if not is_generated:
+                    raise LineError(self.lines[column], cause)
+                self.remark(self.lines[column], cause)
         for column in () if is_generated else unused[:1]:
             self.remark(self.lines[column], _idle(names[column]), unused.size - 1)
 
@@ -190,12 +193,20 @@ def _idle(name: str) -> str:
 
 def _misspelt(name: str, others: Iterable[str]) -> str | None:
     """Names that differ only in their numbers are of one family, and no slips."""
-    word = name[:255].casefold()
+    word = name.casefold()
     family = re.sub(r"\d+", "0", word)
-    by_folded = {other.casefold(): other for other in others if abs(len(other) - len(word)) < 2}
-    for near in get_close_matches(word, by_folded, 5, 0.66):
-        shared = sum(part.size for part in SequenceMatcher(None, word, near).get_matching_blocks())
-        is_near = max(len(word), len(near)) - shared < 2
-        if near == word or (is_near and re.sub(r"\d+", "0", near) != family):
-            return by_folded[near]
+    for other in others:
+        near = other.casefold()
+        if near == word or (_is_a_slip(word, near) and re.sub(r"\d+", "0", near) != family):
+            return other
     return None
+
+
+def _is_a_slip(word: str, other: str) -> bool:
+    """Whether one letter was added, lost or changed, or two were swapped."""
+    if abs(len(word) - len(other)) > 1 or (len(word) == len(other) < 3):
+        return False
+    at = sum(takewhile(bool, map(eq, word, other)))  # the length of their common start
+    word, other = word[at:], other[at:]
+    is_swapped = word == other[1::-1] + other[2:]
+    return is_swapped or word[1:] in (other, other[1:]) or word == other[1:]

@@ -1,7 +1,7 @@
 """Read CPLEX's LP format: find its sections, and settle what its writer meant by a name."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _HEADER = re.compile(
 )
 _AS_A_NAME = re.compile(r"[^\S\n]*+(?:[<>=*]|free[^\S\n]*\n|:[^\S\n]*+\S)", re.IGNORECASE)
 _BEFORE_A_SIGN = re.compile(r"[^\S\n]*+[+-](?! *+(?:[0-9.e]++|inf\w*+) *+[<>=])", re.IGNORECASE)
+_BEFORE_A_COLUMN = re.compile(r"(?:[^:\[]++:)?[+-]?[0-9.]*")
 _WRITERS = {
     "Gurobi": r"\\ LP format - for model browsing",
     "SCIP": r"\\ SCIP STATISTICS",
@@ -45,12 +46,21 @@ def read_lp(document: Document) -> tuple[LinearProgram, Builder]:
     rule = SPACED if is_signed else STRICT if _TIGHT.search(document.head) else HYPHENATED
     sections, fault = _attempt(document, rule, is_signed)
     columns = sections.builder.columns
-    joined = {name: [part in columns for part in parts(name)] for name in sections.lexer.joined}
+    joined = {
+        name: [part in columns or _is_a_term(name, columns) for part in parts(name)]
+        for name in sections.lexer.joined
+    }
     if joined:
         sections, fault = _settled(document, sections, fault, joined, is_signed)
     if fault:
         raise fault
     return sections.build(document.last_line, writer), sections.builder
+
+
+def _is_a_term(name: str, columns: Container[str]) -> bool:
+    """Whether it is another column behind a label or a number, with no space between."""
+    start = _BEFORE_A_COLUMN.match(name)
+    return bool(start and start[0] and name[start.end() :] in columns)
 
 
 def _settled(
@@ -78,7 +88,7 @@ def _settled(
         if fault or (not is_signed and len(sums) == len(joined)):
             return strict, max(strict_fault, fault or strict_fault, key=lambda each: each.line)
     for name in (sums if is_signed else sums or list(joined))[:1]:
-        remark(loose, name, "is read as one name. If it is a sum, put spaces around its signs.")
+        remark(loose, name, "is read as one name. If it is not, put spaces between its parts.")
     return loose, fault
 
 
