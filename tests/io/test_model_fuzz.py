@@ -93,3 +93,10 @@ def test_a_damaged_solution_is_read_or_refused(rounds, tmp_path):
         path.write_text(damaged((WRITTEN / name).read_text(), rng), encoding="utf-8")
         read += outcome(lambda path, name=name: read_decision(path, models[name]), path) is not None
     assert 0.05 < read / rounds < 0.95
+
+
+@pytest.mark.parametrize("piece", ["(", "a-", "+ ", "a:", "[", "1"])
+def test_a_very_long_word_or_line_takes_no_long_time(piece, tmp_path):
+    for text in ("min\n x {}\nst\n x >= 1\nend", "min\n x\nst\n x >= 1\nend\n{}"):
+        (path := tmp_path / "model").write_text(text.format(piece * 100_000))
+        outcome(read_model, path)

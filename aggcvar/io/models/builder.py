@@ -197,12 +197,12 @@ def _misspelt(name: str, others: Iterable[str]) -> str | None:
     family = re.sub(r"\d+", "0", word)
     for other in others:
         near = other.casefold()
-        if near == word or (_is_a_slip(word, near) and re.sub(r"\d+", "0", near) != family):
+        if near == word or (is_a_slip(word, near) and re.sub(r"\d+", "0", near) != family):
             return other
     return None
 
 
-def _is_a_slip(word: str, other: str) -> bool:
+def is_a_slip(word: str, other: str) -> bool:
     """Whether one letter was added, lost or changed, or two were swapped."""
     if abs(len(word) - len(other)) > 1 or (len(word) == len(other) < 3):
         return False

@@ -45,11 +45,7 @@ def read_lp(document: Document) -> tuple[LinearProgram, Builder]:
     is_signed = writer in ("Gurobi", "SCIP")
     rule = SPACED if is_signed else STRICT if _TIGHT.search(document.head) else HYPHENATED
     sections, fault = _attempt(document, rule, is_signed)
-    columns = sections.builder.columns
-    joined = {
-        name: [part in columns or _is_a_term(name, columns) for part in parts(name)]
-        for name in sections.lexer.joined
-    }
+    joined = {name: _known_parts(name, sections.builder.columns) for name in sections.lexer.joined}
     if joined:
         sections, fault = _settled(document, sections, fault, joined, is_signed)
     if fault:
@@ -57,10 +53,12 @@ def read_lp(document: Document) -> tuple[LinearProgram, Builder]:
     return sections.build(document.last_line, writer), sections.builder
 
 
-def _is_a_term(name: str, columns: Container[str]) -> bool:
-    """Whether it is another column behind a label or a number, with no space between."""
+def _known_parts(name: str, columns: Container[str]) -> list[bool]:
+    """Whether each part is a column by itself too. So may be all that follows a label or number."""
     start = _BEFORE_A_COLUMN.match(name)
-    return bool(start and start[0] and name[start.end() :] in columns)
+    if start and start[0] and name[start.end() :] in columns:
+        return [True]
+    return [part in columns for part in parts(name)]
 
 
 def _settled(
@@ -70,7 +68,7 @@ def _settled(
     joined: dict[str, list[bool]],
     is_signed: bool,
 ) -> tuple[Sections, LineError | None]:
-    """`joined` tells, for each part of a name, whether that part is a column by itself too."""
+    """`joined` has the `_known_parts` of each name that the format's own rule would split."""
     builder = loose.builder
 
     def remark(sections: Sections, name: str, cause: str) -> None:
@@ -207,7 +205,7 @@ class _Scanner:
             words = {*re.findall(STRICT, note), *note.split()}
             has_relation = re.search(r"[<>=]", note) or "free" in note.lower().split()
             is_list = bool(note.strip()) and all(word in columns for word in note.split())
-            is_row = re.search(r"[<>]=|=[<>]|^[^=]*[:+][^=]*= *[+-]?[0-9]", note)
+            is_row = re.search(r"[<>]=|=[<>]|^[^=:+]*+[:+][^=]*+= *[+-]?[0-9]", note)
             if is_list or is_row or (has_relation and any(word in columns for word in words)):
                 cause = f"{quoted(note.strip())} follows End, and would be ignored."
                 raise LineError(number, cause)

@@ -26,7 +26,7 @@ _START = r"(?![,;/]|\.?[0-9])[^\s+\-*^<>=:\[\]−–—≤≥]"
 _PART = rf"[^\s+\-*^<>=:\[\](−–—≤≥]++|{_INDEX}|\("
 
 # What a name may be, from the format's own rule to that of writers that print any name as it is.
-STRICT = rf"(?!\([^\s)]*+(?!\))){_START}(?:{_PART})*+(?<!;)"
+STRICT = rf"(?!\([^\s)]{{0,255}}+(?!\))){_START}(?:{_PART})*+(?<!;)"
 HYPHENATED = rf"{STRICT}(?:-(?:{_PART})++)*+(?<!;)"
 SPACED = rf"(?!{_NUMBER}(?![^\s*<>=+-])){_LETTER}(?:[^\s<>=\[\]-]++|->?|{_INDEX})*+(?<!:)"
 

@@ -104,18 +104,20 @@ class _Scanner:
         is_odd = (cards.field(0).byte() == ord("*")) | (self._split is not str.split)
         is_odd[np.searchsorted(cards.lines, words.lines[words.byte() == ord("$")])] = True
         short = np.flatnonzero(cards.counts <= 2)
-        is_odd[short[cards[short].field(0).convert(_are_keywords) > 0]] = True
+        keywords = short[cards[short].field(0).convert(_are_keywords) > 0]
+        is_odd[keywords] = True
+        stops = np.append(keywords + 1, starts.size)
         lines: list[str] = []
         at = 0
         while at < starts.size:
-            section = self.section
-            is_plain = ~is_odd[at:] & np.isin(cards.counts[at:], _WIDTHS.get(section, ()))
+            section, stop = self.section, stops[np.searchsorted(stops, at, "right")]
+            is_plain = ~is_odd[at:stop] & np.isin(cards.counts[at:stop], _WIDTHS.get(section, ()))
             if section == "BOUNDS":  # three fields may also be a bound without the name of its set
-                is_plain &= self.sections.has_set(cards[at:])
+                is_plain &= self.sections.has_set(cards[at:stop])
             # A short run is not worth the overhead of arrays.
             edges = at + np.flatnonzero(np.diff(is_plain, prepend=False, append=False))
             runs = {start: end for start, end in edges.reshape(-1, 2).tolist() if end - start > 50}
-            while at < starts.size and self.section == section:
+            while at < stop and self.section == section:
                 if at in runs:
                     self._flush()
                     self.sections.read(self.section, cards[at : runs[at]])

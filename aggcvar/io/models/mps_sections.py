@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import chain, compress, islice
+from itertools import chain, compress
 from math import inf
 from typing import Self
 
@@ -11,7 +11,7 @@ from scipy import sparse
 
 from aggcvar.arrays import Floats, Indices
 from aggcvar.errors import did_you_mean
-from aggcvar.io.models.builder import Builder, Statements, as_sides, repeats
+from aggcvar.io.models.builder import Builder, Statements, as_sides, is_a_slip, repeats
 from aggcvar.io.models.document import LineError, quoted, unsupported
 from aggcvar.io.models.words import NUMBER, Names, Words, first, numbers
 from aggcvar.model import LinearProgram
@@ -299,7 +299,9 @@ class Sections:
         rows = self._rows.find(cards.words[places])
         for at in first(rows < 0):
             name = cards.words.text(places[at])
-            hint = did_you_mean(name[:255], islice(self._rows, 50_000))
+            is_few = len(self._rows) < 2000  # a wider search is slow
+            near = (row for row in self._rows if is_few or is_a_slip(name, row))
+            hint = did_you_mean(name[:255], near)
             cause = f"the row {quoted(name)} is not declared in ROWS.{hint}"
             raise LineError(cards.lines[owners[at]], cause)
         return owners, rows, _numbers(cards.words[places + 1])
