@@ -130,8 +130,9 @@ def _arrange(command: Any, context: Any) -> None:
     parameters = command.get_params(context)
     options = [each for each in parameters if each.param_type_name == "option"]
     if len(options) > _FEW:
-        for each in options:
-            each.rich_help_panel = each.rich_help_panel or groups.get(each.opts[0])
+        for each in options:  # in older Typers, --help is Click's own and has no panel
+            own = getattr(each, "rich_help_panel", None)
+            each.rich_help_panel = own or groups.get(each.opts[0])
         order = {group: place for place, group in enumerate(_GROUPS)}
         command.params.sort(key=lambda each: order.get(each.rich_help_panel, len(order)))
     for each in parameters:
