@@ -28,7 +28,7 @@ def settle_sense(model: LinearProgram, result: Result | None, doubt: str | None)
                 "Give --minimize or --maximize (maximize= in read_model) to settle that."
             )
     if doubt:
-        warnings.warn(doubt, InputWarning, stacklevel=3)
+        warnings.warn(doubt, InputWarning, stacklevel=4)
 
 
 def distribution_of(run: Result | LimitResult) -> str:

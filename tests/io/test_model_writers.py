@@ -102,6 +102,8 @@ def test_a_slip_in_editing_a_writers_file_is_not_passed_over(tmp_path, old, new,
 
 def test_a_stated_sense_settles_one_that_was_left_out():
     assert optimum(read_model(WRITTEN / "coin.mps", maximize=True)) == pytest.approx(40.5)
+    with pytest.raises(aggcvar.InputError, match="maximize must be true or false, not 'min'"):
+        read_model(WRITTEN / "coin.mps", maximize="min")
 
 
 def test_the_layout_of_jump(tmp_path):

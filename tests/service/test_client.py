@@ -71,6 +71,14 @@ def test_the_log_and_the_files_are_written_here(server, run):
     assert "<img" in Path("plan.html").read_text()
 
 
+def test_the_report_of_a_job_that_sets_the_sense(server, run):
+    Path("a.lp").write_text("min\n 4 road + 5 rail\nst\n road + rail <= 10\nend")
+    flags = "--scenarios 2000 --maximize --output plan.json --report plan.html"
+    assert run(f"a.lp {flags} --server {server.url}")[0] == 0
+    assert json.loads(Path("plan.json").read_text())["objective"] > 0
+    assert "<img" in Path("plan.html").read_text()
+
+
 def test_ctrl_c_cancels_the_job_and_prints_its_best(server, run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

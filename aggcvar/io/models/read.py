@@ -6,8 +6,8 @@ import warnings
 from pathlib import Path
 
 import highspy
-import numpy as np
 
+from aggcvar.arguments import checks_keywords, switch
 from aggcvar.errors import InputError, InputWarning
 from aggcvar.io.models.builder import MOST_REMARKS, Builder
 from aggcvar.io.models.constant import remove_constant_column
@@ -28,6 +28,7 @@ _LP_SOLVE = re.compile(r"(?i)/[*/]|(min|max)\w*\s*:.*;")
 _EMPS = re.compile(r"^NAME.*\n( *\d++){5,} *\n", re.MULTILINE)
 
 
+@checks_keywords()
 def read_model(
     source: str | os.PathLike[str] | highspy.Highs, *, maximize: bool | None = None
 ) -> LinearProgram:
@@ -46,13 +47,12 @@ def read_model(
     >>> read_model(highs).names
     ('road',)
     """
-    if maximize is not None and not isinstance(maximize, bool | np.bool_):
-        raise InputError(f"maximize must be true, false or None, not {maximize!r}.")
+    sense = None if maximize is None else switch(maximize, "maximize")
     model, doubt = read_as_written(source)
-    if maximize is not None:
-        model.maximize = bool(maximize)
+    if sense is not None:
+        model.maximize = sense
     elif doubt:
-        warnings.warn(doubt, InputWarning, stacklevel=2)
+        warnings.warn(doubt, InputWarning, stacklevel=3)
     return model
 
 
@@ -67,7 +67,7 @@ def read_as_written(source: object) -> tuple[LinearProgram, str | None]:
         )
     model, remarks, is_sense_lost = _read_file(source)
     for remark in remarks:
-        warnings.warn(remark, InputWarning, stacklevel=3)
+        warnings.warn(remark, InputWarning, stacklevel=4)
     doubt = (
         f"{label(source)}: its writer leaves out the objective's sense, and the default is to "
         "minimise. Give --minimize or --maximize (maximize= in read_model) to settle that."
