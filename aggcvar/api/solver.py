@@ -23,6 +23,7 @@ from aggcvar.engine.figures import decision_figures, limit_figures
 from aggcvar.engine.formulation import Formulation, Loss
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.problem import Problem
+from aggcvar.engine.sizes import without_noise
 from aggcvar.errors import InputError
 from aggcvar.inputs import stored
 from aggcvar.io.models import read_model
@@ -133,9 +134,9 @@ class Solver:
         problem = formulation.problem(
             self._model, options.mean_weight, sides, options.relax, threads
         )
-        if self._worst_mean is None:
-            return problem
-        return formulation.with_mean_at_most(self._sign * self._worst_mean, problem, threads)
+        if self._worst_mean is not None:
+            problem = formulation.with_mean_at_most(self._sign * self._worst_mean, problem, threads)
+        return without_noise(problem)
 
     def _formulate(self) -> Formulation:
         if self._formulation is None:

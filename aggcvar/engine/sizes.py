@@ -7,7 +7,7 @@ for infinity and one such as 1e-12 for zero, so the fit heeds only those near th
 that forces the variables away from zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,12 +21,44 @@ _IGNORED = 1 / 1024
 _APART = 10.0
 """Terms or sides that differ by this power of two are not of one kind."""
 _STEPS = 30
+_NOISE = 1e-9
+"""Other solvers take any matrix entry up to this size for 0."""
 
 
-def guess_sizes(problem: Problem) -> Floats:
-    """Return a positive size for each variable, which is within its bounds where they allow."""
+def without_noise(problem: Problem) -> Problem:
+    """Drop the matrix entries that are only rounding, such as the 6e-17 of ``cos(π/2)``.
+
+    Taken at its word, ``x + 6e-17·y ≤ 0`` would hold `y` at 0. But a variable in tiny units has
+    entries just as small, so one goes only if the rest of the model says that its term is too.
+    """
+    matrix = problem.region.matrix
+    entries = np.abs(matrix.data)
+    if entries.min(initial=1.0) > _NOISE:
+        return problem
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+    def are_negligible(terms: Floats) -> np.ndarray:
+        largest = np.zeros(matrix.shape[0])
+        np.maximum.at(largest, rows, terms)
+        return terms <= _NOISE * largest[rows]
+
+    doubted = (entries <= _NOISE) & are_negligible(entries)
+    if not doubted.any():
+        return problem
+    sizes = guess_sizes(problem, np.where(doubted, _IGNORED**2, 1.0))
+    matrix = matrix.copy()
+    matrix.data[doubted & are_negligible(entries * sizes[matrix.indices])] = 0.0
+    matrix.eliminate_zeros()
+    return replace(problem, region=replace(problem.region, matrix=matrix))
+
+
+def guess_sizes(problem: Problem, trust: Floats | float = 1.0) -> Floats:
+    """Return a positive size for each variable, which is within its bounds where they allow.
+
+    `trust` is the weight of each matrix entry in the fit.
+    """
     region, width = problem.region, problem.linear.size
-    terms = _terms(problem)
+    terms = _terms(problem, trust)
     logs = terms.fit(np.zeros(width + 1))
 
     # Sides are terms of one more variable, whose size is 1.
@@ -118,7 +150,7 @@ class _Terms:
                 labels = roots
 
 
-def _terms(problem: Problem) -> _Terms:
+def _terms(problem: Problem, trust: Floats | float) -> _Terms:
     """The matrix, a row for each variable's bounds, and one for each loss's usual costs."""
     matrix = problem.region.matrix
     height, width = matrix.shape
@@ -129,6 +161,7 @@ def _terms(problem: Problem) -> _Terms:
     columns = np.concatenate([matrix.indices, np.arange(width), priced])
     values = np.abs(np.concatenate([matrix.data, np.ones(width), costs[losses, priced]]))
     weights = np.where(rows < height + width, 1.0, _COSTS / len(costs))
+    weights[: own.size] = trust
     stored = values > 0
     entries = rows[stored], columns[stored], np.log2(values[stored]), weights[stored]
     return _Terms(*entries, height + width + len(costs))
