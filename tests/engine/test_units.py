@@ -91,6 +91,22 @@ def test_each_column_in_a_unit_of_its_own(method):
     assert_optimum(solve(model, costs * units, method=method), textbook(simplex(5), costs)[1])
 
 
+@pytest.mark.parametrize("size", ["1e-13", "1e17"])
+def test_a_file_may_have_a_row_in_other_units(method, size, tmp_path):
+    text = f"min\n 4 road + 5 rail\nst\n {size} road + {size} rail >= {size}\nend\n"
+    (path := tmp_path / "freight.lp").write_text(text)
+    assert_optimum(solve(path, np.array([[4.0, 5.0]]), method=method), 4)
+
+
+def test_rounding_in_the_matrix_holds_no_variable_back(method):
+    costs = -returns(300, 4, seed=8)
+    rows = np.array([[1, np.cos(np.pi / 2), 0, 0], [0, 1, 1, 1e-19]])
+    noisy, clean = (simplex(4, A_ub=each, b_ub=[0, 0.9]) for each in (rows, rows.round(9)))
+    result = solve(noisy, costs, method=method)
+    assert_optimum(result, textbook(clean, costs)[1])
+    assert result.x[1] > 0.05
+
+
 def test_a_solver_follows_a_side_over_many_orders_of_magnitude(method):
     costs = -returns(500, 5, seed=7)
     right, solver = textbook(simplex(5), costs)[1], Solver(simplex(5), costs, method=method)

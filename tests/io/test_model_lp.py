@@ -71,7 +71,7 @@ def test_columns_that_look_like_exponents(read):
     ("old", "new", "remark", "matrix"),
     [
         ("3 wheat", "3 wheat + wheat", "line 5: .*summed", [[2, 5], [4, 0]]),
-        ("3 wheat", "1e-12 wheat", "line 5: .*1e-12", [[2, 5], [0, 0]]),
+        ("3 wheat", "0.1 wheat + 0.2 wheat - 0.3 wheat", "line 5: .*summed", [[2, 5], [0, 0]]),
         ("<= 11", "<= 11\n x9 <= 1", "line 8: .*'x9' is in neither", [[2, 5, 0], [3, 0, 0]]),
     ],
 )
@@ -87,7 +87,7 @@ def test_doubtful_statements_warn(read, old, new, remark, matrix):
         ("5 corn", "5,1corn", 4, "neither a number nor"),
         ("+ 9", "+ nan", 2, "neither a number nor"),
         ("1.5", "1e25", 2, "too large"),
-        ("5 corn", "1e16 corn", 4, "1e\\+16"),
+        ("5 corn", "1e21 corn", 4, "1e\\+21"),
         (">= 8", ">= 1e30", 5, "lower bound"),
         ("<= 11", "<= -inf", 7, "upper bound"),
         ("5 corn", "5d+1 corn", 4, "may be one number"),

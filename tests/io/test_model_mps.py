@@ -186,12 +186,6 @@ def test_a_column_in_an_unused_row_alone_is_kept(read):
 @pytest.mark.parametrize(
     ("old", "new", "remark", "change"),
     [
-        (
-            "MIX                  6",
-            "MIX 1e-12",
-            "line 11: 1e-12 is read as 0",
-            {"matrix": [[2, 5], [3, 0], [0, 0]]},
-        ),
         ("RHS       COST", "RHS2      COST", "line 14: RHS has a second set", {}),
         (
             CORN,
@@ -219,7 +213,7 @@ def test_doubtful_statements_warn(read, old, new, remark, change):
             for bad in ["1,5", "1.5.", "nan", "1_5", "0x1", "1e", "\u0661"]
         ],
         ("1.5", "1e25", 8, "too large"),
-        ("MIX                  6", "MIX 1e15", 11, "too large"),
+        ("MIX                  6", "MIX 1e20", 11, "too large"),
         ("MIX                  6", "MIX", 11, "expected a column and"),
         ("MIX                  6", "LAND 6", 11, "second entry"),
         ("CORN      MIX", "WHEAT     MIX", 11, "must be together"),

@@ -151,3 +151,10 @@ def test_a_constant_written_as_a_column_is_not_perturbed(tmp_path):
     renamed.write_text(path.read_text().replace("Constant", "rent"))
     with pytest.warns(InputWarning, match="'rent' is fixed at 1 and in no row"):
         aggcvar.solve(renamed, 200)
+
+
+def test_right_hand_sides_without_their_header_get_a_warning(tmp_path):
+    (path := tmp_path / "a.mps").write_text(
+        "NAME\nROWS\n N cost\n G need\nCOLUMNS\n x cost 1 need 1\n RHS need 4\nENDATA\n"
+    )
+    with_warnings(path, ["line 7: 'RHS' is read as a column"])

@@ -14,9 +14,6 @@ from aggcvar.io.models.document import LineError, quoted
 from aggcvar.io.models.words import Names, Words, first, first_times
 from aggcvar.model import INFINITY, LinearProgram
 
-SMALLEST, LARGEST = 1e-9, 1e15
-"""HiGHS drops a matrix entry up to the one size, and refuses one from the other."""
-
 MOST_REMARKS = 10
 _STATEMENT = np.dtype([("index", np.int32), ("line", np.int32), ("value", float)])
 
@@ -91,16 +88,12 @@ class Builder:
             self.remarks.append((int(line), cause + more))
 
     def add_costs(self, columns: Indices, lines: Indices, values: Floats) -> None:
-        _require_smaller(values, lines, INFINITY, "cost")
+        _require_finite(values, lines, "cost")
         self.costs.add(columns, lines, values)
 
     def add_entries(self, indices: Indices, lines: Indices, values: Floats) -> None:
-        _require_smaller(values, lines, LARGEST, "matrix entry")
-        is_tiny = (np.abs(values) <= SMALLEST) & (values != 0)
-        for at in first(is_tiny):
-            cause = f"{values[at]:g} is read as 0, since HiGHS drops entries up to {SMALLEST:g}."
-            self.remark(lines[at], cause, is_tiny.sum() - 1)
-        self.entries.frombytes(np.where(is_tiny, 0.0, values).tobytes())
+        _require_finite(values, lines, "matrix entry")
+        self.entries.frombytes(values.tobytes())
         self.indices.frombytes(indices.astype(np.int32).tobytes())
 
     def close(self, line: int) -> list[str]:
@@ -181,9 +174,9 @@ def repeats(outer: Indices, inner: Indices) -> Indices:
     return np.sort(order[1:][np.diff(keys[order]) == 0])
 
 
-def _require_smaller(values: Floats, lines: Indices, limit: float, what: str) -> None:
-    for at in first(np.abs(values) >= limit):
-        cause = f"{values[at]:g} is too large for a {what}; the limit is {limit:g}."
+def _require_finite(values: Floats, lines: Indices, what: str) -> None:
+    for at in first(np.abs(values) >= INFINITY):
+        cause = f"{values[at]:g} is too large for a {what}; the limit is {INFINITY:g}."
         raise LineError(lines[at], cause)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from aggcvar.arrays import Indices
-from aggcvar.io.models.builder import MOST_REMARKS, SMALLEST, Builder, Statements, as_sides, repeats
+from aggcvar.io.models.builder import MOST_REMARKS, Builder, Statements, as_sides, repeats
 from aggcvar.io.models.document import LineError, quoted
 from aggcvar.io.models.lp_tokens import (
     FREE,
@@ -104,8 +104,10 @@ class Sections:
         shape = len(self._row_names), len(names)
         matrix = sparse.csr_array((np.frombuffer(builder.entries), indices, starts), shape)
         if self._has_repeats:  # what they cancel to may be rounding
+            sizes = sparse.csr_array((np.abs(matrix.data), indices.copy(), starts.copy()), shape)
+            sizes.sum_duplicates()
             matrix.sum_duplicates()
-            matrix.data[np.abs(matrix.data) <= SMALLEST] = 0
+            matrix.data[np.abs(matrix.data) <= 1e-14 * sizes.data] = 0
         sides = np.frombuffer(self._row_lower), np.frombuffer(self._row_upper)
         return builder.build(names, matrix, sides, self._row_names)
 

@@ -128,6 +128,10 @@ class Sections:
                 raise LineError(line, f"{cause} Keep one.")
         builder.check_unused(names, np.arange(self._declared, len(names)), writer is not None)
         self._settle_bounds(names)
+        if "RHS" not in self._sets and names[self._declared - 1].upper() in ("RHS", "RHS1"):
+            cause = "is read as a column. If these are right-hand sides, put a line RHS above them."
+            name = quoted(names[self._declared - 1])
+            builder.remark(builder.lines[self._declared - 1], f"{name} {cause}")
         sides = self._sides.values(kinds.size, 0.0)
         sense = self._sense or self._commented_sense
         builder.maximize = sense == "MAX"
