@@ -6,7 +6,7 @@ import os
 import tomllib
 from collections.abc import Callable
 from contextlib import chdir, suppress
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -30,9 +30,9 @@ from aggcvar.options import Options, is_auto
 from aggcvar.portfolio.case import Case
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.result import Progress, Result
+from aggcvar.saved import as_portfolio
 from aggcvar.service.job import Figures, Kind, Order, Trace, as_progress
 from aggcvar.service.request import require_upload
-from aggcvar.table_reading import SetAside, TableReading
 
 Post = Callable[[Figures], None]
 
@@ -92,7 +92,7 @@ def report(_: Post, order: Order, result: str, trace: Trace, scheduler: str | No
         from aggcvar import plots
 
         import_extra("matplotlib", "service", "A report")
-    data, restore = json.loads(result), _as_portfolio if order.kind == "portfolio" else as_result
+    data, restore = json.loads(result), as_portfolio if order.kind == "portfolio" else as_result
     points = [restore(each, "The result") for each in data.get("frontier", [data])]
     outcome: Any = points if "frontier" in data else points[0]
     history = [as_progress(figures) for _, figures in trace]
@@ -143,16 +143,3 @@ def _require_uploaded_table(name: str) -> None:
     if isinstance(table, str):
         uploads = [path.name for path in Path().iterdir()]
         require_upload(f"{name}: table", table.removeprefix(f".{os.sep}"), uploads)
-
-
-def _as_portfolio(data: dict[str, Any], _: str) -> portfolio.Portfolio:
-    values = {
-        each.name: data[each.name] for each in fields(portfolio.Portfolio) if each.name in data
-    }
-    for key in ("weights", "contributions"):
-        values[key] = data[key] and np.array(list(data[key].values()))
-    values["tables"] = tuple(
-        TableReading(**table | {"set_aside": [SetAside(**each) for each in table["set_aside"]]})
-        for table in data.get("tables", ())
-    )
-    return portfolio.Portfolio(**values, assets=tuple(data["weights"] or ()))
