@@ -154,9 +154,8 @@ def _explanation_faults(case: Case, twin: Twin, result: Result) -> Iterator[str]
         yield "infeasible, with no conflict"
         return
     model, (height, width) = case.model, case.model.matrix.shape
-    sides = np.array(
-        [np.append(model.row_lower, model.lower), np.append(model.row_upper, model.upper)]
-    )
+    lower, upper = np.clip([model.lower, model.upper], -twin.far, twin.far)
+    sides = np.array([np.append(model.row_lower, lower), np.append(model.row_upper, upper)])
     kept, whole, limits = np.zeros(sides.shape, bool), np.zeros(width, bool), []
     for each in result.conflict:
         if each.kind == "limit":
