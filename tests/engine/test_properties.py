@@ -123,6 +123,7 @@ def check(seed, limits=False, integers=False):
     ],
     ids=["plain", "limits", "integers", "limits and integers"],
 )
+@pytest.mark.filterwarnings("ignore:tail .* averages the worst")
 def test_methods_agree_with_the_textbook(count, features):
     statuses = Counter(check(seed, **features) for seed in range(count))
     assert statuses.keys() == {"optimal", "infeasible", "unbounded"}

@@ -81,7 +81,9 @@ def test_dropped_returns_make_a_portfolio_whose_names_stay_text(page, server):
     page.get_by_text("More options").click()
     page.get_by_label("as JSON").fill('{"seed": 18446744073709551615}')
     press(page, "Solve")
-    expect(page.frame_locator("#report").get_by_role("cell", name="gold")).to_be_visible()
+    expect(
+        page.frame_locator("#report").get_by_role("cell", name="gold", exact=True)
+    ).to_be_visible()
     expect(page.locator("#name")).to_have_text(name)
     assert page.locator("img").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == 390

@@ -45,6 +45,7 @@ def test_streaming_gives_the_figures_and_intervals_of_the_whole(monkeypatch, kin
 
 
 @pytest.mark.parametrize(("size", "tail"), [(40, 0.05), (200, 0.05), (1001, 0.5), (20, 0.9)])
+@pytest.mark.filterwarnings("ignore:tail .* averages the worst")
 def test_var_lies_between_the_binomial_order_statistics(size, tail):
     var = evaluate(ONE, [1], np.arange(1.0, size + 1)[:, None], tail=tail).tails[0].var
     fewest, most = stats.binom.ppf([0.025, 0.975], size, tail)
