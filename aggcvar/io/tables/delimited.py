@@ -9,12 +9,11 @@ import csv
 import os
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 from itertools import islice, pairwise
-from typing import Any, TextIO, TypeVar
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
@@ -42,14 +41,16 @@ _FEWEST_HEAD_ROWS = 60
 _SNIFFED = 1000
 _BLOCK_ROWS = 4000
 _SHORT_BLOCK = 2**14
-_T = TypeVar("_T")
+_CACHED_ROWS = 600
+"""Arrow converts column by column, so it does best on as many rows as the cache holds."""
+_THREADS, _BLOCKS_AHEAD = 2, 3
 
 
 @contextmanager
 def open_delimited(path: str | os.PathLike[str], context: Context) -> Iterator["Delimited"]:
     """Open a text table, packed or not."""
-    with text.open_text(path, MAX_BYTES) as stream:
-        yield Delimited(_Lines(stream, text.label(path)), context)
+    with text.open_text(path, MAX_BYTES) as stream, ThreadPoolExecutor(_THREADS) as pool:
+        yield Delimited(_Lines(stream, text.label(path)), context, pool)
 
 
 class _Lines:
@@ -59,7 +60,7 @@ class _Lines:
         self.label, self.number, self.block_size = label, 0, BLOCK
         self.waiting: deque[str] = deque()
         self._stream, self._rest = stream, b""
-        self._put_back: list[bytes] = []
+        self._next: deque[bytes | None] = deque()
 
     def __iter__(self) -> "_Lines":
         return self
@@ -86,11 +87,28 @@ class _Lines:
     def take_block(self) -> bytes:
         """Return the next whole lines, which are not counted, or nothing at the end."""
         if self.waiting:
-            block = "".join(self.waiting).encode()
+            waiting = "".join(self.waiting)
             self.waiting.clear()
-            return block
-        if self._put_back:
-            return self._put_back.pop()
+            return waiting.encode()
+        block = self._next.popleft() if self._next else self._read_block()
+        if block is None:
+            raise InputError(
+                f"{self.label}, line {self.number + 1}: it is longer than the limit of "
+                f"{MAX_LINE:,} bytes."
+            )
+        return block
+
+    def peek(self, count: int) -> list[bytes]:
+        """Return up to `count` of the blocks that `take_block` will give next."""
+        while len(self._next) < count and all(self._next):
+            self._next.append(self._read_block())
+        return [block for block in islice(self._next, count) if block]
+
+    def put_back(self, *blocks: bytes) -> None:
+        self._next.extendleft(reversed(blocks))
+
+    def _read_block(self) -> bytes | None:
+        """`None` stands for a line that is too long."""
         pieces, self._rest = [self._rest], b""
         while piece := self._read():
             # A last \r may be half of \r\n.
@@ -99,14 +117,8 @@ class _Lines:
                 return b"".join([*pieces, memoryview(piece)[:end]])
             pieces.append(piece)
             if sum(map(len, pieces)) > MAX_LINE:
-                raise InputError(
-                    f"{self.label}, line {self.number + 1}: it is longer than the limit of "
-                    f"{MAX_LINE:,} bytes."
-                )
+                return None
         return b"".join(pieces)
-
-    def put_back(self, *blocks: bytes) -> None:
-        self._put_back += reversed(blocks)
 
     def _read(self) -> bytes:
         if self._stream.encoding == "utf-8-sig":  # decoding it only to encode it is slow
@@ -114,11 +126,20 @@ class _Lines:
         return self._stream.read(self.block_size).encode()
 
 
+class _Job(NamedTuple):
+    """A block for Arrow, with what the blocks before it have settled."""
+
+    block: bytes
+    mark: str
+    has_gaps: bool
+
+
 class Delimited(RecordGrid):
     """A text table."""
 
-    def __init__(self, lines: _Lines, context: Context) -> None:
-        self._text = lines
+    def __init__(self, lines: _Lines, context: Context, pool: ThreadPoolExecutor) -> None:
+        self._text, self._pool = lines, pool
+        self._started: list[tuple[_Job, Future[tuple[Any, Floats] | None]]] = []
         self._delimiter = _find_delimiter(lines)
         self._aligned = Aligned(_sample(lines)) if self._delimiter == _SPACES else None
         self._reader = csv.reader(
@@ -151,6 +172,7 @@ class Delimited(RecordGrid):
             lines.block_size = min(max(_BLOCK_ROWS * block.find(b"\n"), BLOCK), MAX_LINE)
             is_plain = self.numerals.mark is not None or b"." not in block
             if is_plain and self.section.is_clear and (batch := self._parse_plain(block, request)):
+                self._start(lines.peek(_BLOCKS_AHEAD), request)
                 yield self.parse(records, request)
                 yield batch
             elif self.numerals.mark and (half := _middle(block)):
@@ -181,22 +203,26 @@ class Delimited(RecordGrid):
             if (extent(cells) or start == '""\n') and not _RULE.fullmatch(start):
                 yield Record(line, cells)
 
+    def _job(self, block: bytes) -> _Job:
+        return _Job(block, self.numerals.mark or ".", self.has_gaps)
+
+    def _start(self, blocks: list[bytes], request: Request) -> None:
+        """Have the pool parse the blocks to come, while this thread reads and stores."""
+        self._started = [
+            (job, self._future(job) or self._pool.submit(self._by_arrow, job, request))
+            for job in map(self._job, blocks)
+        ]
+
+    def _future(self, job: _Job) -> Future[tuple[Any, Floats] | None] | None:
+        return next((future for started, future in self._started if started == job), None)
+
     def _parse_plain(self, block: bytes, request: Request) -> Batch | None:
         """Take a block if it holds plain numbers and nothing to ask about."""
-        import pyarrow
-
-        if self._delimiter == _SPACES:
-            block = b"\n".join(b" ".join(line.split()) for line in block.splitlines()) + b"\n"
-        mark = self.numerals.mark or "."
-        if mark == self._delimiter or not _quotes_are_simple(block, self._delimiter):
+        job = self._job(block)
+        future = self._future(job)
+        if not (parsed := future.result() if future else self._by_arrow(job, request)):
             return None
-        try:
-            tables, parts = zip(
-                *_in_halves(partial(self._by_arrow, request, mark), block), strict=True
-            )
-        except pyarrow.ArrowException:
-            return None
-        table, values = pyarrow.concat_tables(tables), np.concatenate(parts)
+        table, values = parsed
         # The first gap is read with care, to say what it looks like. A row of them may be text.
         gaps = ~np.isfinite(values)
         if gaps.any() and (not self.has_gaps or gaps.all(axis=1).any()):
@@ -210,42 +236,40 @@ class Delimited(RecordGrid):
         self.section.skip_to(self._text.number)
         return Batch(np.arange(first, first + len(values)), values, texts)
 
-    def _by_arrow(self, request: Request, mark: str, block: memoryview) -> tuple[Any, Floats]:
-        """Return all the columns, and the numbers row by row."""
+    def _by_arrow(self, job: _Job, request: Request) -> tuple[Any, Floats] | None:
+        """Return all the columns, and the numbers row by row, unless Arrow refuses the block."""
         import pyarrow.csv
 
+        block = job.block
+        if self._delimiter == _SPACES:
+            block = b"\n".join(b" ".join(line.split()) for line in block.splitlines()) + b"\n"
+        if job.mark == self._delimiter or not _quotes_are_simple(block, self._delimiter):
+            return None
         names = list(map(str, range(len(self.head[0].cells))))
         types = dict.fromkeys(names, pyarrow.binary())
         types |= dict.fromkeys(map(str, request.numeric), pyarrow.float64())
-        table = pyarrow.csv.read_csv(
-            pyarrow.py_buffer(block),
-            pyarrow.csv.ReadOptions(
-                column_names=names, block_size=len(block) + 1, use_threads=False
-            ),
-            pyarrow.csv.ParseOptions(delimiter=self._delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
-                column_types=types,
-                # Each word costs a look at every cell.
-                null_values=self._gap_words if self.has_gaps else [],
-                decimal_point=mark,
-            ),
-        )
-        [numbers] = table.select(request.numeric).combine_chunks().to_batches()
-        return table, numbers.to_tensor(null_to_nan=True).to_numpy()
+        at_once = min(max(_CACHED_ROWS * block.find(b"\n"), 2**18), len(block) + 1)
+        try:
+            table = pyarrow.csv.read_csv(
+                pyarrow.py_buffer(block),
+                # Arrow's own pool would take every core.
+                pyarrow.csv.ReadOptions(column_names=names, block_size=at_once, use_threads=False),
+                pyarrow.csv.ParseOptions(delimiter=self._delimiter, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(
+                    column_types=types,
+                    # Each word costs a look at every cell.
+                    null_values=self._gap_words if job.has_gaps else [],
+                    decimal_point=job.mark,
+                ),
+            )
+            parts = table.select(request.numeric).to_batches()
+            return table, np.concatenate([p.to_tensor(null_to_nan=True).to_numpy() for p in parts])
+        except pyarrow.ArrowException:
+            return None
 
     def _decoded(self, column: Any) -> list[str]:
         cells = self._text.decoded(b"\n".join(column.to_pylist()))
         return list(map(str.strip, cells.split("\n")))
-
-
-def _in_halves(parse: Callable[[memoryview], _T], block: bytes) -> list[_T]:
-    """Parse the halves of a block side by side. Arrow's own pool would take every core."""
-    view, half = memoryview(block), _middle(block)
-    if not half:
-        return [parse(view)]
-    with ThreadPoolExecutor(1) as pool:
-        second = pool.submit(parse, view[half:])
-        return [parse(view[:half]), second.result()]
 
 
 def _middle(block: bytes) -> int:
