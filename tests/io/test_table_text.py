@@ -177,6 +177,26 @@ def test_long_files_go_fast_and_exactly_to_a_nameless_file(
     assert table.source.place(4999, 1).endswith("line 5001, column 'b'")
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_block_parsed_ahead_heeds_what_the_ones_before_it_settled(read, monkeypatch, seed):
+    """Whole numbers come first, so the decimal mark and the first gap are found on the way."""
+    monkeypatch.setattr(delimited, "BLOCK", 256)
+    monkeypatch.setattr(delimited, "_BLOCK_ROWS", 1)
+    rng = np.random.default_rng(seed)
+    values = rng.integers(-500, 500, (3000, 3)).astype(float)
+    values[rng.integers(1100, 2000) :] /= 4
+    values[rng.integers(1100, 3000, 8), rng.integers(3, size=8)] = np.nan
+    lines = [";".join(f"{cell:g}".replace(".", ",") for cell in row) for row in values]
+    with pytest.warns(InputWarning, match="8"):
+        table = read("\n".join(["a;b;c", *lines]), drop_missing=True)
+    assert numbers(table) == values[~np.isnan(values).any(axis=1)].tolist()
+
+    faulty = rng.integers(1100, 3000)
+    lines[faulty] = "1;2x;3"
+    with pytest.raises(InputError, match=f"line {faulty + 2}, column 'b'"):
+        read("\n".join(["a;b;c", *lines]), drop_missing=True)
+
+
 def test_limits(read, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK", 16)
     monkeypatch.setattr(delimited, "MAX_LINE", 100)
