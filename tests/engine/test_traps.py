@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 import aggcvar
+from aggcvar.engine.atoms import Overflow
 from aggcvar.engine.band import level, method, state
+from aggcvar.engine.polyhedron import Polyhedron
 from perf.textbook import textbook
 
 
@@ -131,28 +133,49 @@ def test_threads_do_not_change_a_single_bit(distribution, name):
     assert solve(1) == solve(2) == solve(5)
 
 
-def test_a_gap_of_zero_is_met_or_reported_as_stalled():
-    costs = np.random.default_rng(8).normal(size=(3000, 6))
-    results = [aggcvar.solve(budget(6), costs * (1 + k), gap=0) for k in range(8)]
-    assert "stalled" in {result.status for result in results}
-    for result in results:
-        assert result.status == ("stalled" if result.gap else "optimal")
-        assert result.gap < 1e-12
+@pytest.mark.parametrize("name", ["band", "partition", "full"])
+def test_a_bound_that_falls_short_is_stalled_and_never_optimal(monkeypatch, name):
+    bound = Polyhedron.bound
+    monkeypatch.setattr(Polyhedron, "bound", lambda *given: bound(*given) - 1e-3)
+    costs = np.random.default_rng(8).normal(size=(300, 6))
+    optimum = textbook(budget(6), costs)[1]
+    with pytest.warns(aggcvar.SampleWarning):
+        result = aggcvar.solve(budget(6), costs, method=name)
+    assert result.status == "stalled"
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
+    assert result.bound == pytest.approx(optimum - 1e-3, rel=1e-6)
+    assert result.gap == pytest.approx(1e-3 / optimum, rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", [4, 7])  # on these the second scan overflows
-def test_spikes_that_overflow_the_band_only_narrow_it(monkeypatch, seed):
-    cap, kept, gather = 4_000, [], state.Band.gather
+@pytest.mark.parametrize("factor", range(1, 9))
+def test_a_gap_of_zero_gives_the_optimum_to_rounding(factor):
+    costs = factor * np.random.default_rng(8).normal(size=(3000, 6))
+    result = aggcvar.solve(budget(6), costs, gap=0)
+    assert result.status == ("optimal" if result.bound == result.objective else "stalled")
+    assert result.objective == pytest.approx(aggcvar.cvar(costs @ result.x), rel=1e-13)
+    assert result.bound == pytest.approx(textbook(budget(6), costs)[1], rel=1e-11)
+    assert result.gap < 1e-12
 
-    def counting(band, *arguments):
-        profile = gather(band, *arguments)
-        if band.is_capped:
-            kept.append(band.atoms.singles)
-        return profile
+
+def test_spikes_that_overflow_the_band_only_narrow_it(monkeypatch):
+    cap, kept, overflows, scan = 4_000, [], [], state.scan
+
+    def counting(source, window, room, *more, used_only=False):
+        try:
+            atoms, profile = scan(source, window, room, *more, used_only=used_only)
+        except Overflow:
+            overflows.append(not used_only)
+            raise
+        if room.most == cap:
+            kept.append(atoms.singles)
+        return atoms, profile
 
     monkeypatch.setattr(state, "room_for", lambda width: cap)
-    monkeypatch.setattr(state.Band, "gather", counting)
-    rng, shape = np.random.default_rng(seed), (300_000, 12)
-    costs = rng.normal(1, 0.3, shape) + rng.exponential(10, shape) * (rng.random(shape) < 0.05)
-    assert_proven(aggcvar.solve(budget(12), costs, tail=0.5), costs)
+    monkeypatch.setattr(state, "scan", counting)
+    monkeypatch.setattr(state.Band, "_stop_keeping", lambda _: pytest.fail("it kept no band"))
+    for seed in range(8):
+        rng, shape = np.random.default_rng(seed), (300_000, 12)
+        costs = rng.normal(1, 0.3, shape) + rng.exponential(10, shape) * (rng.random(shape) < 0.05)
+        assert_proven(aggcvar.solve(budget(12), costs, tail=0.5), costs)
+    assert any(overflows)
     assert cap / 10 < min(kept) <= max(kept) <= cap

@@ -74,11 +74,16 @@ def test_the_fitted_constants_give_the_papers_table_and_the_printed_do_not(name,
     theirs = published[spco_tables.METHODS.index(method)] - optimum
     case = (name, 20, 0.01, method, spco_tables.BUDGETS[name])
     fitted, printed = (
-        np.mean([spco_tables.run(*case, constants, seed)["gap"][-1] for seed in range(8)])
-        for constants in ("fitted", "printed")
+        np.array([spco_tables.run(*case, constants, seed)["gap"][-1] for seed in range(runs)])
+        for constants, runs in (("fitted", 20), ("printed", 12))
     )
-    assert fitted == pytest.approx(theirs, rel=0.35)
-    assert printed > 3 * theirs
+
+    def allowed(gaps):
+        """Three standard errors of our mean less the paper's of 40 runs, and its two decimals."""
+        return 3 * gaps.std(ddof=1) * np.sqrt(1 / gaps.size + 1 / 40) + 0.005
+
+    assert abs(fitted.mean() - theirs) < allowed(fitted) < theirs / 2
+    assert printed.mean() - theirs > allowed(printed)
 
 
 def test_drawn_sample_cvars_have_the_law_of_computed_ones():

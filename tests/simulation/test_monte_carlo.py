@@ -1,5 +1,7 @@
 """The sample size, the stopping test and the paper's recursion."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -7,6 +9,7 @@ from scipy.stats import norm
 from aggcvar import InputError
 from aggcvar.simulation import Differentiable, Limit, Product, minimize
 from aggcvar.simulation.monte_carlo.estimates import estimate
+from perf.simulation import cutting_planes
 from perf.simulation.cutting_planes import solve_sample
 from perf.simulation.limited_problems import gas, piecewise
 
@@ -99,8 +102,20 @@ def test_the_papers_recursion_finds_the_limit_and_its_price():
     assert result.details["multipliers"] == pytest.approx([2], abs=0.2)
 
 
-def test_fixed_steps_keep_solved_multipliers_finite():
-    result = gas().minimize(budget=200_000, options={"step": 0.05})
+def test_fixed_steps_with_solved_multipliers_close_in_on_the_limits():
+    """They hover about the optimum, since a fixed step never settles."""
+    case = gas()
+    result = case.minimize(budget=200_000, options={"step": 0.05, "metric": "identity"})
+    start, end = (case.measure(x, 100_000, seed=2) for x in (case.start, result.x))
+    assert (end[1:] - case.caps < 0.2 * (start[1:] - case.caps)).all()
+    assert end[0] == pytest.approx(solve_sample(case, 10_000, seed=1).objective, rel=0.1)
+
+
+def test_fixed_steps_that_diverge_say_so_and_do_not_overflow():
+    case = gas()
+    result = case.minimize(budget=200_000, options={"step": 0.05})
+    assert case.measure(result.x, 100_000, seed=2)[1] > case.caps[0]
+    assert result.status == "limits_unmet"
     assert max(result.details["multipliers"]) < 1e6
 
 
@@ -128,8 +143,20 @@ def test_bad_options(options, message):
         run(**options)
 
 
-def test_a_limit_that_can_barely_be_met_does_not_blind_the_test():
+def test_a_limit_that_can_barely_be_met_does_not_blind_the_test(monkeypatch):
     """On its way this run's multiplier passes 1e14, and then falls to 0 in one iteration."""
-    result = piecewise(5, 34).minimize(budget=1e7, seed=34, options={"accuracy": 0.1, "draws": 500})
+    monkeypatch.setattr(cutting_planes, "PRICE", 1e3)
+    case = piecewise(5, 34)
+    result = case.minimize(budget=1e7, seed=34, options={"accuracy": 0.1, "draws": 500})
     assert result.status == "converged"
-    assert result.details["multipliers"][0] > 10
+
+    objective, risk = case.measure(result.x, 20_000, seed=1)
+    level, looser = (
+        solve_sample(replace(case, caps=np.array([risk + room])), 20_000, seed=1).objective
+        for room in (0.0, 0.002)
+    )
+    price = (level - looser) / 0.002
+    assert price / 2 < result.details["multipliers"][0] < 2 * price
+    # The two were fitted to different samples, whose CVaRs differ by about 0.01, at that price.
+    assert risk < case.caps[0]
+    assert objective - level < 0.01 * price
