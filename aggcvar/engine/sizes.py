@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices, sum_by
+from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
 
 _COSTS = 1 / 16
@@ -23,6 +24,8 @@ _APART = 10.0
 _STEPS = 30
 _NOISE = 1e-9
 """Other solvers take any matrix entry up to this size for 0."""
+_BIG_M = 1e-5
+"""The share of a big-M's term that counts. Next to it, only the last two digits are noise."""
 
 
 def without_noise(problem: Problem) -> Problem:
@@ -30,16 +33,20 @@ def without_noise(problem: Problem) -> Problem:
 
     Taken at its word, ``x + 6e-17·y ≤ 0`` would hold `y` at 0. But a variable in tiny units has
     entries just as small, so one goes only if the rest of the model says that its term is too.
+
+    A big-M is no measure of that: without its first entry, ``1e-11·x ≤ 1e5·y`` would let `x` run
+    with its switch off.
     """
     matrix = problem.region.matrix
     entries = np.abs(matrix.data)
     if entries.min(initial=1.0) > _NOISE:
         return problem
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    discounts = np.where(_are_big_ms(problem.region, rows), _BIG_M, 1.0)
 
     def are_negligible(terms: Floats) -> np.ndarray:
         largest = np.zeros(matrix.shape[0])
-        np.maximum.at(largest, rows, terms)
+        np.maximum.at(largest, rows, terms * discounts)
         return terms <= _NOISE * largest[rows]
 
     doubted = (entries <= _NOISE) & are_negligible(entries)
@@ -50,6 +57,17 @@ def without_noise(problem: Problem) -> Problem:
     matrix.data[doubted & are_negligible(entries * sizes[matrix.indices])] = 0.0
     matrix.eliminate_zeros()
     return replace(problem, region=replace(problem.region, matrix=matrix))
+
+
+def _are_big_ms(region: Polyhedron, rows: Indices) -> np.ndarray:
+    """Which entries are an integer's, in a row that its integers cannot break by themselves."""
+    matrix, height = region.matrix, region.row_lower.size
+    is_whole = region.integer[matrix.indices] & (np.abs(matrix.data) > _NOISE)
+    bounds = np.where(is_whole, np.array([region.lower, region.upper])[:, matrix.indices], 0.0)
+    least, most = (sum_by(rows, ends, height) for ends in np.sort(bounds * matrix.data, axis=0))
+    rounding = 1e-12 * sum_by(rows, np.abs(matrix.data) * is_whole, height)
+    holds = (region.row_lower <= least + rounding) & (most - rounding <= region.row_upper)
+    return is_whole & holds[rows]
 
 
 def guess_sizes(problem: Problem, trust: Floats | float = 1.0) -> Floats:

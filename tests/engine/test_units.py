@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from aggcvar import Limit, LinearProgram, Solver, portfolio, solve
+from aggcvar import Limit, LinearProgram, Solver, cvar, portfolio, solve
 from perf.shapes import returns
 from perf.textbook import Cap, textbook
 
@@ -105,6 +105,26 @@ def test_rounding_in_the_matrix_holds_no_variable_back(method):
     result = solve(noisy, costs, method=method)
     assert_optimum(result, textbook(clean, costs)[1])
     assert result.x[1] > 0.05
+
+
+@pytest.mark.parametrize("row_unit", [1e-5, 1.0])
+@pytest.mark.parametrize("is_on_at_one", [True, False])
+def test_a_tiny_unit_beside_a_big_m_is_not_taken_for_rounding(method, row_unit, is_on_at_one):
+    """Three amounts, of which one may be on. The last is counted in ten-billionths."""
+    costs, units = -returns(200, 3, seed=3), np.array([1, 1, 1e-10])
+    sign, big = (1.0, 1e10) if is_on_at_one else (-1.0, 1e3 / row_unit**0.5)
+    links = row_unit * np.hstack([np.diag(units), -sign * big * np.eye(3)])
+    model = LinearProgram(
+        np.zeros(6),
+        A_ub=[*links, [0, 0, 0, sign, sign, sign]],
+        b_ub=[*[row_unit * big * (sign < 0)] * 3, 1 if is_on_at_one else -2],
+        A_eq=[[*units, 0, 0, 0]],
+        b_eq=[1],
+        bounds=[(0, None)] * 3 + [(0, 1)] * 3,
+        integrality=[0, 0, 0, 1, 1, 1],
+    )
+    result = solve(model, np.hstack([costs * units, np.zeros((200, 3))]), method=method)
+    assert_optimum(result, min(cvar(column) for column in costs.T))
 
 
 def test_a_solver_follows_a_side_over_many_orders_of_magnitude(method):
