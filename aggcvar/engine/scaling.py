@@ -133,10 +133,14 @@ class Scaling:
         np.minimum.at(smallest, self._owners, entries * self.columns[matrix.indices])
         largest = np.where(largest > 0, largest, top)
         units = np.sqrt(largest) * np.sqrt(np.minimum(smallest, largest))
-        units = np.maximum(units, np.maximum(largest / _SPREAD, top / 2.0**40))
-        # A row with no terms holds or not by the sign of its side, however small that is.
         sides = np.abs(self._region.sides[:, :height])
         sides = np.where(sides > 0, sides, np.inf).min(axis=0)
+        # Terms that must cancel leave their rounding behind, which has to stay under HiGHS's
+        # tolerance: its branch and bound can crash otherwise. A lone big-M has nothing to cancel.
+        is_lone = (np.bincount(self._owners, whole, height) <= 1) & (sides == np.inf)
+        most = np.where(is_lone, 2.0**40, 2.0**20)
+        units = np.maximum(units, np.maximum(largest / _SPREAD, top / most))
+        # A row with no terms holds or not by the sign of its side, however small that is.
         return np.where(units > 0, units, np.where(sides < np.inf, sides, 1.0))
 
     def _are_far(self, region: Polyhedron) -> np.ndarray:

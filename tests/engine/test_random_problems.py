@@ -3,10 +3,12 @@
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from scipy import sparse
 
 from perf.statuses.judge import judge
-from perf.statuses.problems import Case
+from perf.statuses.problems import Case, changed, random_case
 
 
 def test_no_status_is_false_in_any_units():
@@ -14,6 +16,26 @@ def test_no_status_is_false_in_any_units():
     assert [each for each in verdicts if each.faults or each.has_stalled] == []
     assert len(Counter(each.statuses[0] for each in verdicts)) == 3
     assert len(Counter(each.tightness for each in verdicts)) >= 5
+
+
+@pytest.mark.parametrize(
+    ("seed", "size", "status"),
+    [
+        (84, 1e7, "optimal"),
+        (218, 1e8, "optimal"),
+        (500, 1e7, "optimal"),
+        (330, 1e7, "infeasible"),  # x + 2e-9·z ≤ y now ties z to y, and the limit has no room
+    ],
+)
+def test_small_entries_beside_integers_do_not_crash_highs(seed, size, status):
+    """Each needs even rows or no presolve: otherwise HiGHS takes the process down with it."""
+    rng = np.random.default_rng(seed)
+    clean = random_case(rng)
+    matrix = clean.model.matrix.toarray()
+    is_added = (matrix == 0) & (rng.random(matrix.shape) < 0.4)
+    matrix += is_added * size * rng.choice([6e-17, -1.2e-16, 2e-16], matrix.shape)
+    case = replace(clean, model=changed(clean.model, matrix=sparse.csr_array(matrix)))
+    assert case.solve().status == status
 
 
 def _worse_bound(result):

@@ -31,6 +31,9 @@ _LIGHT |= {"mip_allow_restart": False}
 _HARD_FROM = 2000
 """Nodes."""
 
+_UNEVEN = 1e7
+"""Where a row's entries differ by more than this factor, HiGHS's presolve can crash the process."""
+
 
 class Effort(NamedTuple):
     """Search until the bound is within `gap`, absolutely, or for so many `nodes`."""
@@ -60,6 +63,8 @@ def search(
     highs.set(mip_max_nodes=min(effort.nodes, 2**31 - 1), mip_rel_gap=0.0, mip_abs_gap=effort.gap)
     if effort.nodes < _HARD_FROM:
         highs.set(**_LIGHT)
+    if _has_uneven_row(region):
+        highs.set(presolve="off")
     highs.load_lp(costs, region)
     if start is not None:
         highs.model.setSolution(start.size, np.flatnonzero(region.integer), start)
@@ -72,6 +77,13 @@ def search(
     stopped = status in (Status.kSolutionLimit, Status.kTimeLimit, Status.kInterrupt)
     bound = model.getInfo().mip_dual_bound if stopped or status == Status.kOptimal else math.nan
     return Search(points, -math.inf if stopped and bound == math.inf else bound, not stopped)
+
+
+def _has_uneven_row(region: Polyhedron) -> bool:
+    matrix = region.matrix
+    entries, lengths = np.abs(matrix.data), np.diff(matrix.indptr)
+    largest = np.maximum.reduceat(entries, matrix.indptr[:-1][lengths > 0])
+    return bool(((entries > 0) & (_UNEVEN * entries < largest.repeat(lengths[lengths > 0]))).any())
 
 
 def search_master(
