@@ -1,5 +1,6 @@
 """Values a second on one core, ours against NumPy's: ``python -m perf.kernels``."""
 
+import argparse
 from collections.abc import Callable
 from statistics import median
 from timeit import timeit
@@ -28,6 +29,7 @@ def compare(name: str, rival: str) -> list[object]:
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     rivals = {"uniform": "random", "mixture": "standard_normal", "normal": "standard_normal"}
     rivals["lognormal"] = "standard_normal"
     print_table(
