@@ -16,7 +16,8 @@ from aggcvar.engine.full import FullMethod
 from aggcvar.engine.masters import Cut, Infeasible, Master, Stalled, choose_master
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.partition import PartitionMethod
-from aggcvar.engine.problem import Point, Problem
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Point
 from aggcvar.engine.run import Evaluation, Run, Unbounded
 from aggcvar.engine.scaling import Scaling
 from aggcvar.result import Progress, Status
@@ -155,7 +156,7 @@ class Continuous:
 
 def confirmed(unbounded: Outcome, problem: Problem, found: Outcome) -> Outcome:
     """A ray proves nothing until a solve without the objective has `found` a feasible decision."""
-    shift = bool(problem.weight)
+    shift = problem.first_limit
     iterations = unbounded.iterations + found.iterations
     if found.x is not None:
         return replace(unbounded, iterations=iterations)
@@ -166,4 +167,4 @@ def confirmed(unbounded: Outcome, problem: Problem, found: Outcome) -> Outcome:
 
 def _are_alike(old: Problem, new: Problem) -> bool:
     """Whether one master and one method can turn from the one to the other."""
-    return len(old.risks) == len(new.risks) and bool(old.weight) == bool(new.weight)
+    return len(old.risks) == len(new.risks) and old.first_limit == new.first_limit

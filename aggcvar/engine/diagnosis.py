@@ -16,7 +16,8 @@ from aggcvar.engine.masters.mixed import Effort, search
 from aggcvar.engine.masters.primal_form import PrimalForm
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.polyhedron import OUTWARD, Polyhedron
-from aggcvar.engine.problem import Problem, Risk
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Risk
 from aggcvar.engine.scaling import Scaling
 
 
@@ -68,7 +69,7 @@ def _narrow(problem: Problem, proof: Outcome, clock: Clock) -> Conflict | None:
     if smallest is None:
         return None
     kept = np.isfinite(smallest.sides)
-    limits = np.flatnonzero(kept[1, rows[height + bool(problem.weight) :]])
+    limits = np.flatnonzero(kept[1, rows[height + problem.first_limit :]])
     sides = np.hstack([kept[:, :height], kept[:, first_column:][:, :width]])
     return Conflict(sides, smallest.integer[:width], limits)
 

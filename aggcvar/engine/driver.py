@@ -8,6 +8,7 @@ from aggcvar.engine.continuous import Continuous, Report
 from aggcvar.engine.diagnosis import Conflict, find_conflict
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.integers import IntegerSearch
+from aggcvar.engine.objective import Objective, Term
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.problem import Problem
 
@@ -83,5 +84,5 @@ class Driver:
 def _least_of(problem: Problem, k: int, others: list[int]) -> Problem:
     """The problem of minimising limit `k`'s CVaR within the `others`."""
     risk = replace(problem.limits[k], limit=None)
-    risks = (risk, *(problem.limits[other] for other in others))
-    return Problem(problem.region, np.zeros_like(problem.linear), risk.constant, 1.0, risks)
+    objective = Objective(np.zeros(risk.fixed.size), (Term(1.0, risk),), risk.constant)
+    return Problem(problem.region, objective, tuple(problem.limits[other] for other in others))

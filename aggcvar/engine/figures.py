@@ -9,7 +9,8 @@ from aggcvar.engine.atoms import exact_profile, with_tail_mean
 from aggcvar.engine.clock import Stop
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.outcome import Outcome
-from aggcvar.engine.problem import Problem, Risk
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Risk
 from aggcvar.model import LinearProgram
 
 
@@ -20,8 +21,8 @@ def decision_figures(
     best, (height, width), sign = outcome.best, model.matrix.shape, -1.0 if model.maximize else 1.0
     objective = math.inf if best is None else best.objective
     figures: dict[str, Any] = {
-        "objective": sign * (objective + problem.constant) + 0.0,
-        "bound": sign * float(min(outcome.bound, objective) + problem.constant) + 0.0,
+        "objective": sign * (objective + problem.objective.constant) + 0.0,
+        "bound": sign * float(min(outcome.bound, objective) + problem.objective.constant) + 0.0,
         "gap": float(outcome.gap),
     }
     if outcome.x is not None:
@@ -33,7 +34,7 @@ def decision_figures(
 
     with suppress(Stop):
         point = best.point
-        if problem.weight:
+        if problem.objective.terms:
             profile = best.profiles[0]
         else:  # With all the weight on the mean, this loss took no part in the solve.
             profile = exact_profile(own.source, own.weights(point), own.tail, threads)
@@ -53,7 +54,7 @@ def limit_figures(
 ) -> list[dict[str, float | None]]:
     """Each limit's `value` and `shadow_price`. Its sign is −1 if it is on a profit."""
     figures, best, prices = [], outcome.best, outcome.prices
-    for k, sign in enumerate(signs, start=bool(problem.weight)):
+    for k, sign in enumerate(signs, start=problem.first_limit):
         value = price = None
         if best is not None:
             value = sign * (float(best.cvars[k]) + problem.risks[k].constant)

@@ -10,8 +10,10 @@ from scipy import sparse
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.executor import Threads
+from aggcvar.engine.objective import Objective, Term
 from aggcvar.engine.polyhedron import Polyhedron
-from aggcvar.engine.problem import Problem, Risk, Scale, without_constant
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Risk, Scale, without_constant
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.source import CONSTANT, Binding, Source
 
@@ -63,14 +65,14 @@ class Formulation:
         )
         if self.own is None:
             sign = -1.0 if model.maximize else 1.0
-            return Problem(
-                region, sign * self._pad(model.c, 0.0), sign * model.constant, 0.0, limits
-            )
-        linear = (
-            mean_weight * self.mean_costs(threads) if mean_weight else np.zeros(region.lower.size)
-        )
-        risks = (self.own, *limits) if mean_weight < 1 else limits
-        return Problem(region, linear, self.own.constant, 1 - mean_weight, risks)
+            objective = Objective(sign * self._pad(model.c, 0.0), (), sign * model.constant)
+        else:
+            linear = np.zeros(region.lower.size)
+            if mean_weight:
+                linear = mean_weight * self.mean_costs(threads)
+            terms = (Term(1 - mean_weight, self.own),) if mean_weight < 1 else ()
+            objective = Objective(linear, terms, self.own.constant)
+        return Problem(region, objective, limits)
 
     def with_mean_at_most(self, most: float, problem: Problem, threads: Threads) -> Problem:
         """Add a last row that caps the mean loss."""

@@ -5,8 +5,8 @@ from typing import Any
 from aggcvar.engine.atoms import Atoms
 from aggcvar.engine.blocks import new_ids
 from aggcvar.engine.masters import Blocks, DualMaster, Stalled
-from aggcvar.engine.problem import Point, Risk
 from aggcvar.engine.profile import Profile
+from aggcvar.engine.risk import Point, Risk
 from aggcvar.engine.run import Run
 from aggcvar.memory import require_memory
 

@@ -8,8 +8,8 @@ from aggcvar.arrays import Floats, Indices
 from aggcvar.engine.blocks import Partition
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.masters import Stalled
-from aggcvar.engine.problem import Risk
 from aggcvar.engine.profile import Profile
+from aggcvar.engine.risk import Risk
 from aggcvar.engine.run import Run
 from aggcvar.memory import require_memory
 from aggcvar.risk import MASS_SLACK

@@ -11,8 +11,9 @@ from aggcvar.arrays import Floats
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.masters import Blocks, Infeasible, Master, Solution
-from aggcvar.engine.problem import Point, Problem
+from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Profile
+from aggcvar.engine.risk import Point
 from aggcvar.result import Progress
 
 _NOISE = 0.15
@@ -44,7 +45,7 @@ class Evaluation:
         figures = [profile.risk(risk.tail) for risk, profile in zip(risks, profiles, strict=True)]
         thresholds, cvars = np.reshape(figures, (-1, 2)).T
         cvars = cvars + [risk.offset(point) for risk in risks]
-        return cls(point, problem.objective(point, cvars), cvars, thresholds, profiles)
+        return cls(point, problem.objective.value(point, cvars), cvars, thresholds, profiles)
 
 
 class Run:
@@ -165,8 +166,8 @@ class Run:
                 iteration=self.iterations,
                 sample=self.sample,
                 scenarios=self.problem.size,
-                objective=objective + self.problem.constant,
-                bound=float(min(self.bound, objective)) + self.problem.constant,
+                objective=objective + self.problem.objective.constant,
+                bound=float(min(self.bound, objective)) + self.problem.objective.constant,
                 gap=float(self.gap),
                 blocks=self.block_count,
                 passes=self.threads.visited / max(self.problem.size, 1),

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.polyhedron import OUTWARD, ROUNDING, Polyhedron
-from aggcvar.engine.problem import Problem, Scale
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Risk, Scale
 from aggcvar.engine.sizes import guess_sizes
 
 FAR = 2.0**20
@@ -55,16 +56,16 @@ class Scaling:
     def apply(self, problem: Problem) -> Problem:
         """Return `problem` in these units, less its far sides."""
         region = self.region(problem.region).keeping(~self._are_far(problem.region))
-        risks = tuple(
-            replace(
+
+        def scaled(risk: Risk) -> Risk:
+            return replace(
                 risk,
                 factors=risk.factors * self.columns[risk.columns],
                 fixed=risk.fixed * self.columns,
                 scale=Scale(risk.scale.costs * self.columns, region.smallest_side),
             )
-            for risk in problem.risks
-        )
-        return replace(problem, region=region, linear=problem.linear * self.columns, risks=risks)
+
+        return replace(problem.restated(scaled, self.columns), region=region)
 
     def region(self, region: Polyhedron) -> Polyhedron:
         """Return the whole of `region` in these units."""

@@ -75,7 +75,7 @@ def guess_sizes(problem: Problem, trust: Floats | float = 1.0) -> Floats:
 
     `trust` is the weight of each matrix entry in the fit.
     """
-    region, width = problem.region, problem.linear.size
+    region, width = problem.region, problem.region.lower.size
     terms = _terms(problem, trust)
     logs = terms.fit(np.zeros(width + 1))
 

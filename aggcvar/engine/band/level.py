@@ -11,8 +11,8 @@ from aggcvar.engine.band.refine import refine
 from aggcvar.engine.band.state import Band
 from aggcvar.engine.band.trial import Trial
 from aggcvar.engine.masters import Cut, Solution, Stalled
-from aggcvar.engine.problem import Point
 from aggcvar.engine.profile import Profile, Window
+from aggcvar.engine.risk import Point
 from aggcvar.engine.run import Evaluation, Run
 
 _WIDENING = 1.5

@@ -9,8 +9,8 @@ from aggcvar.engine.band.level import Answer, gather, resume, solve_sample
 from aggcvar.engine.band.state import Band
 from aggcvar.engine.blocks import new_ids
 from aggcvar.engine.masters import Blocks, Cut
-from aggcvar.engine.problem import Point
 from aggcvar.engine.profile import Profile
+from aggcvar.engine.risk import Point
 from aggcvar.engine.run import Run
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source

@@ -9,7 +9,8 @@ import numpy as np
 from aggcvar.arrays import Floats
 from aggcvar.engine import selection
 from aggcvar.engine.band.state import Band
-from aggcvar.engine.problem import Point, Problem
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Point
 from aggcvar.engine.run import Evaluation
 
 
@@ -49,7 +50,7 @@ class Trial:
         """The figures over the atoms. Each CVaR is ``t + E[(L − t)⁺] / tail`` at the threshold."""
         offsets = [risk.offset(self.point) for risk in self.problem.risks]
         cvars = self._excesses(self, np.ones(1))[0] + self.thresholds + offsets
-        objective = self.problem.objective(self.point, cvars)
+        objective = self.problem.objective.value(self.point, cvars)
         return Evaluation(self.point, objective, cvars, self.thresholds)
 
     def best_step(self, other: Self, steps: Floats, prices: Floats) -> float:

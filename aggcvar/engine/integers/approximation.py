@@ -9,8 +9,9 @@ from aggcvar.engine.atoms import Atoms, exact_profile
 from aggcvar.engine.blocks import Partition
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.masters import Blocks, Cut
-from aggcvar.engine.problem import Point, Problem, Risk
+from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Profile
+from aggcvar.engine.risk import Point, Risk
 from aggcvar.engine.run import Evaluation
 from aggcvar.scenarios import kernels
 

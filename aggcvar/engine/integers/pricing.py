@@ -13,7 +13,8 @@ from aggcvar.engine.continuous import Continuous
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.integers.approximation import Approximation
 from aggcvar.engine.outcome import Outcome
-from aggcvar.engine.problem import Point, Problem
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Point
 from aggcvar.engine.run import Evaluation
 from aggcvar.engine.scaling import Scaling
 from aggcvar.result import Progress
@@ -86,7 +87,7 @@ class Pricing:
             self.rescale(self.scaling.reaching(x))
         found, y = self.known.visit(Point(x)), Point(x / self.scaling.columns)
         limits = self.scaled.limits
-        pairs = zip(limits, found.cvars[bool(self.problem.weight) :], strict=True)
+        pairs = zip(limits, found.cvars[self.problem.first_limit :], strict=True)
         excesses = np.array([risk.excess(y, cvar) for risk, cvar in pairs])
         excesses *= excesses > [risk.allowance(y) for risk in limits]
         self._excesses[x.tobytes()] = excesses
@@ -118,7 +119,7 @@ class Pricing:
 
         if self.best is not None and self.best.objective:  # A constant may cancel most of that.
             gap *= min(self.gap_unit / abs(self.best.objective), 1.0)
-        found = solver.solve(replace(problem, constant=0.0), gap, report)
+        found = solver.solve(problem.with_constant(0.0), gap, report)
         self.iterations, self._threads.heartbeat = before + found.iterations, self._report
         self.known.cuts += found.cuts
         return found

@@ -10,6 +10,7 @@ from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters import Cut
 from aggcvar.engine.masters.highs import Highs, Status
 from aggcvar.engine.masters.mixed import Effort, search_master
+from aggcvar.engine.objective import Objective
 from aggcvar.engine.problem import Problem
 
 _EFFORT = Effort(nodes=100, gap=1e-9)
@@ -36,9 +37,9 @@ class Rounding:
         problem, region = self._problem, self.region
         shares = np.where(region.integer & (region.lower < region.upper), self._x - region.lower, 0)
         pairs = zip(problem.limits, margins, strict=True)
-        risks = tuple(replace(risk, limit=(risk.limit or 0.0) - margin) for risk, margin in pairs)
-        goal = replace(problem.feasibility(), region=region, linear=-shares, risks=risks)
-        shift = bool(problem.weight)
+        limits = tuple(replace(risk, limit=(risk.limit or 0.0) - margin) for risk, margin in pairs)
+        goal = Problem(region, Objective(-shares), limits)
+        shift = problem.first_limit
         limited = [Cut(k - shift, scenario) for k, scenario in cuts if k >= shift]
         found = search_master(goal, [None] * len(goal.risks), limited, self._clock, _EFFORT)
         return found.points[-1] if found.points else None

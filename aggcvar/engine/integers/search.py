@@ -24,7 +24,8 @@ from aggcvar.engine.integers.tightening import implied_bounds, tightened
 from aggcvar.engine.masters import Cut, mixed
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.polyhedron import Polyhedron
-from aggcvar.engine.problem import Point, Problem
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Point, Risk
 from aggcvar.engine.run import Evaluation
 from aggcvar.result import Progress, Status
 from aggcvar.scenarios.samples import subsample
@@ -105,11 +106,12 @@ class IntegerSearch:
     def _open(self) -> None:
         """Get a first decision and a bound in two passes, from the relaxation of a small sample."""
         problem, pricing, check = self._problem, self._pricing, self._clock.check
-        risks = tuple(
-            replace(r, source=subsample(r.source, min(2**12, 2**19 // r.source.width + 1), check))
-            for r in problem.risks
-        )
-        pilot = replace(problem, region=problem.region.relaxed(), risks=risks)
+
+        def sampled(risk: Risk) -> Risk:
+            size = min(2**12, 2**19 // risk.source.width + 1)
+            return replace(risk, source=subsample(risk.source, size, check))
+
+        pilot = replace(problem.restated(sampled), region=problem.region.relaxed())
         found = unless_stopped(Continuous("band", self._threads).solve(pilot, 1e-3))
         if found.x is None:
             return
@@ -270,8 +272,8 @@ class IntegerSearch:
             iteration=pricing.iterations,
             sample=problem.size,
             scenarios=problem.size,
-            objective=objective + problem.constant,
-            bound=min(bound, objective) + problem.constant,
+            objective=objective + problem.objective.constant,
+            bound=min(bound, objective) + problem.objective.constant,
             gap=max(pricing.gap(bound), 0.0),
             blocks=pricing.known.size,
             passes=self._threads.visited / max(problem.size, 1),

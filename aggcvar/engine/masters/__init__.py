@@ -19,7 +19,7 @@ __all__ = [
 
 
 def choose_master(problem: Problem, clock: Clock, gap: float) -> Master:
-    """For a continuous problem. The dual is much the faster, but it has no place for limits."""
-    if problem.weight and not problem.limits:
+    """For a continuous problem. The dual is much the faster, but has room for one CVaR alone."""
+    if len(problem.objective.terms) == 1 and not problem.limits:
         return DualMaster(problem, clock, gap)
     return PrimalMaster(problem, clock, gap)

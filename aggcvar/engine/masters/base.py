@@ -18,7 +18,8 @@ from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters.farkas import prove_empty
 from aggcvar.engine.masters.highs import Highs, Status
 from aggcvar.engine.polyhedron import Polyhedron
-from aggcvar.engine.problem import Point, Problem
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Point
 
 
 class Cut(NamedTuple):

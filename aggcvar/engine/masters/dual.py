@@ -9,7 +9,8 @@ from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters.base import Blocks, Cut, Master, Solution
 from aggcvar.engine.masters.dual_form import DualForm
 from aggcvar.engine.masters.highs import Highs, Place, Status
-from aggcvar.engine.problem import Point, Problem
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Point, Risk
 
 _TOTAL = 64.0
 """What the weights add up to inside HiGHS, which keeps small blocks above its tolerances."""
@@ -40,6 +41,11 @@ class DualMaster(Master):
         self._ids = np.empty(0, np.intp)
         """The block in each column after those of the form. Ids only rise, so these are sorted."""
 
+    @property
+    def _risk(self) -> Risk:
+        [risk] = self.problem.risks
+        return risk
+
     def _load(self, blocks: Sequence[Blocks | None]) -> None:
         [these] = blocks
         assert these is not None
@@ -53,14 +59,14 @@ class DualMaster(Master):
         stays = these.ids[order[places]] == self._ids
         new = order[np.count_nonzero(stays) :]
         self._retire(~stays)
-        self._append(these.ids[new], these.caps(self.problem.risks[0].tail)[new], these.means[new])
+        self._append(these.ids[new], these.caps(self._risk.tail)[new], these.means[new])
         if cold and self.problem.region.matrix.nnz >= _PRIMAL_START_FROM:
             self._start_from_primal()
 
     def _open(self, reference: Floats) -> None:
         # As the weights sum to 1, a reference scenario can move to the right-hand side. That
         # leaves columns that differ from each other by more than their last digits.
-        self._reference, self._unit = reference, self.problem.risks[0].scale.unit
+        self._reference, self._unit = reference, self._risk.scale.unit
         form = self._form
         self._highs.load(-form.sides, form.matrix(1), self._rows(), (form.lower, form.upper))
         self._ids, self._loaded = self._ids[:0], self.problem
@@ -76,7 +82,8 @@ class DualMaster(Master):
 
     def _costs(self, scenario: Floats) -> Floats:
         """The objective's costs in one scenario, per unit of CVaR."""
-        return self.problem.risks[0].costs(scenario) + self.problem.linear / self.problem.weight
+        [term] = self.problem.objective.terms
+        return term.risk.costs(scenario) + self.problem.objective.linear / term.weight
 
     def _rows(self) -> tuple[Floats, Floats]:
         lower, upper = self._form.rows(self._costs(self._reference) * (_TOTAL / self._unit))
@@ -101,7 +108,7 @@ class DualMaster(Master):
         self._ids = np.where(gone, _RETIRED, self._ids)[kept]
 
     def _append(self, ids: np.ndarray, caps: Floats, means: Floats) -> None:
-        risk, count = self.problem.risks[0], ids.size
+        risk, count = self._risk, ids.size
         entries = np.ones((count, means.shape[1] + 1))
         np.subtract(self._reference, means, out=entries[:, :-1])
         entries[:, :-1] *= risk.factors / self._unit
@@ -125,7 +132,7 @@ class DualMaster(Master):
             self._highs.start_from(np.append(columns, blocks), np.append(rows, Place.LOWER))
 
     def _read(self, blocks: Sequence[Blocks | None]) -> Solution:
-        problem, [these], [risk] = self.problem, blocks, self.problem.risks
+        problem, [these], [(weight, risk)] = self.problem, blocks, self.problem.objective.terms
         assert these is not None
         found, first = self._highs.model.getSolution(), self._form.sides.size
         values, duals = np.array(found.col_value) / _TOTAL, -np.array(found.row_dual)
@@ -135,15 +142,15 @@ class DualMaster(Master):
         weights = np.empty(these.ids.size)
         weights[np.argsort(these.ids)] = values[first:][self._ids != _RETIRED]
         scenario = these.average(weights, risk.tail)
-        costs = problem.weight * self._costs(scenario)
-        row_duals = self._form.row_duals(values[:first]) * (self._unit * problem.weight)
+        costs = weight * self._costs(scenario)
+        row_duals = self._form.row_duals(values[:first]) * (self._unit * weight)
         inside = (weights > 0) & (weights < these.caps(risk.tail))
         return Solution(
             point=point,
             value=float((costs * point.x).sum()),
             bound=problem.region.bound(costs, row_duals, point.x, problem.scale.costs),
             thresholds=np.array([threshold]),
-            prices=np.array([problem.weight]),
+            prices=np.array([weight]),
             freedom=max(int(np.count_nonzero(inside)) - 1, 0),
             cuts=[Cut(0, scenario)],
             duals=row_duals,

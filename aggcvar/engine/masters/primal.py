@@ -1,4 +1,4 @@
-"""The master for problems with limits: the aggregated primal, which HiGHS keeps between solves."""
+"""The master for limits or several CVaRs: the aggregated primal, kept between solves."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,8 @@ from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters.base import Blocks, Cut, Infeasible, Master, Solution
 from aggcvar.engine.masters.highs import Place, Status
 from aggcvar.engine.masters.primal_form import PrimalForm
-from aggcvar.engine.problem import Point, Problem
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Point
 from aggcvar.scenarios import kernels
 
 _STRETCH = 64.0
@@ -140,7 +141,7 @@ class PrimalMaster(Master):
         The least that the worst excess can be is an LP which always has an optimum. Its bound is
         that of the excesses at their prices, which must be more than rounding to prove anything.
         """
-        first = bool(self.problem.weight)
+        first = self.problem.first_limit
         probe = PrimalMaster(self.problem.feasibility(), self._clock, 0.0)
         probe.elastic = True
         probe.cuts = [Cut(k - first, scenario) for k, scenario in self.cuts if k >= first]
@@ -162,16 +163,19 @@ class PrimalMaster(Master):
         cuts, freedom = self._aggregate(form, pulls)
 
         prices = np.zeros(len(blocks))
-        costs, sizes, constant = problem.linear.copy(), np.abs(problem.linear), 0.0
+        # Each CVaR is at least its cut's loss, and a limit's excess is at most 0. So the bound is
+        # the least of ``linear·x + Σ price·(cut's loss − limit)``, where a term's limit is 0.
+        linear, terms = problem.objective.linear, problem.objective.terms
+        costs, sizes, constant = linear.copy(), np.abs(linear), 0.0
         for k, scenario in cuts:
             risk = problem.risks[k]
-            prices[k] = problem.weight if risk.limit is None else pulls[k] / form.units[k]
+            prices[k] = terms[k].weight if risk.limit is None else pulls[k] / form.units[k]
             costs += prices[k] * risk.costs(scenario)
             sizes += prices[k] * risk.scale.costs
             constant -= 0.0 if risk.limit is None else prices[k] * form.rooms[k]
         duals = duals[: form.height]
         bound = constant + region.bound(costs, duals, point.x, sizes)
-        if problem.weight and not prices[0]:
+        if not prices[: problem.first_limit].all():
             bound = -np.inf
 
         has_blocks = np.diff(form.starts) > 0
@@ -212,7 +216,7 @@ class PrimalMaster(Master):
         sums: dict[int, Floats] = {}
         for k, scenario, pull in parts:
             sums[k] = sums.get(k, 0.0) + scenario * (pull / totals[k])
-        return [Cut(*each) for each in sums.items()], max(tight - bool(self.problem.weight), 0)
+        return [Cut(*each) for each in sums.items()], max(tight - self.problem.first_limit, 0)
 
     def _set_margins(self, solution: Solution) -> None:
         """Aim a little inside each limit that binds, at a cost of under half the gap.
@@ -223,7 +227,7 @@ class PrimalMaster(Master):
         assert self._form is not None
         rooms, prices = self._form.rooms, solution.prices
         binds = (rooms < np.inf) & (prices > 0)
-        value = min(abs(solution.value), abs(solution.value + self.problem.constant))
+        value = min(abs(solution.value), abs(solution.value + self.problem.objective.constant))
         budget = 0.45 * self.gap * value / max(int(binds.sum()), 1)
         self._margins[:] = 0.0
         self._margins[binds] = np.minimum(budget / prices[binds], self.gap * np.abs(rooms[binds]))

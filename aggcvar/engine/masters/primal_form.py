@@ -2,7 +2,7 @@
 
 Each risk has a variable `r` for the CVaR of the random part of its loss, in its own unit of cost:
 
-    minimise    linear·x + weight·(fixed·x + r)
+    minimise    linear·x + Σ weight·(fixed·x + r)   over the objective's terms
     subject to  the model's rows
                 fixed·x + r − s ≤ limit        for each limit, with s = 0 unless it is elastic
                 r ≥ t + Σ cap_b·η_b            for each risk that has blocks,
@@ -45,11 +45,10 @@ class PrimalForm:
         """Where each risk's blocks begin: past row `height`, and past column `width + 1`."""
 
     def costs(self) -> Floats:
-        problem = self.problem
-        costs = np.append(problem.linear, np.zeros(1 + self.starts[-1]))
-        if problem.weight:
-            costs[: self.width] += problem.weight * problem.risks[0].fixed
-            costs[self.width + 1] = problem.weight * self.units[0]
+        objective = self.problem.objective
+        costs = np.append(objective.sure_costs(), np.zeros(1 + self.starts[-1]))
+        for k, term in enumerate(objective.terms):
+            costs[self.width + 1 + k] = term.weight * self.units[k]
         return costs
 
     def region(self, cuts: Sequence[Cut]) -> Polyhedron:
@@ -87,7 +86,7 @@ class PrimalForm:
         return np.concatenate(values), np.concatenate(columns), lengths
 
     def _limit_row(self, k: int) -> Entries:
-        """The objective's risk has such a row too, with no side."""
+        """Each of the objective's risks has such a row too, with no side."""
         fixed = self.problem.risks[k].fixed
         used = np.flatnonzero(fixed * (self.rooms[k] < np.inf))
         values = np.append(fixed[used] / self.units[k], [-1.0, 1.0])
