@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from aggcvar.api.frontier import frontier
     from aggcvar.api.solve import solve
     from aggcvar.api.solver import Solver
+    from aggcvar.distributions.covariance import FactorModel
+    from aggcvar.distributions.joint import Normal, StudentT
+    from aggcvar.distributions.resample import Resample
+    from aggcvar.distributions.simulator import Simulator, generator
     from aggcvar.estimates import Evaluation
-    from aggcvar.io.distributions.covariance import FactorModel
-    from aggcvar.io.distributions.joint import Normal, StudentT
-    from aggcvar.io.distributions.resample import Resample
-    from aggcvar.io.distributions.simulator import Simulator, generator
     from aggcvar.io.models import read_model
     from aggcvar.limit import Limit
     from aggcvar.model import LinearProgram
@@ -59,21 +59,21 @@ __all__ = [
 
 _HOMES = {
     "Evaluation": "estimates",
-    "FactorModel": "io.distributions.covariance",
+    "FactorModel": "distributions.covariance",
     "Limit": "limit",
     "LinearProgram": "model",
-    "Normal": "io.distributions.joint",
+    "Normal": "distributions.joint",
     "Progress": "result",
-    "Resample": "io.distributions.resample",
+    "Resample": "distributions.resample",
     "Result": "result",
     "SampleWarning": "result",
-    "Simulator": "io.distributions.simulator",
+    "Simulator": "distributions.simulator",
     "Solver": "api.solver",
-    "StudentT": "io.distributions.joint",
+    "StudentT": "distributions.joint",
     "cvar": "risk",
     "evaluate": "validation.evaluate",
     "frontier": "api.frontier",
-    "generator": "io.distributions.simulator",
+    "generator": "distributions.simulator",
     "read_model": "io.models",
     "read_result": "saved",
     "solve": "api.solve",

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from aggcvar.distributions import Distribution, Draw, as_distribution, is_distribution_file
 from aggcvar.errors import InputError
-from aggcvar.io.distributions import Distribution, Draw, as_distribution, is_distribution_file
 from aggcvar.io.tables import BoundTable, bind_table
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options, parse_count

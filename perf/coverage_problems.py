@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from aggcvar import Limit, LinearProgram, Normal, StudentT
 from aggcvar.arrays import Floats
-from aggcvar.io.distributions.independent import Independent
+from aggcvar.distributions.independent import Independent
 from aggcvar.scenarios.multipliers import Multiplier
 
 TAIL = 0.05

@@ -40,7 +40,7 @@ def _obstacle(path: Path, inputs: Iterable[str | None]) -> str | None:
 
 def _with_tables(inputs: Iterable[str | None]) -> Iterator[str]:
     """The inputs, and the table that each distribution file among them resamples."""
-    from aggcvar.io.distributions.file import MAX_BYTES
+    from aggcvar.distributions.file import MAX_BYTES
     from aggcvar.io.text import open_text
 
     for name in filter(None, inputs):

@@ -8,8 +8,8 @@ from numbers import Real
 from typing import Any
 
 from aggcvar.display.text import printable
+from aggcvar.distributions import as_distribution
 from aggcvar.errors import InputError
-from aggcvar.io.distributions import as_distribution
 from aggcvar.options import Options
 from aggcvar.plots.call import Call
 from aggcvar.portfolio.options import PortfolioOptions

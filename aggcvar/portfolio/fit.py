@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from aggcvar.arrays import Floats
+from aggcvar.distributions import Distribution, Draw
+from aggcvar.distributions.joint import Normal, StudentT
 from aggcvar.errors import InputError
-from aggcvar.io.distributions import Distribution, Draw
-from aggcvar.io.distributions.joint import Normal, StudentT
 from aggcvar.model import LinearProgram
 from aggcvar.options import parse_count
 from aggcvar.portfolio.options import PortfolioOptions

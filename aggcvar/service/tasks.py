@@ -17,10 +17,10 @@ from aggcvar import portfolio
 from aggcvar.api.frontier import frontier
 from aggcvar.api.solve import solve as solve_model
 from aggcvar.api.solver import Solver
+from aggcvar.distributions import is_distribution_file
+from aggcvar.distributions.file import MAX_BYTES
 from aggcvar.errors import InputError
 from aggcvar.extras import import_extra
-from aggcvar.io.distributions import is_distribution_file
-from aggcvar.io.distributions.file import MAX_BYTES
 from aggcvar.io.models import read_model
 from aggcvar.io.results import as_json
 from aggcvar.io.stored import as_result

@@ -4,8 +4,8 @@ import warnings
 from pathlib import PureWindowsPath
 from typing import Any
 
+from aggcvar.distributions import as_distribution
 from aggcvar.errors import InputError, InputWarning
-from aggcvar.io.distributions import as_distribution
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.result import LimitResult, Result

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from aggcvar.distributions.labelled import LARGEST, Labelled, Labels
 from aggcvar.errors import InputError
-from aggcvar.io.distributions.labelled import LARGEST, Labelled, Labels
 from aggcvar.io.tables.grid import shorten
 
 

@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from aggcvar.io.distributions.base import Distribution, Draw
+from aggcvar.distributions.base import Distribution, Draw
 from aggcvar.io.tables import BoundTable, bind_table
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.philox import make_key

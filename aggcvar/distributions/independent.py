@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from aggcvar.distributions.base import Distribution, Draw, match_columns, model_order
 from aggcvar.errors import InputError, InputWarning
-from aggcvar.io.distributions.base import Distribution, Draw, match_columns, model_order
 from aggcvar.io.text import label
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.multipliers import Multiplier

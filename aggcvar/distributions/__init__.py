@@ -3,7 +3,7 @@
 Each checks its arguments, matches its names to a model's, and makes a source of `scenarios`.
 """
 
-from aggcvar.io.distributions.base import Distribution, Draw
-from aggcvar.io.distributions.reading import as_distribution, is_distribution_file
+from aggcvar.distributions.base import Distribution, Draw
+from aggcvar.distributions.reading import as_distribution, is_distribution_file
 
 __all__ = ["Distribution", "Draw", "as_distribution", "is_distribution_file"]

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from aggcvar.arrays import Rows
+from aggcvar.distributions.base import Distribution, Draw, match_columns
 from aggcvar.errors import InputError, InputWarning
-from aggcvar.io.distributions.base import Distribution, Draw, match_columns
 from aggcvar.io.tables.context import Context
 from aggcvar.io.tables.grid import shorten
 from aggcvar.io.tables.in_memory import memory_grid

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from aggcvar.distributions.base import Distribution, Draw
+from aggcvar.distributions.covariance import FactorModel
+from aggcvar.distributions.independent import FIXED, Independent
+from aggcvar.distributions.joint import Normal, StudentT
+from aggcvar.distributions.labelled import Labels, distinct
+from aggcvar.distributions.lists import read_numbers
+from aggcvar.distributions.resample import Resample
 from aggcvar.errors import InputError, did_you_mean
-from aggcvar.io.distributions.base import Distribution, Draw
-from aggcvar.io.distributions.covariance import FactorModel
-from aggcvar.io.distributions.independent import FIXED, Independent
-from aggcvar.io.distributions.joint import Normal, StudentT
-from aggcvar.io.distributions.labelled import Labels, distinct
-from aggcvar.io.distributions.lists import read_numbers
-from aggcvar.io.distributions.resample import Resample
 from aggcvar.io.tables.grid import shorten
 from aggcvar.io.text import open_text
 from aggcvar.model import LinearProgram

@@ -3,10 +3,10 @@
 import os
 from typing import Any
 
+from aggcvar.distributions.base import Distribution
+from aggcvar.distributions.file import DistributionFile
+from aggcvar.distributions.independent import Independent
 from aggcvar.errors import InputError
-from aggcvar.io.distributions.base import Distribution
-from aggcvar.io.distributions.file import DistributionFile
-from aggcvar.io.distributions.independent import Independent
 from aggcvar.scenarios.multipliers import Multiplier
 
 

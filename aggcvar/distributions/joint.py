@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from aggcvar.distributions.base import Distribution, Draw, match_columns, model_order
+from aggcvar.distributions.covariance import FactorModel, Matrix
+from aggcvar.distributions.labelled import Labelled, shared_labels
 from aggcvar.errors import InputError
-from aggcvar.io.distributions.base import Distribution, Draw, match_columns, model_order
-from aggcvar.io.distributions.covariance import FactorModel, Matrix
-from aggcvar.io.distributions.labelled import Labelled, shared_labels
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.elliptical import Elliptical
 from aggcvar.scenarios.philox import make_key

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices
+from aggcvar.distributions.labelled import Labelled, Labels, shared_labels
 from aggcvar.errors import InputError
-from aggcvar.io.distributions.labelled import Labelled, Labels, shared_labels
 from aggcvar.scenarios import cholesky
 
 ROUNDING = 1e-5
