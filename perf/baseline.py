@@ -6,7 +6,8 @@ from typing import Any
 from unittest.mock import patch
 
 import aggcvar
-from aggcvar.engine import full, masters
+from aggcvar.engine import masters
+from aggcvar.engine.methods import full
 from aggcvar.model import LinearProgram
 from netlib.measure import load
 from perf.report import print_table

@@ -22,7 +22,7 @@ def new_ids(size: int) -> Indices:
     return (next(_BATCHES) << 32) + np.arange(size)
 
 
-class Partition:
+class BlockPartition:
     """`labels` give each item its block. They count from 0, and leave no block empty."""
 
     def __init__(self, masses: Floats, labels: Indices, summer: Summer) -> None:

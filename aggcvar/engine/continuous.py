@@ -8,17 +8,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from aggcvar.engine.band import BandMethod
-from aggcvar.engine.band.method import bracket
 from aggcvar.engine.clock import Stop
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.full import FullMethod
 from aggcvar.engine.masters import Cut, Infeasible, Master, Stalled, choose_master
+from aggcvar.engine.methods.band import BandMethod
+from aggcvar.engine.methods.band.method import bracket
+from aggcvar.engine.methods.full import FullMethod
+from aggcvar.engine.methods.partition import PartitionMethod
 from aggcvar.engine.outcome import Outcome
-from aggcvar.engine.partition import PartitionMethod
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
-from aggcvar.engine.run import Evaluation, Run, Unbounded
+from aggcvar.engine.run import Figures, Run, Unbounded
 from aggcvar.engine.scaling import Scaling
 from aggcvar.result import Progress, Status
 
@@ -145,9 +145,7 @@ class Continuous:
             given.offset(Point(x)) - risk.offset(point)
             for given, risk in zip(problem.risks, run.problem.risks, strict=True)
         ]
-        best = Evaluation(
-            Point(x), best.objective + self._lost, cvars, best.thresholds, best.profiles
-        )
+        best = Figures(Point(x), best.objective + self._lost, cvars, best.thresholds, best.profiles)
         return replace(outcome, x=x, best=best, gap=run.gap)
 
     def _work(self) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.masters import Blocks, Cut
-from aggcvar.engine.run import Evaluation
+from aggcvar.engine.run import Figures
 from aggcvar.result import Status
 
 
@@ -17,7 +17,7 @@ class Outcome:
     status: Status
     x: Floats | None = None
     """A decision that is known to break no row, bound or limit."""
-    best: Evaluation | None = None
+    best: Figures | None = None
     """The figures of `x`, unless the solve stopped before it had them."""
     bound: float = -math.inf
     gap: float = math.inf

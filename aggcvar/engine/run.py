@@ -28,7 +28,7 @@ class Unbounded(Exception):
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Figures:
     """A point's figures on one sample, by risk. With `profiles` they are exact."""
 
     point: Point
@@ -74,7 +74,7 @@ class Run:
         """Turn to samples of up to this size, of which nothing is known yet."""
         self.sample = sample
         self.master.begin()
-        self.best: Evaluation | None = None
+        self.best: Figures | None = None
         self.proof: Solution | None = None
         """The master that gave the best bound."""
 
@@ -116,9 +116,9 @@ class Run:
             self.solution, self.latest = solution, self.latest or solution.point
         return solution
 
-    def evaluate(self, point: Point, profiles: Sequence[Profile]) -> Evaluation:
+    def evaluate(self, point: Point, profiles: Sequence[Profile]) -> Figures:
         """Read a point's figures off its profiles on the current sample, and keep the best."""
-        found = Evaluation.of(self.problem, point, profiles)
+        found = Figures.of(self.problem, point, profiles)
         if self.is_final and self.descends(found):
             raise Unbounded(point.x)
         improves = self.best is None or found.objective < self.best.objective
@@ -126,19 +126,19 @@ class Run:
             self.best, self.latest = found, point
         return found
 
-    def descends(self, found: Evaluation) -> bool:
+    def descends(self, found: Figures) -> bool:
         """Whether this is a ray along which the objective falls for ever."""
         point = found.point
         falls = point.is_ray and self.problem.falls_along(point.x, found.objective)
         return falls and self._within_limits(found)
 
-    def is_feasible(self, found: Evaluation) -> bool:
+    def is_feasible(self, found: Figures) -> bool:
         """Whether a decision may be returned. On a smaller sample, it only has to be a guide."""
         if not self.is_final:
             return True
         return self._within_limits(found) and self.problem.region.contains(found.point.x)
 
-    def sampling_errors(self, found: Evaluation, freedom: int) -> Floats:
+    def sampling_errors(self, found: Figures, freedom: int) -> Floats:
         """By risk, about how much better than this sample's optimum a far larger one's will be."""
         errors = np.empty(found.cvars.size)
         for k, risk in enumerate(self.problem.risks):
@@ -147,7 +147,7 @@ class Run:
             errors[k] = min(share, 1.0) * spread
         return errors
 
-    def settles(self, found: Evaluation, master: Solution, strictness: float = 1.0) -> bool:
+    def settles(self, found: Figures, master: Solution, strictness: float = 1.0) -> bool:
         """Whether `found` is as good as this sample calls for, should `master`'s value hold."""
         if found.point.is_ray or master.point.is_ray:
             return False
@@ -176,7 +176,7 @@ class Run:
             self._callback(progress)
 
     def _within_limits(
-        self, found: Evaluation, slack: Floats | None = None, strictness: float = 1.0
+        self, found: Figures, slack: Floats | None = None, strictness: float = 1.0
     ) -> bool:
         return all(
             risk.limit is None

@@ -7,7 +7,8 @@ import pytest
 
 import aggcvar
 from aggcvar.engine import profile
-from aggcvar.engine.band import ladder, state
+from aggcvar.engine.methods.band import band as state
+from aggcvar.engine.methods.band import ladder
 from perf.textbook import Cap, textbook
 
 METHODS = ("band", "partition", "full")

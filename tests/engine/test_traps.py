@@ -6,7 +6,9 @@ import pytest
 
 import aggcvar
 from aggcvar.engine.atoms import Overflow
-from aggcvar.engine.band import level, method, state
+from aggcvar.engine.methods.band import band as state
+from aggcvar.engine.methods.band import method
+from aggcvar.engine.methods.band import rung as level
 from aggcvar.engine.polyhedron import Polyhedron
 from perf.textbook import textbook
 

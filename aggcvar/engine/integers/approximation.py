@@ -6,13 +6,13 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.atoms import Atoms, exact_profile
-from aggcvar.engine.blocks import Partition
+from aggcvar.engine.blocks import BlockPartition
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.masters import Blocks, Cut
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point, Risk
-from aggcvar.engine.run import Evaluation
+from aggcvar.engine.run import Figures
 from aggcvar.scenarios import kernels
 
 _HELD = 2**24
@@ -35,7 +35,7 @@ class Approximation:
         self.blocks: list[Blocks | None] = [None] * len(problem.risks)
         self._is_exact = False
         self._atoms: dict[int, Atoms] = {}
-        self._partitions: dict[int, Partition] = {}
+        self._partitions: dict[int, BlockPartition] = {}
         self.is_in_memory = sum(r.source.size * r.source.width for r in problem.risks) <= _HELD
 
     @property
@@ -46,11 +46,11 @@ class Approximation:
         """Turn to blocks that are exact as they stand."""
         self.blocks, self._is_exact = list(blocks), True
 
-    def visit(self, point: Point) -> Evaluation:
+    def visit(self, point: Point) -> Figures:
         """Evaluate a decision exactly. Cut the objective, and each limit that it breaks."""
         risks = self._problem.risks
         profiles = [self._profile(risk, risk.weights(point)) for risk in risks]
-        found = Evaluation.of(self._problem, point, profiles)
+        found = Figures.of(self._problem, point, profiles)
         for k, (risk, profile) in enumerate(zip(risks, profiles, strict=True)):
             assert profile.tail_mean is not None
             if risk.limit is None or risk.excess(point, found.cvars[k]) > 0:
@@ -76,6 +76,6 @@ class Approximation:
         atoms = self._atoms[id(self._problem.risks[k].source)]
         if k not in self._partitions:
             labels = np.zeros(atoms.singles, np.intp)
-            self._partitions[k] = Partition.of_rows(atoms.rows, atoms.masses, labels)
+            self._partitions[k] = BlockPartition.of_rows(atoms.rows, atoms.masses, labels)
         self._partitions[k].split(kernels.product(atoms.rows, weights) > var)
         self.blocks[k] = self._partitions[k].blocks()

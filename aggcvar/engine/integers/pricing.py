@@ -15,7 +15,7 @@ from aggcvar.engine.integers.approximation import Approximation
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
-from aggcvar.engine.run import Evaluation
+from aggcvar.engine.run import Figures
 from aggcvar.engine.scaling import Scaling
 from aggcvar.result import Progress
 
@@ -36,7 +36,7 @@ class Pricing:
     ) -> None:
         self.problem, self._threads, self._gap, self._report = problem, threads, gap, report
         self.known = Approximation(problem, threads)
-        self.best: Evaluation | None = None
+        self.best: Figures | None = None
         self.iterations = 0
         self.solver = Continuous(method, threads)
         """Of what is left once the integers are fixed."""
@@ -124,7 +124,7 @@ class Pricing:
         self.known.cuts += found.cuts
         return found
 
-    def _offer(self, found: Evaluation) -> None:
+    def _offer(self, found: Figures) -> None:
         if self.best is None or found.objective < self.best.objective:
             self.best = found
 

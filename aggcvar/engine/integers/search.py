@@ -26,7 +26,7 @@ from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point, Risk
-from aggcvar.engine.run import Evaluation
+from aggcvar.engine.run import Figures
 from aggcvar.result import Progress, Status
 from aggcvar.scenarios.samples import subsample
 
@@ -284,7 +284,7 @@ class IntegerSearch:
     def _outcome(self, status: Status) -> Outcome:
         pricing, x, best = self._pricing, None, self._pricing.best
         if best is not None:
-            x, best = best.point.x, Evaluation.of(self._given, best.point, best.profiles)
+            x, best = best.point.x, Figures.of(self._given, best.point, best.profiles)
         elif self._bound == math.inf:
             status = "infeasible"
         elif self._pending and not self._problem.limits and pricing.is_in_region(self._pending[-1]):

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aggcvar.engine.band.ladder import half_width, ladder, next_rung
-from aggcvar.engine.band.level import Answer, gather, resume, solve_sample
-from aggcvar.engine.band.state import Band
 from aggcvar.engine.blocks import new_ids
 from aggcvar.engine.masters import Blocks, Cut
+from aggcvar.engine.methods.band.band import Band
+from aggcvar.engine.methods.band.ladder import half_width, ladder, next_rung
+from aggcvar.engine.methods.band.rung import Answer, gather, resume, solve_sample
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point
 from aggcvar.engine.run import Run

@@ -8,10 +8,10 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.engine import selection
-from aggcvar.engine.band.state import Band
+from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
-from aggcvar.engine.run import Evaluation
+from aggcvar.engine.run import Figures
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,12 @@ class Trial:
         thresholds = _mix(self.thresholds, other.thresholds, step)
         return type(self)(self.problem, self.bands, point, thresholds, losses)
 
-    def estimate(self) -> Evaluation:
+    def estimate(self) -> Figures:
         """The figures over the atoms. Each CVaR is ``t + E[(L − t)⁺] / tail`` at the threshold."""
         offsets = [risk.offset(self.point) for risk in self.problem.risks]
         cvars = self._excesses(self, np.ones(1))[0] + self.thresholds + offsets
         objective = self.problem.objective.value(self.point, cvars)
-        return Evaluation(self.point, objective, cvars, self.thresholds)
+        return Figures(self.point, objective, cvars, self.thresholds)
 
     def best_step(self, other: Self, steps: Floats, prices: Floats) -> float:
         """The one of `steps` toward `other` that has the least merit at these prices."""

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices
-from aggcvar.engine.blocks import Partition
+from aggcvar.engine.blocks import BlockPartition
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.masters import Stalled
 from aggcvar.engine.profile import Profile
@@ -21,7 +21,7 @@ class PartitionMethod:
     """Starts from one block per risk, and splits all blocks at the VaR of each master's `x`."""
 
     def __init__(self) -> None:
-        self._partitions: list[Partition] = []
+        self._partitions: list[BlockPartition] = []
 
     def solve(self, run: Run) -> None:
         risks = run.problem.risks
@@ -29,7 +29,9 @@ class PartitionMethod:
         require_memory(needed, "The partition method", "The band method needs far less.")
         masses = [risk.source.masses(0, risk.source.size) for risk in risks]
         self._partitions = self._partitions or [
-            Partition(p, np.zeros(p.size, np.intp), partial(_group_sums, risk.source, run.threads))
+            BlockPartition(
+                p, np.zeros(p.size, np.intp), partial(_group_sums, risk.source, run.threads)
+            )
             for risk, p in zip(risks, masses, strict=True)
         ]
         while True:
@@ -51,7 +53,9 @@ class PartitionMethod:
                 raise Stalled
 
 
-def _split(partition: Partition, risk: Risk, losses: Floats, masses: Floats, var: float) -> int:
+def _split(
+    partition: BlockPartition, risk: Risk, losses: Floats, masses: Floats, var: float
+) -> int:
     in_tail = losses > var
     splits = partition.split(in_tail)
     if masses[in_tail].sum() * MASS_SLACK < risk.tail:

@@ -9,7 +9,7 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.atoms import Atoms, Overflow, Room, scan, scan_cells
-from aggcvar.engine.blocks import Partition
+from aggcvar.engine.blocks import BlockPartition
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.masters import Blocks
 from aggcvar.engine.profile import Profile, Window, locate, measure
@@ -48,7 +48,7 @@ class Band:
         """The latest decisions at which this band, or one on a smaller sample, was split."""
         self.has_blocks, self.cut_count = has_blocks, 0
         """A limit has no blocks for as long as cuts will do."""
-        self.partition: Partition | None = None
+        self.partition: BlockPartition | None = None
 
     def follow(self, profile: Profile, share: float, caution: float = 1.0) -> None:
         """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample."""
@@ -104,7 +104,10 @@ class Band:
         averages = _EDGES.size + 1 + np.arange(atoms.masses.size - atoms.singles)
         labels = np.append(np.searchsorted(edges, distances), averages)
         labels = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
-        self.has_blocks, self.partition = True, Partition.of_rows(atoms.rows, atoms.masses, labels)
+        self.has_blocks, self.partition = (
+            True,
+            BlockPartition.of_rows(atoms.rows, atoms.masses, labels),
+        )
 
     def gather(self, weights: Floats, known: Profile | None, threads: Threads) -> Profile:
         """Scan the sample around a decision, whose profile is returned, and partition the atoms."""

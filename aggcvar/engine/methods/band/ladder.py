@@ -2,8 +2,8 @@
 
 import math
 
-from aggcvar.engine.band.state import room_for
 from aggcvar.engine.clock import Clock
+from aggcvar.engine.methods.band.band import room_for
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import rank_deviation
 from aggcvar.scenarios.samples import subsample

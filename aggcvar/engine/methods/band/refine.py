@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aggcvar.engine.band.state import Band
-from aggcvar.engine.band.trial import Trial
 from aggcvar.engine.masters import Cut, Solution
+from aggcvar.engine.methods.band.band import Band
+from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Window
-from aggcvar.engine.run import Evaluation, Run
+from aggcvar.engine.run import Figures, Run
 
 _STEPS = np.array([1, 1 / 2, 1 / 4, 1 / 8, 0])
 _SPLIT_SHARE = 0.97
@@ -21,7 +21,7 @@ _PATIENCE = 15
 """The cuts that a limit gets before it gets blocks, for each risk that has a price."""
 
 
-def refine(run: Run, bands: Sequence[Band], centre: Evaluation | None) -> tuple[Solution, Trial]:
+def refine(run: Run, bands: Sequence[Band], centre: Figures | None) -> tuple[Solution, Trial]:
     """Solve the problem over the atoms, as closely as the current sample calls for.
 
     `centre` is a good point of the model's region, if one is known.
@@ -39,7 +39,7 @@ def refine(run: Run, bands: Sequence[Band], centre: Evaluation | None) -> tuple[
         if run.is_final and run.settles(found, solution, strictness=4):
             stuck = True  # By its own account the solver is there, but the checks say no.
         else:
-            merger.thin(outer, solution)
+            merger.merge(outer, solution)
             inner, probe = _advance(inner, outer, solution)
             stuck = not _split(probe, found)
             if stuck or (generous and probe is not outer):
@@ -60,7 +60,7 @@ def _is_small(band: Band) -> bool:
     return band.atoms.rows.size <= 2**18 and band.sample.width <= 256
 
 
-def _is_solved(run: Run, found: Evaluation, solution: Solution) -> bool:
+def _is_solved(run: Run, found: Figures, solution: Solution) -> bool:
     if run.descends(found) or (run.is_final and run.gap <= run.target):
         return True
     # The margin is for scenarios outside the band that `x` will turn out to have moved.
@@ -92,7 +92,7 @@ def _is_outpriced(inner: Trial, solution: Solution) -> bool:
     return solution.value - found.objective > 3 * (merit - solution.value)
 
 
-def _split(trial: Trial, found: Evaluation) -> bool:
+def _split(trial: Trial, found: Figures) -> bool:
     """Split blocks at `trial`, in the objective and in each limit that the master's `x` breaks."""
     splits = 0
     for k, (risk, band) in enumerate(zip(trial.problem.risks, trial.bands, strict=True)):
@@ -112,7 +112,7 @@ def _split(trial: Trial, found: Evaluation) -> bool:
     return splits > 0
 
 
-def _cut(run: Run, outer: Trial, probe: Trial, found: Evaluation, solution: Solution) -> bool:
+def _cut(run: Run, outer: Trial, probe: Trial, found: Figures, solution: Solution) -> bool:
     """Cut the master's `x` off with each limit that it breaks and that has no blocks.
 
     A cut is one row where blocks are hundreds, but it takes many to fix each direction that no
@@ -150,7 +150,7 @@ class _Merger:
     def __init__(self, spare: int) -> None:
         self._spare, self._value, self._growth = spare, -math.inf, 1.0
 
-    def thin(self, trial: Trial, solution: Solution) -> None:
+    def merge(self, trial: Trial, solution: Solution) -> None:
         self._growth *= 1.03
         if solution.value <= self._value:
             return

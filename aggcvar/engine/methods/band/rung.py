@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.engine.band.refine import refine
-from aggcvar.engine.band.state import Band
-from aggcvar.engine.band.trial import Trial
 from aggcvar.engine.masters import Cut, Solution, Stalled
+from aggcvar.engine.methods.band.band import Band
+from aggcvar.engine.methods.band.refine import refine
+from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.profile import Profile, Window
 from aggcvar.engine.risk import Point
-from aggcvar.engine.run import Evaluation, Run
+from aggcvar.engine.run import Figures, Run
 
 _WIDENING = 1.5
 
@@ -22,7 +22,7 @@ class Answer(NamedTuple):
     """A decision that is good enough on one sample, and what a larger sample needs to know."""
 
     bands: Sequence[Band]
-    found: Evaluation
+    found: Figures
     freedom: int
     size: int
     gains: Floats
@@ -77,7 +77,7 @@ def resume(run: Run, last: Answer) -> Answer | None:
     return _answer(run, bands, found, solution) if _is_done(run, found, solution) else None
 
 
-def gather(run: Run, bands: Sequence[Band], point: Point, known: Evaluation | None) -> Evaluation:
+def gather(run: Run, bands: Sequence[Band], point: Point, known: Figures | None) -> Figures:
     """Scan every band around `point`, and evaluate it on the way."""
     profiles = [
         band.gather(risk.weights(point), known.profiles[k] if known else None, run.threads)
@@ -86,7 +86,7 @@ def gather(run: Run, bands: Sequence[Band], point: Point, known: Evaluation | No
     return _cut_at(run, bands, run.evaluate(point, profiles))
 
 
-def _cut_at(run: Run, bands: Sequence[Band], centre: Evaluation) -> Evaluation:
+def _cut_at(run: Run, bands: Sequence[Band], centre: Figures) -> Figures:
     """Give each limit that has no blocks a first cut."""
     for k, (band, profile) in enumerate(zip(bands, centre.profiles, strict=True)):
         if not band.has_blocks:
@@ -96,7 +96,7 @@ def _cut_at(run: Run, bands: Sequence[Band], centre: Evaluation) -> Evaluation:
     return centre
 
 
-def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Evaluation, Floats]:
+def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Figures, Floats]:
     """Evaluate a point on the whole sample, and also return the CVaRs that the atoms give it."""
     profiles, estimates = [], []
     for risk, band, losses in zip(run.problem.risks, bands, trial.losses, strict=True):
@@ -107,26 +107,26 @@ def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Evaluation, F
     return run.evaluate(trial.point, profiles), np.array(estimates)
 
 
-def _answer(run: Run, bands: Sequence[Band], found: Evaluation, solution: Solution) -> Answer:
+def _answer(run: Run, bands: Sequence[Band], found: Figures, solution: Solution) -> Answer:
     errors = run.sampling_errors(found, solution.freedom) / _sizes(run, found)
     return Answer(bands, found, solution.freedom, run.sample, errors / max(run.target, 1e-16))
 
 
-def _sizes(run: Run, found: Evaluation) -> Floats:
+def _sizes(run: Run, found: Figures) -> Floats:
     """What an error in each CVaR is relative to."""
     pairs = zip(run.problem.risks, found.cvars, strict=True)
     return np.array([risk.scale.of_value(cvar, found.point.x) for risk, cvar in pairs])
 
 
-def _is_done(run: Run, found: Evaluation, solution: Solution) -> bool:
+def _is_done(run: Run, found: Figures, solution: Solution) -> bool:
     if run.is_final:
         return run.gap <= run.target
     return run.descends(found) or run.settles(found, solution, 0.5)
 
 
 def _recentre(
-    run: Run, bands: Sequence[Band], centre: Evaluation, found: Evaluation, solution: Solution
-) -> tuple[Evaluation, float]:
+    run: Run, bands: Sequence[Band], centre: Figures, found: Figures, solution: Solution
+) -> tuple[Figures, float]:
     """The next centre, and a factor for the width of its bands.
 
     Following a decision that ran away diverges, so the centre then goes only part of the way.
@@ -138,7 +138,7 @@ def _recentre(
     if centre.point.is_ray:
         return found, _WIDENING
 
-    def merit(candidate: Evaluation) -> float:
+    def merit(candidate: Figures) -> float:
         return problem.merit(candidate.point, candidate.cvars, solution.prices)
 
     promised, missed = merit(centre) - solution.value, merit(found) - solution.value

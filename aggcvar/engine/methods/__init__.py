@@ -1,0 +1,1 @@
+"""The three ways to refine the master's blocks until its bound meets a decision's objective."""
