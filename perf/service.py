@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 import aggcvar
-from aggcvar.cli.connection import Connection
+from aggcvar.cli.remote.connection import Connection
 from aggcvar.service.settings import read_token
 from perf.report import print_table
 

@@ -8,16 +8,16 @@ from typing import Annotated
 
 import typer
 
-from aggcvar.cli.evaluate import evaluate
-from aggcvar.cli.example import example
-from aggcvar.cli.fetch import fetch
+from aggcvar.cli.commands.evaluate import evaluate
+from aggcvar.cli.commands.example import example
+from aggcvar.cli.commands.fetch import fetch
+from aggcvar.cli.commands.portfolio import portfolio
+from aggcvar.cli.commands.scenarios import scenarios
+from aggcvar.cli.commands.serve import serve
+from aggcvar.cli.commands.simulate import simulate
+from aggcvar.cli.commands.solve import solve
 from aggcvar.cli.flags import GroupedCommand, GroupedCommands
 from aggcvar.cli.messages import plain_errors, plain_notices, plain_warnings
-from aggcvar.cli.portfolio import portfolio
-from aggcvar.cli.scenarios import scenarios
-from aggcvar.cli.serve import serve
-from aggcvar.cli.simulate import simulate
-from aggcvar.cli.solve import solve
 from aggcvar.cli.terminal import prepare_streams
 from aggcvar.version import __version__
 

@@ -3,10 +3,10 @@
 The names in `__all__` are the public interface. matplotlib loads when the first is called.
 """
 
-from aggcvar.plots.closing import convergence
-from aggcvar.plots.distribution import losses
-from aggcvar.plots.page import report
-from aggcvar.plots.shares import contributions
-from aggcvar.plots.tradeoff import frontier
+from aggcvar.plots.contributions_plot import contributions
+from aggcvar.plots.convergence_plot import convergence
+from aggcvar.plots.frontier_plot import frontier
+from aggcvar.plots.losses_plot import losses
+from aggcvar.plots.report_page import report
 
 __all__ = ["contributions", "convergence", "frontier", "losses", "report"]

@@ -8,13 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from aggcvar.portfolio.efficient import frontier
+    from aggcvar.portfolio.efficient_frontier import frontier
     from aggcvar.portfolio.optimum import optimize
     from aggcvar.portfolio.result import Portfolio
 
 __all__ = ["Portfolio", "frontier", "optimize"]
 
-_HOMES = {"Portfolio": "result", "frontier": "efficient", "optimize": "optimum"}
+_HOMES = {"Portfolio": "result", "frontier": "efficient_frontier", "optimize": "optimum"}
 
 
 def __getattr__(name: str) -> Any:

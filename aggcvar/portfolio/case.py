@@ -56,7 +56,7 @@ class Case:
             callback=(lambda progress: callback(shown(progress))) if callback and shown else None,
             **self.options.of_solve,
         )
-        # `shortfall` finds the cause of any other infeasibility, in the portfolio's own terms.
+        # `infeasibility` finds the cause of any other infeasibility, in the portfolio's own terms.
         solver._seeks_conflicts = is_plain
         return solver
 

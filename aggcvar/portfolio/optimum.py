@@ -4,12 +4,12 @@ import warnings
 from typing import Any
 
 from aggcvar.portfolio.case import Callback, Case
+from aggcvar.portfolio.figures import report
 from aggcvar.portfolio.goals import mean_cvar
+from aggcvar.portfolio.infeasibility import out_of_reach
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.portfolio.ratio import best_ratio
-from aggcvar.portfolio.report import report
 from aggcvar.portfolio.result import Portfolio
-from aggcvar.portfolio.shortfall import out_of_reach
 from aggcvar.result import SampleWarning
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from aggcvar.arrays import Floats, Indices
 from aggcvar.causes import with_sides
 from aggcvar.display.text import number
-from aggcvar.portfolio.draft import Draft, Term
+from aggcvar.portfolio.builder import ProgramBuilder, Term
 from aggcvar.portfolio.mandate import Mandate
 from aggcvar.portfolio.market import Market
 from aggcvar.scenarios.source import Binding
@@ -18,7 +18,7 @@ from aggcvar.scenarios.source import Binding
 _MOST_TERMS = 4
 
 
-class Program(Draft):
+class Program(ProgramBuilder):
     """Everything but the objective and the count of assets, which come last.
 
     Short positions and trades have variables that are only at least their true size. They

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from aggcvar.portfolio.case import Case
+from aggcvar.portfolio.figures import measured, report, without_weights
 from aggcvar.portfolio.goals import Solved, least_cvar, most_return, showing
-from aggcvar.portfolio.report import measured, report, without_weights
+from aggcvar.portfolio.infeasibility import out_of_reach
 from aggcvar.portfolio.result import Portfolio
-from aggcvar.portfolio.shortfall import out_of_reach
 
 _NO_RISK = (
     "The ratio has no maximum: a portfolio beats the risk-free return with a CVaR of 0 or less, "

@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect
 
 from aggcvar.errors import InputError
 from aggcvar.service.answers import Health
-from aggcvar.service.office import Office
+from aggcvar.service.components import Components
 from aggcvar.service.refusal import Refusal
 from aggcvar.service.routes import job_routes
 from aggcvar.service.store import DISK_ERRORS
@@ -27,7 +27,7 @@ _PAGE = {
 _FAULTS = (Refusal, InputError, RequestValidationError, HTTPException, ClientDisconnect)
 
 
-def create_app(office: Office, has_token: bool) -> FastAPI:
+def create_app(components: Components, has_token: bool) -> FastAPI:
     app = FastAPI(
         title="aggcvar",
         summary="Exact CVaR minimisation over linear programs.",
@@ -37,12 +37,12 @@ def create_app(office: Office, has_token: bool) -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.include_router(job_routes(office))
+    app.include_router(job_routes(components))
 
     @app.get("/healthz")
     def get_health() -> Health:
         """Answer if the server is up and can read its store. Needs no token."""
-        office.store.count("running")
+        components.store.count("running")
         return Health(status="ok", version=__version__)
 
     for path, (name, media_type) in _PAGE.items():

@@ -7,20 +7,22 @@ from collections.abc import AsyncIterator
 from starlette.concurrency import run_in_threadpool
 
 from aggcvar.service.answers import as_json
-from aggcvar.service.board import Board
+from aggcvar.service.progress import LiveProgress
 from aggcvar.service.store import Store
 
 _QUIET_SECONDS = 15.0
 """After this long a comment is sent, so that neither a proxy nor the client gives up."""
 
 
-async def events(job_id: str, store: Store, board: Board, keep_days: float) -> AsyncIterator[str]:
+async def events(
+    job_id: str, store: Store, live: LiveProgress, keep_days: float
+) -> AsyncIterator[str]:
     """Begin with the progress so far, so that it does not matter when a client connects."""
     seen, told = 0, None
-    with board.listening(job_id) as news:
-        while not board.is_closed:
+    with live.listening(job_id) as news:
+        while not live.is_closed:
             news.clear()
-            trace = board.trace(job_id)
+            trace = live.trace(job_id)
             if (job := await run_in_threadpool(store.get, job_id)) is None:
                 return
             if job.has_ended:

@@ -9,10 +9,10 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
 from aggcvar.service import answers
+from aggcvar.service.components import Components
 from aggcvar.service.events import events
 from aggcvar.service.job import Job, State
 from aggcvar.service.keywords import OF_JOB
-from aggcvar.service.office import Office
 from aggcvar.service.refusal import Refusal
 from aggcvar.service.worker import GRACE
 
@@ -61,10 +61,10 @@ def _refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"description": _MEANINGS[status], "content": error} for status in statuses}
 
 
-def job_routes(office: Office) -> APIRouter:
+def job_routes(components: Components) -> APIRouter:
     always = _refusals(401, 403) | {422: {"description": _MEANINGS[422], "model": answers.Error}}
     router = APIRouter(prefix="/v1/jobs", responses=always)
-    store, board, keep_days = office.store, office.board, office.settings.keep_days
+    store, live, keep_days = components.store, components.live, components.settings.keep_days
 
     async def find(job_id: str) -> Job:
         if (job := await run_in_threadpool(store.get, job_id)) is None:
@@ -77,9 +77,9 @@ def job_routes(office: Office) -> APIRouter:
         return job
 
     async def stopped(job_id: str) -> Job:
-        with board.listening(job_id) as news, suppress(TimeoutError):
+        with live.listening(job_id) as news, suppress(TimeoutError):
             if not (await find(job_id)).has_ended:
-                await run_in_threadpool(office.crew.cancel, job_id)
+                await run_in_threadpool(components.runner.cancel, job_id)
             async with asyncio.timeout(3 * GRACE):
                 while not (job := await find(job_id)).has_ended:
                     await news.wait()
@@ -88,7 +88,7 @@ def job_routes(office: Office) -> APIRouter:
         raise Refusal(503, "The job was told to stop, but has not yet. Try again.")
 
     def answer(job: Job, status: int = 200) -> Response:
-        body = answers.as_json(job, board.trace(job.id), keep_days) + "\n"
+        body = answers.as_json(job, live.trace(job.id), keep_days) + "\n"
         return Response(body, status, media_type="application/json")
 
     @router.post(
@@ -107,8 +107,8 @@ def job_routes(office: Office) -> APIRouter:
         """Queue a solve or a portfolio. A retry with the same key returns the first job."""
         content_type = request.headers.get("content-type", "")
         length = int(request.headers.get("content-length", 0))
-        job = await office.intake.accept(request.stream(), content_type, length, key)
-        await run_in_threadpool(office.crew.wake)
+        job = await components.intake.accept(request.stream(), content_type, length, key)
+        await run_in_threadpool(components.runner.wake)
         response = answer(job, 202)
         response.headers["Location"] = f"{router.prefix}/{job.id}"
         return response
@@ -122,7 +122,7 @@ def job_routes(office: Office) -> APIRouter:
         """List jobs without their results. New jobs do not shift the later pages."""
         jobs = store.page(limit + 1, cursor, state)
         return answers.JobPage(
-            jobs=[answers.summary(job, board.trace(job.id), keep_days) for job in jobs[:limit]],
+            jobs=[answers.summary(job, live.trace(job.id), keep_days) for job in jobs[:limit]],
             next=jobs[limit - 1].number if len(jobs) > limit else None,
         )
 
@@ -139,7 +139,7 @@ def job_routes(office: Office) -> APIRouter:
     async def follow_job(job_id: Id) -> Response:
         """Stream `progress` events, and a `job` event for each state, until the job ends."""
         await find(job_id)
-        stream = events(job_id, store, board, keep_days)
+        stream = events(job_id, store, live, keep_days)
         unbuffered = {"X-Accel-Buffering": "no"}
         return StreamingResponse(stream, headers=unbuffered, media_type="text/event-stream")
 
@@ -151,7 +151,7 @@ def job_routes(office: Office) -> APIRouter:
     @router.get("/{id}/report", response_class=HTMLResponse, responses=_refusals(404, 409, 503))
     async def get_report(job_id: Id) -> Response:
         """Give the HTML report. The first request makes it, which may take a pass."""
-        page = await office.reports.of(await solved(job_id))
+        page = await components.reports.of(await solved(job_id))
         return HTMLResponse(page, headers={"Content-Security-Policy": _REPORT_POLICY})
 
     @router.post("/{id}/cancel", response_model=answers.Job, responses=_refusals(404, 503, 507))

@@ -11,8 +11,8 @@ import uvicorn
 
 from aggcvar.errors import InputError, InputWarning
 from aggcvar.service.app import create_app
+from aggcvar.service.components import Components
 from aggcvar.service.guard import Guard
-from aggcvar.service.office import Office
 from aggcvar.service.settings import TOKEN_VARIABLE, Settings, is_loopback, read_token
 
 MIN_TOKEN_LENGTH = 16
@@ -25,11 +25,11 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
     logging.getLogger("aggcvar.service").propagate = False  # a notice would drop the traceback
     logging.getLogger("python_multipart").disabled = True  # the client is told instead
     with _listen(settings.host, settings.port) as listener:
-        office = Office(settings)
-        with closing(office.store):
+        components = Components(settings)
+        with closing(components.store):
             try:
                 config = uvicorn.Config(
-                    Guard(create_app(office, token is not None), token),
+                    Guard(create_app(components, token is not None), token),
                     log_config=None,
                     access_log=False,
                     lifespan="off",
@@ -37,24 +37,24 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
                     server_header=False,
                     timeout_graceful_shutdown=3,
                 )
-                office.start()
+                components.start()
                 host = f"[{settings.host}]" if ":" in settings.host else settings.host
                 announce(f"http://{host}:{listener.getsockname()[1]}")
-                _Server(config, office).run([listener])
+                _Server(config, components).run([listener])
             finally:
-                office.stop_work()
+                components.stop_work()
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, office: Office) -> None:
+    def __init__(self, config: uvicorn.Config, components: Components) -> None:
         super().__init__(config)
-        self._office = office
+        self._components = components
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         # First, since uvicorn waits for open streams, and then dies of the signal that it caught.
-        await asyncio.to_thread(self._office.stop_work)
+        await asyncio.to_thread(self._components.stop_work)
         await super().shutdown(sockets)
-        self._office.store.close()
+        self._components.store.close()
 
 
 def _token_for(host: str) -> str | None:

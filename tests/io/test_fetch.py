@@ -11,7 +11,7 @@ import typer
 from typer.testing import CliRunner
 
 from aggcvar import InputError
-from aggcvar.cli.fetch import fetch as command
+from aggcvar.cli.commands.fetch import fetch as command
 from aggcvar.io.netlib import catalogue, fetch
 from aggcvar.io.netlib.catalogue import canonical_name, checksums
 

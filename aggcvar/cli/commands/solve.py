@@ -98,7 +98,7 @@ def solve(
     program: Any = model
     remote = report = None
     if server is not None:
-        from aggcvar.cli.remote import Remote
+        from aggcvar.cli.remote.job import Remote
 
         remote = Remote(server)
         report = None if report_file is None else remote.report(report_file, inputs)

@@ -1,4 +1,4 @@
-"""``--server``: a solve that runs on ``aggcvar serve``, and comes back as if it had run here."""
+"""Submit one job, wait for it, and restate its result in the user's own paths."""
 
 import json
 import math
@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from aggcvar.cli.connection import Connection
 from aggcvar.cli.destination import check_destination
-from aggcvar.cli.parcel import Parcel
+from aggcvar.cli.remote.connection import Connection
+from aggcvar.cli.remote.uploads import Uploads
 from aggcvar.cli.report import Callback, Report
 from aggcvar.cli.terminal import say
 from aggcvar.errors import InputError, InputWarning
@@ -26,7 +26,7 @@ class Remote:
     """One job. It stays on the server until it expires."""
 
     def __init__(self, url: str) -> None:
-        self._connection, self._parcel = Connection(url), Parcel()
+        self._connection, self._uploads = Connection(url), Uploads()
         self._job_id = ""
 
     def solve(
@@ -42,19 +42,19 @@ class Remote:
         """Ctrl-C cancels the job, and gives its best decision so far if there is one."""
         if options.get("scheduler") is not None:
             raise InputError("A server chooses its own scheduler; leave out --scheduler.")
-        parcel = self._parcel
+        uploads = self._uploads
         keywords = self._keywords(model, scenarios, limits, options)
         keywords |= {"frontier": points, "maximize": maximize}
         text = json.dumps({key: each for key, each in keywords.items() if each is not None})
         try:
-            self._job_id = self._connection.submit([*parcel.parts, ("options", "", text.encode())])
+            self._job_id = self._connection.submit([*uploads.parts, ("options", "", text.encode())])
         except InputError as error:
-            raise InputError(parcel.restored(str(error))) from None
+            raise InputError(uploads.restored(str(error))) from None
         job = self._wait(callback)
         for warning in job["warnings"]:
-            warnings.warn(parcel.restored(warning), InputWarning, stacklevel=2)
+            warnings.warn(uploads.restored(warning), InputWarning, stacklevel=2)
         if (data := job["result"]) is None:
-            raise InputError(parcel.restored(job["error"] or "The job was cancelled."))
+            raise InputError(uploads.restored(job["error"] or "The job was cancelled."))
         results = [self._result(each) for each in data.get("frontier", [data])]
         return results if "frontier" in data else results[0]
 
@@ -66,14 +66,14 @@ class Remote:
         self, model: str, scenarios: int | str | None, limits: list[Limit], options: dict[str, Any]
     ) -> dict[str, Any]:
         Options(**options)  # JSON has no words for some of what it refuses, such as nan
-        parcel = self._parcel
-        parcel.add(model, "model")
+        uploads = self._uploads
+        uploads.add(model, "model")
         # Only what was asked for, so that a server without some newer option can still serve.
         keywords = {key: each for key, each in options.items() if each != getattr(Options, key)}
         if keywords.get("time_limit") == math.inf:
             del keywords["time_limit"]
         if isinstance(scenarios, str) and not is_auto(scenarios):
-            parcel.add(scenarios, "scenario_file")
+            uploads.add(scenarios, "scenario_file")
         else:
             keywords["scenarios"] = scenarios
         keywords["limits"] = [
@@ -82,10 +82,10 @@ class Remote:
         ]
         for stated in keywords["limits"]:
             if isinstance(stated.get("scenarios"), str):
-                stated["scenarios"] = parcel.add(stated["scenarios"])
+                stated["scenarios"] = uploads.add(stated["scenarios"])
         for stated in (keywords, *keywords["limits"]):
             if (stated.get("distribution") or "").lower().endswith(".toml"):
-                stated["distribution"] = parcel.add_distribution(stated["distribution"])
+                stated["distribution"] = uploads.add_distribution(stated["distribution"])
         return keywords
 
     def _wait(self, callback: Callback) -> dict[str, Any]:
@@ -106,7 +106,7 @@ class Remote:
 
     def _result(self, data: Any) -> Result:
         def with_paths(run: Any, *names: str) -> Any:
-            return replace(run, **{key: self._parcel.path_of(getattr(run, key)) for key in names})
+            return replace(run, **{key: self._uploads.path_of(getattr(run, key)) for key in names})
 
         result, files = as_result(data, self._connection.url), ("scenario_file", "distribution")
         limits = tuple(with_paths(limit, *files) for limit in result.limits)

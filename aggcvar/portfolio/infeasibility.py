@@ -1,8 +1,8 @@
 """Say why a goal is infeasible, and what is within reach."""
 
 from aggcvar.portfolio.case import Case
+from aggcvar.portfolio.figures import report, without_weights
 from aggcvar.portfolio.goals import least_cvar, most_return
-from aggcvar.portfolio.report import report, without_weights
 from aggcvar.portfolio.result import Portfolio
 
 

@@ -13,8 +13,8 @@ from aggcvar.service.job import Figures, Trace
 MAX_TRACE = 1000
 
 
-class Board:
-    """The crew's threads write to it, and the event loop listens."""
+class LiveProgress:
+    """The runner's threads write to it, and the event loop listens."""
 
     def __init__(self) -> None:
         self.is_closed = False

@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from aggcvar.service.board import Board
 from aggcvar.service.job import MAX_ATTEMPTS, Ending, Job
+from aggcvar.service.progress import LiveProgress
 from aggcvar.service.settings import Settings
 from aggcvar.service.store import DISK_ERRORS, Store
 from aggcvar.service.worker import GRACE, Died, Stopped, Worker
@@ -23,9 +23,11 @@ _UNSTORED = "The result could not be stored: the server's disk is full or failin
 log = logging.getLogger("aggcvar.service")
 
 
-class Crew:
-    def __init__(self, store: Store, board: Board, settings: Settings, max_bytes: float) -> None:
-        self._store, self._board, self._settings = store, board, settings
+class Runner:
+    def __init__(
+        self, store: Store, live: LiveProgress, settings: Settings, max_bytes: float
+    ) -> None:
+        self._store, self._live, self._settings = store, live, settings
         self._workers = [Worker(max_bytes) for _ in range(settings.workers)]
         self._closing = threading.Event()
         self._turn = threading.Condition()
@@ -52,7 +54,7 @@ class Crew:
                 self._cancelled[job_id] = True
             else:
                 self._store.end(job_id, Ending("cancelled"), [])
-                self._board.end(job_id)
+                self._live.end(job_id)
 
     def close(self) -> None:
         """Running jobs go back in the queue, for the next server."""
@@ -93,7 +95,7 @@ class Crew:
             with suppress(*DISK_ERRORS):
                 if not self._closing.is_set() and (job := self._store.claim()):
                     self._cancelled[job.id] = False
-                    self._board.begin(job.id)
+                    self._live.begin(job.id)
                     return job
             if not self._closing.is_set():
                 self._turn.wait(_PAUSE)
@@ -110,7 +112,7 @@ class Crew:
                 seconds,
                 self._settings.scheduler,
                 seconds=1.1 * seconds + GRACE,  # the solver should stop itself before this
-                on_progress=partial(self._board.post, job.id),
+                on_progress=partial(self._live.post, job.id),
                 is_cancelled=lambda: self._cancelled[job.id],
             )
         except Stopped as cause:
@@ -136,14 +138,14 @@ class Crew:
                     write = partial(self._end, job.id, ending)
                 if _succeeds(write) or self._closing.is_set():
                     del self._cancelled[job.id]
-                    self._board.end(job.id)
+                    self._live.end(job.id)
                     self._turn.notify()
                     return
             self._closing.wait(_PAUSE)
 
     def _end(self, job_id: str, ending: Ending) -> None:
         try:
-            self._store.end(job_id, ending, self._board.trace(job_id) or [])
+            self._store.end(job_id, ending, self._live.trace(job_id) or [])
         except DISK_ERRORS:  # there may be room to say so
             self._store.end(job_id, Ending("failed", error=_UNSTORED), [])
 

@@ -8,11 +8,11 @@ import numpy as np
 from aggcvar.api.frontier import check_points
 from aggcvar.errors import InputError
 from aggcvar.portfolio.case import Callback, Case
+from aggcvar.portfolio.figures import report, without_weights
 from aggcvar.portfolio.goals import Solved, as_loss, most_return, showing
+from aggcvar.portfolio.infeasibility import out_of_reach
 from aggcvar.portfolio.options import PortfolioOptions
-from aggcvar.portfolio.report import report, without_weights
 from aggcvar.portfolio.result import Portfolio
-from aggcvar.portfolio.shortfall import out_of_reach
 
 
 def frontier(

@@ -12,7 +12,7 @@ Term = tuple[Indices, Any]
 """Variables, and one coefficient for all of them or one for each."""
 
 
-class Draft:
+class ProgramBuilder:
     """``row_lower ≤ matrix @ x ≤ row_upper`` and ``lower ≤ x ≤ upper``."""
 
     def __init__(self) -> None:

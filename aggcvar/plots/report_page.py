@@ -11,7 +11,11 @@ from typing import Any
 from aggcvar.display import markup, sections
 from aggcvar.display.markup import text
 from aggcvar.display.text import number, printable
-from aggcvar.plots import canvas, closing, distribution, shares, tradeoff
+from aggcvar.plots import canvas
+from aggcvar.plots import contributions_plot as shares
+from aggcvar.plots import convergence_plot as closing
+from aggcvar.plots import frontier_plot as tradeoff
+from aggcvar.plots import losses_plot as distribution
 from aggcvar.plots.call import Call, Outcome, decision_of
 from aggcvar.plots.command import repeat_command
 from aggcvar.plots.comparison import compare

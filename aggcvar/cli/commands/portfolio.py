@@ -37,7 +37,7 @@ def portfolio(
 
     VALUES is one number, NAME=NUMBER,... or a file with a row for each asset.
     """
-    from aggcvar.cli.values import READERS
+    from aggcvar.cli.portfolio_flags import READERS
 
     texts = {name: options[name] for name in READERS if options[name] is not None}
     if [returns, *texts.values()].count("-") > 1:

@@ -7,14 +7,14 @@ import tomllib
 from contextlib import suppress
 from pathlib import Path
 
-from aggcvar.cli.connection import Part
+from aggcvar.cli.remote.connection import Part
 from aggcvar.errors import InputError
 from aggcvar.io.text import label, open_text
 
 _MAX_RESAMPLE_BYTES = 2**16
 
 
-class Parcel:
+class Uploads:
     def __init__(self) -> None:
         self.parts: list[Part] = []
         self._names: dict[str, str] = {}
