@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from aggcvar.cli.destination import check_destination
+from aggcvar.cli.output import check_destination
 from aggcvar.display.text import printable
 from aggcvar.errors import InputError
 from aggcvar.extras import import_extra

@@ -15,7 +15,9 @@ from aggcvar.errors import InputError
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a file that replaces `path` once it is complete. On any error, `path` is untouched."""
     try:
-        if Path(path).exists() and not Path(path).is_file():  # a pipe or a device has no draft
+        if (
+            Path(path).exists() and not Path(path).is_file()
+        ):  # a pipe or a device is written in place
             with Path(path).open("wb") as stream:
                 yield stream
         else:
@@ -27,14 +29,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _drafting(target: Path) -> Iterator[BinaryIO]:
-    draft = target.with_name(f".aggcvar-{secrets.token_hex(6)}.part")
+    partial = target.with_name(f".aggcvar-{secrets.token_hex(6)}.part")
     try:
-        with draft.open("xb") as stream:
+        with partial.open("xb") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
         with suppress(FileNotFoundError):
-            shutil.copymode(target, draft)
-        draft.replace(target)
+            shutil.copymode(target, partial)
+        partial.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        partial.unlink(missing_ok=True)

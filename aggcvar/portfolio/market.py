@@ -1,19 +1,23 @@
 """The scenarios of the assets' returns, with their means and any benchmark."""
 
+import os
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from aggcvar.arrays import Floats
+from aggcvar.arrays import Floats, as_floats
 from aggcvar.errors import InputError, did_you_mean
 from aggcvar.io.tables import NamedTable, read_table
+from aggcvar.io.tables.dates import chronological
 from aggcvar.io.tables.grid import shorten
 from aggcvar.io.tables.in_memory import as_pandas, is_pandas
-from aggcvar.portfolio.assets import Assets, as_name, by_label
-from aggcvar.portfolio.doubts import GLIMPSE, doubted_returns
+from aggcvar.memory import require_memory
+from aggcvar.portfolio.assets import Assets, as_name, by_label, has_labels
+from aggcvar.portfolio.doubts import GLIMPSE, doubted_prices, doubted_returns, noted, warned
 from aggcvar.portfolio.options import PortfolioOptions
-from aggcvar.portfolio.prices import to_returns
 from aggcvar.scenarios.source import Source
 from aggcvar.scenarios.table import Table
 
@@ -25,8 +29,6 @@ class Market:
         column = options.benchmark if isinstance(options.benchmark, str) else None
         table = returns = as_pandas(returns)
         if options.benchmark is not None and column is None:
-            from aggcvar.portfolio.benchmark import COLUMN, beside
-
             table, column = beside(returns, options.benchmark), COLUMN
         named = _read(table, column, options)
         self._history, header, self.reading = named.source, named.names, named.reading
@@ -144,3 +146,66 @@ def _assets(names: list[str], named: bool, returns: Any) -> Assets:
     if not all(as_name(name) in positions for name in names):  # it was rearranged
         return Assets(names, named, pd.Index(names))
     return Assets(names, named, returns.columns[[positions[as_name(name)] for name in names]])
+
+
+def to_returns(table: NamedTable, given: Any) -> NamedTable:
+    """Return each row's price over the one before it in time, less 1."""
+    source, labels = table.source, table.row_labels()
+    if source.probabilities is not None:
+        raise InputError(
+            "probabilities belong to returns, of which there is one fewer than of prices. "
+            "Convert the prices first."
+        )
+    if source.size < 2:
+        raise InputError(f"{source.label}: one row of prices gives no return.")
+    require_memory(24 * source.size * source.width, "Converting the prices", "Pass returns.")
+    prices = source.checked(0, source.size).astype(np.float64, copy=False)
+    for row, column in np.argwhere(prices <= 0)[:1].tolist():
+        raise InputError(
+            f"{source.place(row, column)} is {prices[row, column]:g}, but a price must be above 0. "
+            "If the table holds returns, leave out --prices (prices=True). If that marks a "
+            f"missing price, add --missing={prices[row, column]:g}."
+        )
+    order = np.arange(source.size) if labels is None else chronological(labels, source.label)
+    if labels is None and isinstance(given, str | os.PathLike):
+        table = warned(table, ": found no dates, so the first row is taken to be the oldest.")
+    prices = prices if labels is None else prices[order]
+    returns = prices[1:] / prices[:-1] - 1
+    table = doubted_prices(table, prices, returns, order)
+    note = f"The {source.size:,} rows of prices give {len(returns):,} returns."
+    return replace(noted(table, note), source=Table(returns, label=source.label))
+
+
+COLUMN = "(benchmark)"
+_ADVICE = "For a portfolio of the assets, use benchmark_weights."
+
+
+def beside(returns: Any, series: Any) -> pd.DataFrame:
+    """Then missing cells, prices and fits treat the series as they do the assets."""
+    is_frame = isinstance(returns, pd.DataFrame)
+    if not is_frame and not (isinstance(returns, np.ndarray | list) and np.ndim(returns) == 2):
+        kind = "a file" if isinstance(returns, str | os.PathLike) else "this kind of table"
+        raise InputError(f"With {kind}, benchmark must be the name of a column. {_ADVICE}")
+    frame = returns.copy(deep=False) if is_frame else pd.DataFrame(returns, copy=False)
+    if isinstance(series, pd.DataFrame) and series.shape[1] == 1:
+        series = series.iloc[:, 0]
+    if has_labels(series):
+        series = _aligned(pd.Series(series), frame.index)
+    values = as_floats(series, "benchmark")
+    if values.shape != (len(frame),):
+        raise InputError(
+            f"benchmark has shape {values.shape}, but must be a column's name or a value for each "
+            f"of the {len(frame):,} rows. {_ADVICE}"
+        )
+    frame[COLUMN] = values
+    return frame
+
+
+def _aligned(series: pd.Series, rows: pd.Index) -> pd.Series:
+    if series.index.equals(rows):
+        return series
+    if not series.index.is_unique:
+        raise InputError("benchmark cannot be aligned with the returns: its labels repeat.")
+    if len(absent := rows[~rows.isin(series.index)]):
+        raise InputError(f"benchmark has no entry for the row {shorten(absent[0])}. {_ADVICE}")
+    return series.reindex(rows)

@@ -1,6 +1,8 @@
-"""Scenarios held in an array, in memory or mapped from a file."""
+"""Scenarios that are held: in an array, which may be mapped from a file, or column by column."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,3 +36,71 @@ class Table(Source):
 
 def _as_rows(values: np.ndarray) -> Rows:
     return values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The table behind a source, for error messages."""
+
+    label: str
+    names: Sequence[str] | None = None
+    """One for each column of the source."""
+    lines: np.ndarray | None = None
+    """The line of the file that holds each scenario. Without them, rows count from 0."""
+    unit: str = "line"
+
+    def place(self, scenario: int, column: int) -> str:
+        """Name one cell of the source."""
+        if self.names is None:
+            return f"{self.label}[{scenario}, {column}]"
+        row = f"row {scenario} (from 0)"
+        if self.lines is not None:
+            row = f"{self.unit} {self.lines[scenario]}"
+        return f"{self.label}, {row}, column {self.names[column]!r}"
+
+
+class LocatedTable(Table):
+    """An array with an `Origin`."""
+
+    def __init__(self, values: np.ndarray, origin: Origin) -> None:
+        super().__init__(values, label=origin.label)
+        self.origin = origin
+
+    def place(self, scenario: int, column: int) -> str:
+        return self.origin.place(scenario, column)
+
+
+class Columns(Source):
+    """Vectors of equal length, from NumPy or pandas. Only the rows asked for are stacked."""
+
+    def __init__(self, columns: Sequence[Any], origin: Origin) -> None:
+        self.columns = columns
+        self.origin = origin
+        self.label = origin.label
+        self.size, self.width = len(columns[0]), len(columns)
+        self.dtype = storage_type(
+            getattr(column.dtype, "numpy_dtype", column.dtype) for column in columns
+        )
+
+    def read(self, start: int, stop: int) -> Rows:
+        return self._stack(slice(start, stop), stop - start)
+
+    def take(self, indices: np.ndarray) -> Rows:
+        return self._stack(indices, len(indices))
+
+    def place(self, scenario: int, column: int) -> str:
+        return self.origin.place(scenario, column)
+
+    def _stack(self, rows: slice | np.ndarray, count: int) -> Rows:
+        stacked = np.empty((self.width, count), self.dtype)
+        for target, column in zip(stacked, self.columns, strict=True):
+            piece = column[rows]
+            if not isinstance(piece, np.ndarray):
+                piece = piece.to_numpy(dtype=self.dtype, na_value=np.nan)
+            target[:] = piece
+        return stacked.T
+
+
+def storage_type(dtypes: Iterable[Any]) -> type[np.floating[Any]]:
+    """float32 if every column is, and otherwise float64."""
+    return np.float32 if all(dtype == np.float32 for dtype in dtypes) else np.float64

@@ -61,7 +61,7 @@ class Error(BaseModel):
 
 
 def summary(job: stored.Job, trace: Trace | None, keep_days: float) -> JobSummary:
-    """`trace` is the live's, which is ahead of the store while the job runs."""
+    """`trace` is the live one, which is ahead of the store while the job runs."""
     last_day = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
     expires = job.finished and min(job.finished + 86400 * keep_days, last_day)
     times = {"created": job.created, "started": job.started, "finished": job.finished}

@@ -22,12 +22,12 @@ HOMES = {
     "gass": "gass",
     "gass-arl": "gass_arl",
     "spco": "spco",
-    "spco-crn": "spco_crn",
+    "spco-crn": "spco:WITH_COMMON_NUMBERS",
     "fdco": "fdco",
     "monte-carlo": "monte_carlo",
     "smooth": "smooth",
 }
-"""Each method's module, which is imported on first use and holds it as ``METHOD``."""
+"""Each method's module, which is imported on first use and holds it as ``METHOD`` or as named."""
 
 Feature = Literal[
     "infinite bounds",
@@ -109,7 +109,8 @@ def find_method(name: str) -> Method:
     if not isinstance(name, str) or name not in HOMES:
         hint = did_you_mean(str(name), HOMES) or f" Choose from {', '.join(HOMES)}."
         raise InputError(f"There is no method {name!r}.{hint}")
-    return import_module(f"aggcvar.simulation.{HOMES[name]}").METHOD
+    module, _, held_as = HOMES[name].partition(":")
+    return getattr(import_module(f"aggcvar.simulation.{module}"), held_as or "METHOD")
 
 
 def require_support(name: str, problem: Problem) -> None:

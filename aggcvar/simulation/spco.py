@@ -1,5 +1,7 @@
 """Simultaneous perturbation: three evaluations a step, however many variables there are."""
 
+from functools import partial
+
 from aggcvar.arrays import Floats
 from aggcvar.simulation.descent import SUPPORTS, Options, descend
 from aggcvar.simulation.method import Method, Outcome, Problem
@@ -13,3 +15,5 @@ def search(problem: Problem, options: Options, common: bool = False) -> Outcome:
 
 
 METHOD = Method(search, Options, SUPPORTS)
+WITH_COMMON_NUMBERS = Method(partial(search, common=True), Options, SUPPORTS)
+"""The same random numbers at both probes, so that their shared noise cancels."""

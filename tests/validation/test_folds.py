@@ -9,7 +9,7 @@ import pytest
 import aggcvar
 from aggcvar import Limit, LinearProgram, solve
 from aggcvar.scenarios.table import Table
-from aggcvar.validation.dealing import Undealt, dealt_to
+from aggcvar.validation.folds import Undealt, dealt_to
 from aggcvar.validation.order import find_order
 
 ROWS, WIDTH = 3003, 6

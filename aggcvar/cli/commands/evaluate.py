@@ -5,10 +5,9 @@ from typing import Annotated, Any
 import typer
 
 import aggcvar
-from aggcvar.cli.delivery import deliver
-from aggcvar.cli.destination import check_destination
 from aggcvar.cli.flags import Json, Maximize, Minimize, Model, Output, option_flags, sense
 from aggcvar.cli.limits import parse_limit
+from aggcvar.cli.output import check_destination, deliver
 from aggcvar.cli.sample import read_sample
 from aggcvar.cli.summary import summarise_evaluation
 from aggcvar.errors import InputError

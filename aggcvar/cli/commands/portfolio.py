@@ -1,19 +1,24 @@
 """``aggcvar portfolio``: weights from a table of returns."""
 
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
+import numpy as np
 import typer
+from rich.text import Text
 
 import aggcvar.portfolio
-from aggcvar.cli.delivery import deliver
-from aggcvar.cli.destination import check_destination
 from aggcvar.cli.flags import Json, Output, Points, Verbose, flag_name, option_flags
-from aggcvar.cli.portfolio_summary import summarise, summarise_frontier
+from aggcvar.cli.layout import curve, largest, table
+from aggcvar.cli.output import check_destination, deliver
 from aggcvar.cli.progress import watching
 from aggcvar.cli.report import Report, ReportFile, reporting
+from aggcvar.cli.summary import opening
+from aggcvar.display import sections
 from aggcvar.errors import InputError
 from aggcvar.io.results import result_format
 from aggcvar.portfolio.options import PortfolioOptions
+from aggcvar.portfolio.result import Portfolio
 
 
 @option_flags(PortfolioOptions)
@@ -70,3 +75,30 @@ def portfolio(
     summary = (summarise if points is None else summarise_frontier)(outcome)
     with reporting(report, json, outcome, returns, command=command, **options):
         deliver(outcome, summary, json, output)
+
+
+MOST_ASSETS = 30
+
+
+def summarise(portfolio: Portfolio) -> Iterator[Text]:
+    """The status, the figures and the largest weights."""
+    data = portfolio.to_dict()
+    yield from opening(data, portfolio.message, portfolio.warning)
+    [(_, figures)] = sections.of_portfolio(data)
+    yield from table(figures)
+    if portfolio.weights is not None:
+        shares = None if portfolio.contributions is None else np.asarray(portfolio.contributions)
+        weights = np.asarray(portfolio.weights)
+        yield from largest("Assets held", portfolio.assets, weights, shares, MOST_ASSETS)
+
+
+def summarise_frontier(portfolios: Sequence[Portfolio]) -> Iterator[Text]:
+    """A line for each point that has weights."""
+    last = portfolios[-1]
+    message = f"Point {len(portfolios)} ended the frontier. {last.message}"
+    if last.status == "optimal":
+        message = f"Each point has the least CVaR for its return, at tail {last.tail:.6g}."
+    yield from opening(last.to_dict(), message, portfolios[0].warning)
+    held = [each for each in portfolios if each.weights is not None]
+    points = [(each.expected_return, each.cvar, np.asarray(each.weights)) for each in held]
+    yield from curve("Return", points, last.assets)

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from aggcvar.cli.destination import check_destination
 from aggcvar.cli.flags import Maximize, Minimize, Model, option_flags, sense
+from aggcvar.cli.output import check_destination
 from aggcvar.options import Options, parse_count
 
 

@@ -2,10 +2,14 @@
 
 import json as json_text
 import math
+import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import reduce
+from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -16,10 +20,9 @@ from aggcvar.cli.flags import Json, Verbose
 from aggcvar.cli.layout import largest, print_lines, table, titled, verdict
 from aggcvar.cli.limits import parse_sampled_limit
 from aggcvar.cli.terminal import say
-from aggcvar.cli.user_code import imported
 from aggcvar.display.sections import Row
 from aggcvar.display.text import number
-from aggcvar.errors import InputError
+from aggcvar.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
     from scipy.optimize import LinearConstraint
@@ -195,3 +198,33 @@ def _summarise(result: "Result") -> Iterator[Text]:
     yield Text()
     spent = f"{result.evaluations:,} evaluations"
     yield Text(f"{result.method}: {spent}, {result.draws:,} of them for these figures", "dim")
+
+
+@contextmanager
+def imported(target: str) -> Iterator[Any]:
+    """The function. Its folder stays on the path meanwhile, since it may import its neighbours."""
+    home, _, name = target.rpartition(":")
+    if not home or not name:
+        raise InputError(f"Name the loss as MODULE:FUNCTION, such as plant:cost, not {target!r}.")
+    file = Path(home).absolute() if home.endswith(".py") else None
+    if file and not file.is_file():
+        raise InputError(f"{home}: no such file.")
+    folder = os.fspath(file.parent if file else Path.cwd())
+    sys.path.insert(0, folder)
+    try:
+        yield _find(home, file, name)
+    finally:
+        sys.path.remove(folder)
+
+
+def _find(home: str, file: Path | None, name: str) -> Any:
+    try:
+        module = import_module(file.stem if file else home)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"Importing {home} raised {type(error).__name__}: {error}") from error
+    if file and Path(getattr(module, "__file__", None) or "").resolve() != file.resolve():
+        raise InputError(f"{home} has the name of a module that is already in use. Rename it.")
+    try:
+        return reduce(getattr, name.split("."), module)
+    except AttributeError:
+        raise InputError(f"{home} has no {name!r}.{did_you_mean(name, vars(module))}") from None

@@ -6,8 +6,6 @@ from typing import Annotated, Any
 import typer
 
 import aggcvar
-from aggcvar.cli.delivery import deliver
-from aggcvar.cli.destination import check_destination
 from aggcvar.cli.flags import (
     Json,
     Maximize,
@@ -20,6 +18,7 @@ from aggcvar.cli.flags import (
     sense,
 )
 from aggcvar.cli.limits import parse_limit
+from aggcvar.cli.output import check_destination, deliver
 from aggcvar.cli.progress import watching
 from aggcvar.cli.report import Report, ReportFile, reporting
 from aggcvar.cli.sample import read_sample

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from aggcvar.cli.destination import check_destination
+from aggcvar.cli.output import check_destination
 from aggcvar.cli.remote.connection import Connection
 from aggcvar.cli.remote.uploads import Uploads
 from aggcvar.cli.report import Callback, Report

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from aggcvar.scenarios.located import Origin
 from aggcvar.scenarios.source import Source
+from aggcvar.scenarios.table import Origin
 from aggcvar.table_reading import quoted
 
 SAMPLE_ROWS = 1000

@@ -16,9 +16,8 @@ from aggcvar.io.tables.grid import SAMPLE_ROWS, Grid
 from aggcvar.io.tables.header import as_text
 from aggcvar.io.tables.names import is_key_name, is_label_name
 from aggcvar.io.tables.numerals import NumeralError, Numerals
-from aggcvar.scenarios.columns import Columns
-from aggcvar.scenarios.located import LocatedTable, Origin
 from aggcvar.scenarios.source import Source
+from aggcvar.scenarios.table import Columns, LocatedTable, Origin
 
 _REAL = "biuf"
 

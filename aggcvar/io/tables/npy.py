@@ -10,8 +10,8 @@ from aggcvar.errors import InputError
 from aggcvar.io.tables.context import Context
 from aggcvar.io.tables.grid import Grid
 from aggcvar.io.tables.in_memory import ArrayGrid, memory_grid
-from aggcvar.scenarios.located import LocatedTable, Origin
 from aggcvar.scenarios.source import Source
+from aggcvar.scenarios.table import LocatedTable, Origin
 
 _MAX_HEADER = 2**22  # NumPy's own limit stops at a few hundred fields
 

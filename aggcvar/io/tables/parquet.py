@@ -16,8 +16,8 @@ from aggcvar.io.tables.header import as_text
 from aggcvar.io.tables.in_memory import ColumnGrid
 from aggcvar.io.tables.spill import Spill
 from aggcvar.memory import require_memory
-from aggcvar.scenarios.located import LocatedTable, Origin
 from aggcvar.scenarios.source import Source, Span
+from aggcvar.scenarios.table import LocatedTable, Origin
 
 MAX_GROUP_CELLS = 2**23
 """Each thread holds a whole row group. A file with a larger one is converted once instead."""

@@ -15,8 +15,8 @@ from aggcvar.io.tables.header import Record, as_text, extent, is_empty, read_hea
 from aggcvar.io.tables.numerals import NumeralError, Numerals
 from aggcvar.io.tables.sections import Section
 from aggcvar.io.tables.spill import Spill
-from aggcvar.scenarios.located import LocatedTable
 from aggcvar.scenarios.source import Source
+from aggcvar.scenarios.table import LocatedTable
 
 _REMEMBERED_GAPS = 200
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.simulation.monte_carlo.estimates import Estimate, lagrangian_covariance
-from aggcvar.simulation.sqp.secant import bfgs
+from aggcvar.simulation.sqp import bfgs
 
 RIDGE = 0.1
 """The share of a diagonal that keeps the covariance well conditioned."""

@@ -23,7 +23,7 @@ from aggcvar.simulation.monte_carlo.options import Options
 from aggcvar.simulation.monte_carlo.steps import Fixed, Plan, Searched
 from aggcvar.simulation.monte_carlo.stopping import complementary, thresholds_fit
 from aggcvar.simulation.result import Status
-from aggcvar.simulation.sqp.step import FARTHEST, Model, Moves
+from aggcvar.simulation.sqp import FARTHEST, Model, Moves
 
 HEADROOM = 3.0
 """On the paper's sample size, which leaves a gradient at the very edge of significance."""

@@ -10,8 +10,7 @@ from aggcvar.simulation.monte_carlo.estimates import Estimate, lagrangian_covari
 from aggcvar.simulation.monte_carlo.metric import Metric
 from aggcvar.simulation.monte_carlo.options import Options
 from aggcvar.simulation.monte_carlo.stopping import Hotelling, hotelling
-from aggcvar.simulation.sqp.line_search import line_search
-from aggcvar.simulation.sqp.step import Model, Moves, Step
+from aggcvar.simulation.sqp import Model, Moves, Step, line_search
 
 LEAST_SIGNAL = 0.3
 """Steps are never shortened more for their noise, lest a slow drift be lost."""

@@ -9,7 +9,7 @@ from scipy.special import chdtri, ndtri
 
 from aggcvar.arrays import Floats
 from aggcvar.simulation.monte_carlo.estimates import Estimate, lagrangian_covariance
-from aggcvar.simulation.sqp.step import Model, Step
+from aggcvar.simulation.sqp import Model, Step
 
 NEGLIGIBLE = 0.1
 """A gain below this share of the objective's standard error is not worth a test's refusal."""

@@ -1,8 +1,7 @@
 """Newton's method on a smoothed CVaR (Feng, 2013)."""
 
 from aggcvar.simulation.method import Method
-from aggcvar.simulation.smooth.options import Options
-from aggcvar.simulation.smooth.search import search
+from aggcvar.simulation.smooth.search import Options, search
 
 METHOD = Method(
     search,

@@ -7,9 +7,7 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.simulation.smooth.program import Expansion, Point, Program
-from aggcvar.simulation.sqp.line_search import line_search, promise
-from aggcvar.simulation.sqp.secant import bfgs
-from aggcvar.simulation.sqp.step import FARTHEST, Model, Moves
+from aggcvar.simulation.sqp import FARTHEST, Model, Moves, bfgs, line_search, promise
 
 LONGEST_REACH = 1e5
 """The least damping, as the length of a step without curvature: more would cost precision."""

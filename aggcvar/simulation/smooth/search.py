@@ -1,6 +1,7 @@
 """Solve growing samples at a wide smoothing, and the last at a shrinking one."""
 
 import math
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from aggcvar.arrays import Floats
 from aggcvar.errors import InputError
 from aggcvar.risk import cvar
+from aggcvar.simulation.checks import positive_number, whole_number
+from aggcvar.simulation.derivatives.pieces import Piece, split
 from aggcvar.simulation.derivatives.sample import (
     MOST_GRADIENT_ENTRIES,
     iteration_cost,
@@ -20,10 +23,31 @@ from aggcvar.simulation.method import Outcome, Problem
 from aggcvar.simulation.result import Status
 from aggcvar.simulation.smooth.hinge import tail_depth
 from aggcvar.simulation.smooth.newton import Newton
-from aggcvar.simulation.smooth.options import Options
 from aggcvar.simulation.smooth.program import Point, Program
 from aggcvar.simulation.smooth.terms import read_constraint, read_penalty
-from aggcvar.simulation.sqp.step import Moves
+from aggcvar.simulation.sqp import Moves
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    penalty: Piece | None = None
+    """A smooth function of `x` to add to the objective, alone or in a tuple with derivatives."""
+    scenarios: int | None = None
+    """The size of the sample to solve. By default, as large as the budget allows."""
+    gap: float | None = None
+    """What smoothing may cost, in units of the loss. By default, 1% of the standard error."""
+    width: float | None = None
+    """The paper's ε, in units of the loss: the width shrinks to this, whatever it costs."""
+
+    def __post_init__(self) -> None:
+        if self.penalty is not None:
+            split(self.penalty, "penalty")
+        if self.scenarios is not None:
+            whole_number(self.scenarios, "scenarios", 2)
+        for name in ("gap", "width"):
+            if getattr(self, name) is not None:
+                positive_number(getattr(self, name), name)
+
 
 SHRINK = 4.0
 GROWTH = 6

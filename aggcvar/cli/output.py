@@ -1,4 +1,4 @@
-"""Find out that an output cannot be written before the work is done, not after."""
+"""Where a run's result goes: checked before the work is done, and handed over after it."""
 
 import os
 import sys
@@ -8,7 +8,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import typer
+from rich.text import Text
+
+from aggcvar.cli.layout import print_lines
+from aggcvar.display.text import printable
 from aggcvar.errors import InputError
+from aggcvar.io.results import Outcome, as_json, status_of, write_result
 
 
 def check_destination(output: str, inputs: Iterable[str | None]) -> None:
@@ -58,3 +64,24 @@ def _same_file(path: Path, name: str) -> bool:
         other = os.fstat(sys.stdin.fileno()) if name == "-" else Path(name).stat()
         return os.path.samestat(path.stat(), other)
     return False
+
+
+def deliver(outcome: Outcome, summary: Iterable[Text], json: bool, output: str | None) -> None:
+    """Print the JSON or else `summary`, and exit with 1 unless the outcome is a success."""
+    if output is not None:  # first, since the reader of stdout may have gone
+        _save(outcome, output)
+    if json:
+        print(as_json(outcome), end="", flush=True)
+    else:
+        saved = [] if output is None else [Text(), Text(f"Wrote {printable(output)}")]
+        print_lines([*summary, *saved])
+    if status_of(outcome) not in ("optimal", "feasible"):
+        raise typer.Exit(1)
+
+
+def _save(outcome: Outcome, output: str) -> None:
+    try:
+        write_result(outcome, output)
+    except InputError as error:  # a full disk must not cost the user a long solve
+        print(as_json(outcome), end="", flush=True)
+        raise InputError(f"{error} The result went to standard output instead.") from None

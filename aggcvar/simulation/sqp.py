@@ -1,6 +1,13 @@
-"""The best step of a quadratic model, within the region and the linearised limits."""
+"""Steps by sequential quadratic programming, which the methods with gradients share.
 
-from dataclasses import dataclass
+A step is the best of a quadratic model, within the region and the linearised limits. A line search
+shortens it until it lowers the objective plus a price on each limit's excess, and the change of the
+gradient then updates the model's curvature.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy.linalg import null_space
@@ -116,3 +123,78 @@ def _least_distance(rows: Floats, sides: Floats) -> tuple[Floats | None, Floats]
             break
         reach /= np.sqrt(room)
     return None, prices
+
+
+State = TypeVar("State")
+
+
+@dataclass(frozen=True)
+class Trial(Generic[State]):
+    x: Floats
+    move: Floats
+    share: float
+    """Of the whole step."""
+    values: Floats
+    state: State
+    accepted: bool
+
+
+def merit(values: Floats, prices: Floats) -> float:
+    return float(values[0] + prices @ np.maximum(values[1:], 0.0))
+
+
+def promise(model: Model, move: Floats, prices: Floats) -> float:
+    """How far the merit falls over `move`, to first order."""
+    change = model.slopes @ move
+    excess = np.maximum(model.values[1:], 0.0) - np.maximum(model.values[1:] + change[1:], 0.0)
+    return float(prices @ excess - change[0])
+
+
+def line_search(
+    evaluate: Callable[[Floats], tuple[Floats, State]],
+    moves: Moves,
+    model: Model,
+    metric: Floats,
+    step: Step,
+    prices: Floats,
+    tries: int,
+) -> Trial[State]:
+    """Return the first trial that keeps part of its promise, or else the last and shortest."""
+    before, promised = merit(model.values, prices), promise(model, step.move, prices)
+
+    def attempt(move: Floats, share: float) -> Trial[State]:
+        x = moves.apply(model.x, move)
+        values, state = evaluate(x)
+        accepted = before - merit(values, prices) > max(0.05 * share * promised, 0.0)
+        return Trial(x, move, share, values, state, accepted)
+
+    trial = attempt(step.move, 1.0)
+    if not trial.accepted and step.feasible and step.multipliers.any():
+        # A good step along a curved limit breaks it in second order (the Maratos effect).
+        bent = replace(model, values=trial.values - model.slopes @ step.move)
+        if (corrected := attempt(moves.best(bent, metric).move, 1.0)).accepted:
+            return corrected
+    for _ in range(tries - 1):
+        if trial.accepted or promised <= 0:
+            break
+        fall = trial.share * promised
+        vertex = fall / (2 * (merit(trial.values, prices) - before + fall))
+        share = trial.share * min(max(vertex, 0.1), 0.5)
+        trial = attempt(share * step.move, share)
+    return trial
+
+
+def bfgs(matrix: Floats, move: Floats, change: Floats) -> Floats:
+    """Powell's damped update. It starts from zero, which is right for a linear loss."""
+    found = float(move @ change)
+    if found > 0 and not matrix.any():
+        # Unlike a multiple of the identity, this is right however the variables are scaled.
+        matrix = np.diag(change**2 + 1e-12 * float(change @ change)) * (0.1 / found)
+    image = matrix @ move
+    expected = float(move @ image)
+    if expected <= 0:
+        return matrix
+    if found < 0.1 * expected:
+        change = image + 0.9 * expected / (expected - found) * (change - image)
+        found = 0.1 * expected
+    return matrix + np.outer(change, change / found) - np.outer(image, image / expected)

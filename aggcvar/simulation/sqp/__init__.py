@@ -1,1 +1,0 @@
-"""Steps by sequential quadratic programming, which the methods with gradients share."""
