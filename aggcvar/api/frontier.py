@@ -49,7 +49,7 @@ def check_points(points: int) -> None:
 
 
 def _trace(solver: Solver, points: int) -> Iterator[Result]:
-    # A cap on the mean spaces the points evenly, which weights on the mean would not.
+    # A cap on the mean spaces the points evenly, which amounts on the mean would not.
     boldest = solver.solve(mean_weight=1)
     safest = solver.solve(mean_weight=0)
     yield safest

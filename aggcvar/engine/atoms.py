@@ -36,15 +36,15 @@ class Atoms:
         rows = np.ascontiguousarray(source.checked(0, source.size), np.float64)
         return cls(rows, source.masses(0, source.size), source.size)
 
-    def profile(self, weights: Floats, tail: float) -> Profile:
+    def profile(self, amounts: Floats, tail: float) -> Profile:
         """A decision's profile over the atoms, with its `tail_mean`."""
-        losses = kernels.product(self.rows, weights)
-        profile = Profile.of(weights, losses, self.masses)
+        losses = kernels.product(self.rows, amounts)
+        profile = Profile.of(amounts, losses, self.masses)
         return replace(profile, tail_mean=self.mean_from(losses, profile.var(tail), tail))
 
-    def tail_mean(self, weights: Floats, tail: float) -> Floats:
+    def tail_mean(self, amounts: Floats, tail: float) -> Floats:
         """The average row of the tail. Rows at VaR share what is left of its mass."""
-        losses = kernels.product(self.rows, weights)
+        losses = kernels.product(self.rows, amounts)
         return self.mean_from(losses, self.var(losses, tail), tail)
 
     def var(self, losses: Floats, tail: float) -> float:
@@ -82,7 +82,7 @@ def scan(
     With `used_only`, the columns that the window gives no weight may come back as zeros.
     """
     if window[1:] == (-np.inf, np.inf) and room.most >= source.size and _is_at_hand(source):
-        return _whole(source, window.weights, threads)
+        return _whole(source, window.amounts, threads)
     band = _Band(source.width, room)
     mean = above_mass = 0.0
     above_sum = np.zeros(source.width)
@@ -92,10 +92,10 @@ def scan(
         above_mass += part.above_mass
         above_sum += part.above_sum
     atoms = band.finish(np.array([above_mass]), above_sum[None])
-    losses = kernels.product(atoms.rows[: atoms.singles], window.weights)
+    losses = kernels.product(atoms.rows[: atoms.singles], window.amounts)
     masses = atoms.masses[: atoms.singles]
     _, kept_mass, kept_total = selection.totals(losses, masses, window.high)
-    above = above_mass + kept_mass, float((above_sum * window.weights).sum()) + kept_total
+    above = above_mass + kept_mass, float((above_sum * window.amounts).sum()) + kept_total
     inside = (losses >= window.low) & (losses <= window.high)
     return atoms, Profile(window, losses[inside], masses[inside], mean, *above)
 
@@ -120,13 +120,13 @@ def scan_cells(
     return band.finish(totals[:, 0], totals[:, 1:])
 
 
-def exact_profile(source: Source, weights: Floats, tail: float, threads: Threads) -> Profile:
+def exact_profile(source: Source, amounts: Floats, tail: float, threads: Threads) -> Profile:
     """Return a decision's profile with its `tail_mean`, as a rule in one pass."""
-    window = locate(source, weights, tail, threads)
+    window = locate(source, amounts, tail, threads)
     with suppress(Overflow):
         atoms, profile = scan(source, window, Room(1024, 2**24 // source.width), threads)
         if profile.covers(tail):
-            return replace(profile, tail_mean=atoms.tail_mean(weights, tail))
+            return replace(profile, tail_mean=atoms.tail_mean(amounts, tail))
     return with_tail_mean(source, measure(source, window, tail, threads), tail, threads)
 
 
@@ -134,9 +134,9 @@ def with_tail_mean(source: Source, profile: Profile, tail: float, threads: Threa
     """Fill in the profile's `tail_mean`, by one more pass if it has none."""
     if profile.tail_mean is not None:
         return profile
-    at_var = Window.around(profile.window.weights, profile.var(tail))
+    at_var = Window.around(profile.window.amounts, profile.var(tail))
     atoms = scan_cells(source, at_var, [], NO_ROOM, threads)
-    return replace(profile, tail_mean=atoms.tail_mean(at_var.weights, tail))
+    return replace(profile, tail_mean=atoms.tail_mean(at_var.amounts, tail))
 
 
 def _is_at_hand(source: Source) -> bool:
@@ -146,12 +146,12 @@ def _is_at_hand(source: Source) -> bool:
     return source.values.dtype == np.float64 and source.values.flags.c_contiguous
 
 
-def _whole(source: Source, weights: Floats, threads: Threads) -> tuple[Atoms, Profile]:
+def _whole(source: Source, amounts: Floats, threads: Threads) -> tuple[Atoms, Profile]:
     """Make every scenario an atom, with no copy."""
-    losses, masses = source.losses(0, source.size, weights), source.masses(0, source.size)
+    losses, masses = source.losses(0, source.size, amounts), source.masses(0, source.size)
     threads.count(source.size)
     atoms = Atoms(np.asarray(source.read(0, source.size), np.float64), masses, source.size)
-    return atoms, Profile.of(weights, losses, masses)
+    return atoms, Profile.of(amounts, losses, masses)
 
 
 def _scan(source: Source, window: Window, used_only: bool, start: int, stop: int) -> Scan:
@@ -162,7 +162,7 @@ def _sort_into_cells(
     source: Source, window: Window, dividers: Sequence[Window], keep: bool, start: int, stop: int
 ) -> tuple[Rows, Floats, np.ndarray, Floats]:
     rows, masses = source.checked(start, stop), source.masses(start, stop)
-    losses = kernels.product(rows, window.weights)
+    losses = kernels.product(rows, window.amounts)
     in_band = (losses >= window.low) & (losses <= window.high) & (masses > 0) & keep
     # Should two cells ever share a hash, they merely stay together.
     codes, by_columns = (
@@ -170,8 +170,8 @@ def _sort_into_cells(
         np.asfortranarray(rows) if dividers else rows,
     )
     selection.refine_codes(codes, losses, window.low, window.high)
-    for weights, low, high in dividers:
-        selection.refine_codes(codes, kernels.product(by_columns, weights), low, high)
+    for amounts, low, high in dividers:
+        selection.refine_codes(codes, kernels.product(by_columns, amounts), low, high)
     members = np.flatnonzero(~in_band)
     codes, groups = selection.number_codes(codes[members])
     sums = kernels.group_sums(rows, masses, members, groups, codes.size)

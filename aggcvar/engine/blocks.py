@@ -42,8 +42,8 @@ class BlockPartition:
     def blocks(self) -> Blocks:
         return Blocks(self._ids, self._masses, self._sums / self._masses[:, None])
 
-    def mean_losses(self, weights: Floats) -> Floats:
-        return kernels.product(self._sums, weights) / self._masses
+    def mean_losses(self, amounts: Floats) -> Floats:
+        return kernels.product(self._sums, amounts) / self._masses
 
     def errors(self, losses: Floats, threshold: float) -> Floats:
         """By block, how much averaging takes off the expected excess over `threshold`."""

@@ -37,7 +37,7 @@ def decision_figures(
         if problem.objective.terms:
             profile = best.profiles[0]
         else:  # With all the weight on the mean, this loss took no part in the solve.
-            profile = exact_profile(own.source, own.weights(point), own.tail, threads)
+            profile = exact_profile(own.source, own.amounts(point), own.tail, threads)
         var, cvar = profile.risk(own.tail)
         for name, value in {"cvar": cvar, "var": var, "mean": profile.mean}.items():
             figures[name] = sign * (own.offset(point) + value + own.constant) + 0.0

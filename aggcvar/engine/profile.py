@@ -22,17 +22,17 @@ _BINS = 4096
 
 
 class Window(NamedTuple):
-    """The scenarios whose loss, ``scenario·weights``, is from `low` to `high`."""
+    """The scenarios whose loss, ``scenario·amounts``, is from `low` to `high`."""
 
-    weights: Floats
+    amounts: Floats
     low: float = -math.inf
     high: float = math.inf
 
     @classmethod
-    def around(cls, weights: Floats, loss: float, reach: float = 0.0) -> "Window":
+    def around(cls, amounts: Floats, loss: float, reach: float = 0.0) -> "Window":
         """Within `reach` of `loss`, and a hair more: two kernels may round it differently."""
         reach += 1e-12 * abs(loss)
-        return cls(weights, float(loss - reach), float(loss + reach))
+        return cls(amounts, float(loss - reach), float(loss + reach))
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,12 @@ class Profile:
     """The average scenario of the tail, in the columns that the decision uses, if known."""
 
     @classmethod
-    def of(cls, weights: Floats, losses: Floats, masses: Floats) -> Self:
+    def of(cls, amounts: Floats, losses: Floats, masses: Floats) -> Self:
         """The profile that holds every loss."""
         possible = masses > 0
         if not possible.all():
             losses, masses = losses[possible], masses[possible]
-        return cls(Window(weights), losses, masses, selection.totals(losses, masses, math.inf)[0])
+        return cls(Window(amounts), losses, masses, selection.totals(losses, masses, math.inf)[0])
 
     def covers(self, tail: float) -> bool:
         """Whether VaR at `tail` is in the window."""
@@ -84,15 +84,15 @@ class Profile:
         return var, var + (self.above_total + total - var * (self.above_mass + mass)) / tail
 
 
-def locate(source: Source, weights: Floats, tail: float, threads: Threads) -> Window:
+def locate(source: Source, amounts: Floats, tail: float, threads: Threads) -> Window:
     """Return a window that should hold VaR, going by a smaller sample."""
     if source.size <= _HELD_WHOLE:
-        return Window(weights)
+        return Window(amounts)
     smaller = subsample(source, max(source.size // 32, _HELD_WHOLE), threads.clock.check)
-    profile = measure(smaller, Window(weights), tail, threads)
+    profile = measure(smaller, Window(amounts), tail, threads)
     below, above = profile.reach(tail, 6 * rank_deviation(tail, smaller.size))
-    var = Window.around(weights, profile.var(tail))
-    return Window(weights, var.low - below, var.high + above)
+    var = Window.around(amounts, profile.var(tail))
+    return Window(amounts, var.low - below, var.high + above)
 
 
 def rank_deviation(tail: float, size: int) -> float:
@@ -104,13 +104,13 @@ def measure(source: Source, guess: Window, tail: float, threads: Threads) -> Pro
     """Return a profile that covers `tail`: in one pass if VaR is in `guess`, else in a few."""
     window, located = guess, source.size <= _HELD_WHOLE or guess.high - guess.low == math.inf
     if located:
-        window = locate(source, guess.weights, tail, threads)
+        window = locate(source, guess.amounts, tail, threads)
     while True:
         profile = _collect(source, window, threads)
         if isinstance(profile, Profile) and profile.covers(tail):
             return profile
         if not located:
-            window, located = locate(source, guess.weights, tail, threads), True
+            window, located = locate(source, guess.amounts, tail, threads), True
         elif isinstance(profile, Window):
             window = _narrow(source, profile, tail, threads)
         elif profile.above_mass > tail * MASS_SLACK or profile.window.low == -math.inf:
@@ -136,7 +136,7 @@ def _collect(source: Source, window: Window, threads: Threads) -> Profile | Wind
             count = kept[0][0].size
             fits = count <= MAX_LOSSES // 2
     if not fits:
-        return Window(window.weights, least, most)
+        return Window(window.amounts, least, most)
     losses, masses = map(np.concatenate, zip(*kept, strict=True))
     mean, above_mass, above_total, below = sums.tolist()
     window = window if below else window._replace(low=-math.inf)
@@ -146,7 +146,7 @@ def _collect(source: Source, window: Window, threads: Threads) -> Profile | Wind
 def _sift(
     source: Source, window: Window, start: int, stop: int
 ) -> tuple[tuple[float, ...], Floats, Floats]:
-    losses, masses = source.losses(start, stop, window.weights), source.masses(start, stop)
+    losses, masses = source.losses(start, stop, window.amounts), source.masses(start, stop)
     possible, reached = masses > 0, losses >= window.low
     totals = (*selection.totals(losses, masses, window.high), bool((possible & ~reached).any()))
     inside = np.flatnonzero(possible & reached & (losses <= window.high))
@@ -174,6 +174,6 @@ def _narrow(source: Source, window: Window, tail: float, threads: Threads) -> Wi
 
 def _histogram(source: Source, window: Window, start: int, stop: int) -> Floats:
     """Mass by bin. The first bin takes what is below the window, and an extra one what is above."""
-    losses = source.losses(start, stop, window.weights)
+    losses = source.losses(start, stop, window.amounts)
     places = ((losses - window.low) / (window.high - window.low) * _BINS).clip(0, _BINS)
     return sum_by(places.astype(np.intp), source.masses(start, stop), _BINS + 1)

@@ -45,7 +45,7 @@ class Scale:
 
 @dataclass(frozen=True)
 class Risk:
-    """The CVaR at `tail` of the loss ``fixed·x + scenario·weights(x)``, which `limit` may cap."""
+    """The CVaR at `tail` of the loss ``fixed·x + scenario·amounts(x)``, which `limit` may cap."""
 
     source: Source
     tail: float
@@ -62,7 +62,8 @@ class Risk:
     constant: float = 0.0
     """What the user's loss has besides, and what has been taken off `limit`."""
 
-    def weights(self, point: Point) -> Floats:
+    def amounts(self, point: Point) -> Floats:
+        """What the decision multiplies each column of a scenario by."""
         return self.factors * point.x[self.columns]
 
     def offset(self, point: Point) -> float:

@@ -9,12 +9,12 @@ from aggcvar.scenarios.jit import kernel, summing_kernel
 @kernel
 def select(losses: Floats, masses: Floats, mass: float) -> float:
     """Return the smallest loss that has at most `mass` above it, in linear time."""
-    values, weights = losses.copy(), masses.copy()
+    values, amounts = losses.copy(), masses.copy()
     size, state = values.size, np.uint64(1)
     while True:
         state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
         pivot = values[(state >> np.uint64(16)) % np.uint64(size)]
-        above, level = _masses_around(values[:size], weights[:size], pivot)
+        above, level = _masses_around(values[:size], amounts[:size], pivot)
         if above <= mass < above + level:
             return pivot
         side = 1.0 if above > mass else -1.0
@@ -23,7 +23,7 @@ def select(losses: Floats, masses: Floats, mass: float) -> float:
         kept = 0
         for i in range(size):
             value = values[i]
-            values[kept], weights[kept] = value, weights[i]
+            values[kept], amounts[kept] = value, amounts[i]
             kept += side * value > side * pivot
         if kept == 0:
             return pivot

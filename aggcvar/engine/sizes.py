@@ -90,9 +90,9 @@ def guess_sizes(problem: Problem, trust: Floats | float = 1.0) -> Floats:
     groups = terms.groups()
     places = _places(values - terms.row_means(logs)[rows], groups[rows], forces)
     is_small = (places < 0) & forces & (lower != upper)[rows]
-    weights = np.where(places > 0, 0.0, np.where(is_small, _IGNORED, 1.0))
+    importance = np.where(places > 0, 0.0, np.where(is_small, _IGNORED, 1.0))
 
-    terms = terms.joined(rows, np.full(rows.size, width), values, weights)
+    terms = terms.joined(rows, np.full(rows.size, width), values, importance)
     logs = terms.fit(logs)
     if (lighter := terms.without_small(logs)) is not None:
         logs = lighter.fit(logs)
@@ -110,37 +110,41 @@ class _Terms:
     rows: Indices
     columns: Indices
     values: Floats
-    weights: Floats
+    importance: Floats
     height: int
 
-    def joined(self, rows: Indices, columns: Indices, values: Floats, weights: Floats) -> "_Terms":
+    def joined(
+        self, rows: Indices, columns: Indices, values: Floats, importance: Floats
+    ) -> "_Terms":
         places = np.append(self.rows, rows), np.append(self.columns, columns)
-        entries = np.append(self.values, values), np.append(self.weights, weights)
+        entries = np.append(self.values, values), np.append(self.importance, importance)
         return _Terms(*places, *entries, self.height)
 
     def row_means(self, logs: Floats) -> Floats:
-        totals = sum_by(self.rows, self.weights * (self.values + logs[self.columns]), self.height)
-        return totals / np.maximum(sum_by(self.rows, self.weights, self.height), 1e-300)
+        totals = sum_by(
+            self.rows, self.importance * (self.values + logs[self.columns]), self.height
+        )
+        return totals / np.maximum(sum_by(self.rows, self.importance, self.height), 1e-300)
 
     def without_small(self, logs: Floats) -> "_Terms | None":
         """Lighten the terms that are far below the rest of their row, if there are any."""
         small = self.values + logs[self.columns] < self.row_means(logs)[self.rows] - _APART / 2
         if not small.any():
             return None
-        weights = np.where(small, _IGNORED * self.weights, self.weights)
-        return _Terms(self.rows, self.columns, self.values, weights, self.height)
+        importance = np.where(small, _IGNORED * self.importance, self.importance)
+        return _Terms(self.rows, self.columns, self.values, importance, self.height)
 
     def fit(self, logs: Floats) -> Floats:
         """Bring each term near its row's mean, by conjugate gradients. The last size stays."""
-        rows, columns, weights = self.rows, self.columns, self.weights
-        shares = weights / np.maximum(sum_by(rows, weights, self.height), 1e-300)[rows]
-        stiffness = sum_by(columns, weights * (1 - shares), logs.size)
+        rows, columns, importance = self.rows, self.columns, self.importance
+        shares = importance / np.maximum(sum_by(rows, importance, self.height), 1e-300)[rows]
+        stiffness = sum_by(columns, importance * (1 - shares), logs.size)
         ease = np.divide(1.0, stiffness, out=np.zeros(logs.size), where=stiffness > 1e-9)
         ease[-1] = 0.0
 
         def pull(terms: Floats) -> Floats:
             means = np.bincount(rows, shares * terms, self.height)
-            return sum_by(columns, weights * (terms - means[rows]), logs.size)
+            return sum_by(columns, importance * (terms - means[rows]), logs.size)
 
         residual = -pull(self.values + logs[columns])
         direction, last = np.zeros(logs.size), np.inf
@@ -178,10 +182,10 @@ def _terms(problem: Problem, trust: Floats | float) -> _Terms:
     rows = np.concatenate([own, height + np.arange(width), height + width + losses])
     columns = np.concatenate([matrix.indices, np.arange(width), priced])
     values = np.abs(np.concatenate([matrix.data, np.ones(width), costs[losses, priced]]))
-    weights = np.where(rows < height + width, 1.0, _COSTS / len(costs))
-    weights[: own.size] = trust
+    importance = np.where(rows < height + width, 1.0, _COSTS / len(costs))
+    importance[: own.size] = trust
     stored = values > 0
-    entries = rows[stored], columns[stored], np.log2(values[stored]), weights[stored]
+    entries = rows[stored], columns[stored], np.log2(values[stored]), importance[stored]
     return _Terms(*entries, height + width + len(costs))
 
 

@@ -15,9 +15,7 @@ from aggcvar.errors import InputError
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a file that replaces `path` once it is complete. On any error, `path` is untouched."""
     try:
-        if (
-            Path(path).exists() and not Path(path).is_file()
-        ):  # a pipe or a device is written in place
+        if Path(path).exists() and not Path(path).is_file():  # a pipe or a device
             with Path(path).open("wb") as stream:
                 yield stream
         else:

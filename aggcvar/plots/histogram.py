@@ -47,7 +47,7 @@ def histogram(exposure: Exposure, tail: float, threads: Threads) -> Histogram:
 
 
 def _values(exposure: Exposure, source: Source, start: int, stop: int) -> Floats:
-    return exposure.sign * (exposure.offset + source.losses(start, stop, exposure.weights))
+    return exposure.sign * (exposure.offset + source.losses(start, stop, exposure.amounts))
 
 
 def _binned(exposure: Exposure, edges: Floats, start: int, stop: int) -> Floats:

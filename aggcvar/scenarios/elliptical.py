@@ -46,8 +46,8 @@ class Elliptical(Source):
 
     def losses(self, start: int, stop: int, x: Floats) -> Floats:
         skip = start % philox.BATCH
-        first, (shift, weights) = start - skip, self._on_draws(x)
-        return standard.losses(first, stop - first, shift, weights, self._pieces, self._key)[skip:]
+        first, (shift, amounts) = start - skip, self._on_draws(x)
+        return standard.losses(first, stop - first, shift, amounts, self._pieces, self._key)[skip:]
 
     def scan(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
         return self._scan(start, stop, x, (float(low), float(high)), np.ones(self.width, bool))
@@ -60,10 +60,10 @@ class Elliptical(Source):
     ) -> Scan:
         if start % philox.BATCH:
             return super().scan(start, stop, x, *window)
-        shift, weights = self._on_draws(x)
+        shift, amounts = self._on_draws(x)
         drawn = np.flatnonzero(np.append(self._common[wanted].any(axis=0), self._own * wanted))
         total, above, sums, band = standard.scan(
-            start, stop - start, shift, weights, window, drawn, self._pieces, self._key
+            start, stop - start, shift, amounts, window, drawn, self._pieces, self._key
         )
         common, own = np.split(sums, [self._common.shape[1]])
         costs = above * self._mean + np.einsum("jk,k", self._common, common) + self._own * own
@@ -79,5 +79,5 @@ class Elliptical(Source):
 
     def _on_draws(self, x: Floats) -> tuple[float, Floats]:
         """Return the mean loss at `x`, and the weight of each draw in the loss."""
-        weights = np.append(np.einsum("j,jk", x, self._common), self._own * x)
-        return float((self._mean * x).sum()), weights
+        amounts = np.append(np.einsum("j,jk", x, self._common), self._own * x)
+        return float((self._mean * x).sum()), amounts

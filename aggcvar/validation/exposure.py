@@ -12,10 +12,10 @@ from aggcvar.scenarios.source import CONSTANT, Source
 
 @dataclass(frozen=True)
 class Exposure:
-    """The loss is ``offset + scenario·weights``, and `sign` times that is what users read."""
+    """The loss is ``offset + scenario·amounts``, and `sign` times that is what users read."""
 
     source: Source
-    weights: Floats
+    amounts: Floats
     offset: float
     sign: float
 
@@ -25,5 +25,5 @@ class Exposure:
         sure = model.c.copy()
         sure[columns[columns != CONSTANT]] = 0.0
         offset = float(sure @ x) + model.constant if loss.is_own else 0.0
-        weights = np.where(columns == CONSTANT, 1.0, x[columns])
-        return cls(loss.binding.source, loss.sign * weights, loss.sign * offset, loss.sign)
+        amounts = np.where(columns == CONSTANT, 1.0, x[columns])
+        return cls(loss.binding.source, loss.sign * amounts, loss.sign * offset, loss.sign)

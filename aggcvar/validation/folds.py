@@ -132,12 +132,12 @@ def _sizes_by_order(study: Study, x: Floats, clock: Clock) -> dict[Order, set[in
     sizes: dict[Order, set[int]] = {"mixed": set(), "uneven": set(), "sorted": set()}
     tables = {id(each.loss.binding.source): each for each in study.losses if not each.distribution}
     for stated in tables.values():
-        source, weights = (
+        source, amounts = (
             stated.loss.binding.source,
-            Exposure.of(study.model, stated.loss, x).weights,
+            Exposure.of(study.model, stated.loss, x).amounts,
         )
         runs = [_fold(source, k) for k in range(FOLDS)]
-        sizes[find_order(source, weights, runs, clock.check)].add(source.size)
+        sizes[find_order(source, amounts, runs, clock.check)].add(source.size)
     return sizes
 
 
@@ -239,11 +239,11 @@ class _HeldOut(Source):
     def read(self, start: int, stop: int) -> Floats:
         if self._is_dealt:
             rows, folds = self._whole.read(start, stop), dealt_to(np.arange(start, stop))
-            losses = [each.offset + kernels.product(rows, each.weights) for each in self._by_fold]
+            losses = [each.offset + kernels.product(rows, each.amounts) for each in self._by_fold]
             return np.choose(folds, losses)[:, None]
         pieces = []
         for k, exposure in enumerate(self._by_fold):
             first, last = np.clip(_fold(self, k), start, stop).tolist()
             if last > first:
-                pieces.append(exposure.offset + self._whole.losses(first, last, exposure.weights))
+                pieces.append(exposure.offset + self._whole.losses(first, last, exposure.amounts))
         return np.concatenate(pieces)[:, None]

@@ -32,7 +32,7 @@ class Intervals:
         source = exposure.source
         self._exposure, self._error = exposure, error
         self._draws = source.size if source.probabilities is None else 0
-        self._sweep = Sweep(source.condensed(threads.map), exposure.weights, tails, threads)
+        self._sweep = Sweep(source.condensed(threads.map), exposure.amounts, tails, threads)
         self.doubt: str | None = None
         """About the first interval so far that is missing or may be too narrow."""
 

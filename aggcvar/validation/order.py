@@ -19,9 +19,9 @@ PROBES = 256
 
 @np.errstate(over="ignore", invalid="ignore")
 def find_order(
-    source: Source, weights: Floats, runs: Sequence[Span], check: Callable[[], None]
+    source: Source, amounts: Floats, runs: Sequence[Span], check: Callable[[], None]
 ) -> Order:
-    """Look at each key that rows might be ordered by, in one pass. `weights` give the loss.
+    """Look at each key that rows might be ordered by, in one pass. `amounts` give the loss.
 
     A history wanders, however far, so its keys fall about as often as they rise. A sorted key
     does nearly always the one or the other.
@@ -29,23 +29,23 @@ def find_order(
     count = min(PROBES, source.size)
     edges = np.arange(count + 1) * source.size // count
     picked = np.random.default_rng(0).integers(edges[:-1], edges[1:])  # in step with no season
-    probes = _keys(source, source.take(picked), picked, weights)
+    probes = _keys(source, source.take(picked), picked, amounts)
     steps = np.diff(probes, axis=0)
     rarer, commoner = np.sort([(steps > 0).sum(axis=0), (steps < 0).sum(axis=0)], axis=0)
     if source.probabilities is not None:
         commoner[-1] = 0  # a history's probabilities often fall with age
     if ((rarer == 0) & (commoner >= 11)).any():  # by chance, under once in 1e8
         return "sorted"
-    uneven = _uneven(source, weights, runs, probes, check)
+    uneven = _uneven(source, amounts, runs, probes, check)
     if (uneven & (9 * rarer < commoner)).any():
         return "sorted"
     return "uneven" if uneven.any() else "mixed"
 
 
-def _keys(source: Source, rows: Rows, places: Indices, weights: Floats) -> Floats:
+def _keys(source: Source, rows: Rows, places: Indices, amounts: Floats) -> Floats:
     """The columns, and each row's loss, sum, largest entry, length and probability."""
     values = np.asarray(rows, float)
-    keys = [values, values @ weights, values.sum(axis=1), values.max(axis=1)]
+    keys = [values, values @ amounts, values.sum(axis=1), values.max(axis=1)]
     keys.append(np.linalg.norm(values, axis=1))
     if source.probabilities is not None:
         keys.append(source.probabilities[places])
@@ -53,7 +53,7 @@ def _keys(source: Source, rows: Rows, places: Indices, weights: Floats) -> Float
 
 
 def _uneven(
-    source: Source, weights: Floats, runs: Sequence[Span], probes: Floats, check: Callable[[], None]
+    source: Source, amounts: Floats, runs: Sequence[Span], probes: Floats, check: Callable[[], None]
 ) -> np.ndarray:
     """Whether each key's mean, or its spread, differs among the runs far more than by chance.
 
@@ -68,7 +68,7 @@ def _uneven(
         for k, (first, last) in enumerate(np.clip(runs, start, stop).tolist()):
             for low, high in cut(last - first, max(2**16 // origin.size, 16)):
                 places = np.arange(first + low, first + high)
-                z = (_keys(source, rows[places - start], places, weights) - origin) / unit
+                z = (_keys(source, rows[places - start], places, amounts) - origin) / unit
                 squares = z * z
                 sums[:, k] += z.sum(axis=0), squares.sum(axis=0), (squares * squares).sum(axis=0)
         check()

@@ -134,7 +134,7 @@ def _objective(study: Study, result: Result, stated: Stated, threads: Threads) -
 
 def _sums(exposure: Exposure, threshold: float, start: int, stop: int) -> tuple[float, float]:
     source = exposure.source
-    losses = source.losses(start, stop, exposure.weights)
+    losses = source.losses(start, stop, exposure.amounts)
     total, mass, above = selection.totals(losses, source.masses(start, stop), threshold)
     return total, above - mass * threshold
 

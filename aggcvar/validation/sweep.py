@@ -53,18 +53,18 @@ def shifted(sums: Floats, step: float) -> Floats:
 
 
 class Sweep:
-    """The distribution of ``scenario·weights``, known exactly around each of `tails`."""
+    """The distribution of ``scenario·amounts``, known exactly around each of `tails`."""
 
     def __init__(
-        self, source: Source, weights: Floats, tails: Sequence[float], threads: Threads
+        self, source: Source, amounts: Floats, tails: Sequence[float], threads: Threads
     ) -> None:
-        self._source, self._weights, self._threads = source, weights, threads
-        self._origin = float(source.losses(0, 1, weights)[0])
-        windows = [Window(weights)]
+        self._source, self._weights, self._threads = source, amounts, threads
+        self._origin = float(source.losses(0, 1, amounts)[0])
+        windows = [Window(amounts)]
         if source.size > HELD_WHOLE:
             size = source.size // _PILOT_SHARE
             size = max(size if source.independent else min(size, _MOST_PICKED), HELD_WHOLE // 2)
-            pilot = Sweep(subsample(source, size, threads.clock.check), weights, tails, threads)
+            pilot = Sweep(subsample(source, size, threads.clock.check), amounts, tails, threads)
             windows = [pilot._window(tail) for tail in tails]
             self._origin = pilot.mean  # so that the powers do not cancel
         self.whole, self._parts = self._collect(windows)
@@ -126,7 +126,7 @@ class Sweep:
 def _sift(
     source: Source, windows: Sequence[Window], origin: float, start: int, stop: int
 ) -> tuple[Floats, Floats, list[Floats]]:
-    losses, masses = source.losses(start, stop, windows[0].weights), source.masses(start, stop)
+    losses, masses = source.losses(start, stop, windows[0].amounts), source.masses(start, stop)
     whole = Moments.of(losses, masses, origin).sums
     lowest = min(min(window.low, window.high) for window in windows)
     reached = np.flatnonzero((losses >= lowest) & (masses > 0))

@@ -49,33 +49,33 @@ class Approximation:
     def visit(self, point: Point) -> Figures:
         """Evaluate a decision exactly. Cut the objective, and each limit that it breaks."""
         risks = self._problem.risks
-        profiles = [self._profile(risk, risk.weights(point)) for risk in risks]
+        profiles = [self._profile(risk, risk.amounts(point)) for risk in risks]
         found = Figures.of(self._problem, point, profiles)
         for k, (risk, profile) in enumerate(zip(risks, profiles, strict=True)):
             assert profile.tail_mean is not None
             if risk.limit is None or risk.excess(point, found.cvars[k]) > 0:
                 self.cuts.append(Cut(k, profile.tail_mean))
                 if not self._is_exact and self._takes_blocks(risk):
-                    self._split(k, profile.window.weights, found.thresholds[k])
+                    self._split(k, profile.window.amounts, found.thresholds[k])
         return found
 
-    def _profile(self, risk: Risk, weights: Floats) -> Profile:
+    def _profile(self, risk: Risk, amounts: Floats) -> Profile:
         source = risk.source
         if not self.is_in_memory:
-            return exact_profile(source, weights, risk.tail, self._threads)
+            return exact_profile(source, amounts, risk.tail, self._threads)
         if id(source) not in self._atoms:
             self._atoms[id(source)] = Atoms.of(source)
         self._threads.count(source.size)
-        return self._atoms[id(source)].profile(weights, risk.tail)
+        return self._atoms[id(source)].profile(amounts, risk.tail)
 
     def _takes_blocks(self, risk: Risk) -> bool:
         is_thin = risk.tail * risk.source.size <= _FEW_IN_TAIL
         return self.is_in_memory and is_thin and self.size - len(self.cuts) < _MOST_BLOCKS
 
-    def _split(self, k: int, weights: Floats, var: float) -> None:
+    def _split(self, k: int, amounts: Floats, var: float) -> None:
         atoms = self._atoms[id(self._problem.risks[k].source)]
         if k not in self._partitions:
             labels = np.zeros(atoms.singles, np.intp)
             self._partitions[k] = BlockPartition.of_rows(atoms.rows, atoms.masses, labels)
-        self._partitions[k].split(kernels.product(atoms.rows, weights) > var)
+        self._partitions[k].split(kernels.product(atoms.rows, amounts) > var)
         self.blocks[k] = self._partitions[k].blocks()

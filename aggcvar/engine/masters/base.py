@@ -1,8 +1,8 @@
 """What the forms of the master have in common.
 
-CVaR is the most that ``Σ λ_b · loss_b`` can be for weights with ``Σ λ_b = 1`` and
-``0 ≤ λ_b ≤ mass_b / tail``. Any such weights on blocks give an average cost whose LP optimum
-is a true bound, so blocks need not even cover every scenario.
+CVaR is the most that ``Σ λ_b · loss_b`` can be for ``Σ λ_b = 1`` and ``0 ≤ λ_b ≤ mass_b / tail``:
+``λ_b`` is block `b`'s share of the tail. Any such `tail_shares` give an average cost whose LP
+optimum is a true bound, so blocks need not even cover every scenario.
 """
 
 import math
@@ -23,7 +23,7 @@ from aggcvar.engine.risk import Point
 
 
 class Cut(NamedTuple):
-    """An average of scenarios under weights that CVaR allows. No CVaR is below its loss."""
+    """An average of scenarios under tail shares that CVaR allows. No CVaR is below its loss."""
 
     risk: int
     scenario: Floats
@@ -38,19 +38,19 @@ class Blocks:
     means: Floats
 
     def caps(self, tail: float) -> Floats:
-        """The most weight that each may have. As none can pass 1, 2 is as good as any more."""
+        """The largest share of the tail that each may have. As none can pass 1, 2 is as good as any more."""
         return np.minimum(self.masses, 2 * tail) / tail
 
-    def average(self, weights: Floats, tail: float) -> Floats:
-        """The average scenario under a solver's `weights`, once they are made to be allowed."""
+    def average(self, tail_shares: Floats, tail: float) -> Floats:
+        """The average scenario under a solver's `tail_shares`, once they are made valid."""
         caps = self.caps(tail)
-        weights = weights.clip(0.0, caps)
-        if (missing := 1 - weights.sum()) > 0:
-            # Blocks that already have weight are near the threshold, and so change the least.
-            room = (caps - weights) * (weights > 0)
-            room = room if room.sum() >= missing else caps - weights
-            weights = weights + room * (missing / max(room.sum(), missing))
-        return np.einsum("b,bj->j", weights / weights.sum(), self.means)
+        tail_shares = tail_shares.clip(0.0, caps)
+        if (missing := 1 - tail_shares.sum()) > 0:
+            # Blocks that already have a share are near the threshold, and so change the least.
+            room = (caps - tail_shares) * (tail_shares > 0)
+            room = room if room.sum() >= missing else caps - tail_shares
+            tail_shares = tail_shares + room * (missing / max(room.sum(), missing))
+        return np.einsum("b,bj->j", tail_shares / tail_shares.sum(), self.means)
 
 
 class Infeasible(Exception):

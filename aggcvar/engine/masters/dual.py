@@ -85,7 +85,7 @@ class DualForm:
 
 
 _TOTAL = 64.0
-"""What the weights add up to inside HiGHS, which keeps small blocks above its tolerances."""
+"""What the tail shares add up to inside HiGHS, which keeps small blocks above its tolerances."""
 
 _PRIMAL_START_FROM = 2_000
 """Nonzeros. A larger model gets its first basis sooner from its own, presolved, form."""
@@ -94,7 +94,7 @@ _RETIRED = -1
 
 
 class DualMaster(Master):
-    """Picks the weights whose average cost gives the highest LP optimum.
+    """Picks the tail shares whose average cost gives the highest LP optimum.
 
     Blocks cross the threshold by flipping bounds, many in one step of the dual simplex.
     """
@@ -136,7 +136,7 @@ class DualMaster(Master):
             self._start_from_primal()
 
     def _open(self, reference: Floats) -> None:
-        # As the weights sum to 1, a reference scenario can move to the right-hand side. That
+        # As the shares sum to 1, a reference scenario can move to the right-hand side. That
         # leaves columns that differ from each other by more than their last digits.
         self._reference, self._unit = reference, self._risk.scale.unit
         form = self._form
@@ -209,14 +209,14 @@ class DualMaster(Master):
         found, first = self._highs.model.getSolution(), self._form.sides.size
         values, duals = np.array(found.col_value) / _TOTAL, -np.array(found.row_dual)
         point = Point(problem.region.tidy(duals[:-1]), problem.of_rays)
-        threshold = duals[-1] * self._unit + (self._reference * risk.weights(point)).sum()
+        threshold = duals[-1] * self._unit + (self._reference * risk.amounts(point)).sum()
 
-        weights = np.empty(these.ids.size)
-        weights[np.argsort(these.ids)] = values[first:][self._ids != _RETIRED]
-        scenario = these.average(weights, risk.tail)
+        tail_shares = np.empty(these.ids.size)
+        tail_shares[np.argsort(these.ids)] = values[first:][self._ids != _RETIRED]
+        scenario = these.average(tail_shares, risk.tail)
         costs = weight * self._costs(scenario)
         row_duals = self._form.row_duals(values[:first]) * (self._unit * weight)
-        inside = (weights > 0) & (weights < these.caps(risk.tail))
+        inside = (tail_shares > 0) & (tail_shares < these.caps(risk.tail))
         return Solution(
             point=point,
             value=float((costs * point.x).sum()),

@@ -111,7 +111,7 @@ class PrimalMaster(Master):
                 new_rows += [np.full(1 + these.ids.size, Place.BASIC)]
                 continue
             on_edge = np.sum((old_columns[1:] != Place.BASIC) & (old_rows[1:] != Place.BASIC))
-            distance = kernels.product(these.means, risk.weights(last.point)) - last.thresholds[k]
+            distance = kernels.product(these.means, risk.amounts(last.point)) - last.thresholds[k]
             side = np.where(distance > 0, 1, -1)
             side[np.argsort(np.abs(distance))[:on_edge]] = 0
             new_columns += [old_columns[:1], np.where(side > 0, Place.BASIC, Place.LOWER)]
@@ -206,9 +206,9 @@ class PrimalMaster(Master):
         tight = len(parts)
         for k, these in enumerate(form.blocks):
             if these is not None and (pull := pulls[form.starts[k]]) > 0:
-                weights = pulls[form.starts[k] + 1 : form.starts[k + 1]] / pull
-                parts.append((k, these.average(weights, risks[k].tail), pull))
-                inside = (weights > 0) & (weights < (1 - 1e-9) * these.caps(risks[k].tail))
+                tail_shares = pulls[form.starts[k] + 1 : form.starts[k + 1]] / pull
+                parts.append((k, these.average(tail_shares, risks[k].tail), pull))
+                inside = (tail_shares > 0) & (tail_shares < (1 - 1e-9) * these.caps(risks[k].tail))
                 tight += int(np.count_nonzero(inside))
         totals = sum_by(
             np.array([k for k, _, _ in parts], np.intp), np.array([p for *_, p in parts])

@@ -48,5 +48,5 @@ def _singletons(risk: Risk) -> Blocks:
 
 def _profile(risk: Risk, blocks: Blocks, point: Point) -> Profile:
     return Atoms(blocks.means, blocks.masses, blocks.ids.size).profile(
-        risk.weights(point), risk.tail
+        risk.amounts(point), risk.tail
     )

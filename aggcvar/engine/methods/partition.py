@@ -36,11 +36,11 @@ class PartitionMethod:
         ]
         while True:
             point = run.solve_master([partition.blocks() for partition in self._partitions]).point
-            weights = [risk.weights(point) for risk in risks]
+            amounts = [risk.amounts(point) for risk in risks]
             losses = [
-                _losses(r.source, w, run.threads) for r, w in zip(risks, weights, strict=True)
+                _losses(r.source, w, run.threads) for r, w in zip(risks, amounts, strict=True)
             ]
-            found = run.evaluate(point, list(map(Profile.of, weights, losses, masses)))
+            found = run.evaluate(point, list(map(Profile.of, amounts, losses, masses)))
             run.report()
             if run.gap <= run.target:
                 return
@@ -64,8 +64,8 @@ def _split(
     return splits
 
 
-def _losses(source: Source, weights: Floats, threads: Threads) -> Floats:
-    return np.concatenate(list(threads.map(lambda a, b: source.losses(a, b, weights), source)))
+def _losses(source: Source, amounts: Floats, threads: Threads) -> Floats:
+    return np.concatenate(list(threads.map(lambda a, b: source.losses(a, b, amounts), source)))
 
 
 def _group_sums(

@@ -58,14 +58,14 @@ class Band:
         # Losses move up and down alike, but equal shares reach farther into the thinner side.
         below, above = profile.reach(self.tail, share)
         self.reach = min((below + above) / 2, 1.5 * min(below, above) or math.inf)
-        self._plan = profile.window.weights, self.reach / caution
+        self._plan = profile.window.amounts, self.reach / caution
         self._expected = int(2.5 * share * self.sample.size)
         tied = profile.masses[profile.losses == self.var].sum()
         if tied > 8 * share and tied * self.sample.size > min(self.room, 2**17):
             self._stop_keeping()
 
-    def caution(self, weights: Floats) -> float:
-        """How much wider than the rule the next band should be, as `x` ended with these weights.
+    def caution(self, amounts: Floats) -> float:
+        """How much wider than the rule the next band should be, as `x` ended with these amounts.
 
         The rule takes the costs in the tail to vary as they do near VaR. With spikes, they vary
         far more, and `x` moves farther on every sample.
@@ -73,7 +73,7 @@ class Band:
         if self._plan is None or not 0 < self._plan[1] < math.inf:
             return 1.0
         start, reach = self._plan
-        moves = self.losses(weights - start)[: self.atoms.singles]
+        moves = self.losses(amounts - start)[: self.atoms.singles]
         # Where the rule is right, the reach is at least 2.2 of the moves' standard deviation.
         factor = 2.2 * float(moves.std()) / reach if moves.size else 0.0
         return min(factor, 6.0) if factor > 1.4 else 1.0
@@ -109,7 +109,7 @@ class Band:
             BlockPartition.of_rows(atoms.rows, atoms.masses, labels),
         )
 
-    def gather(self, weights: Floats, known: Profile | None, threads: Threads) -> Profile:
+    def gather(self, amounts: Floats, known: Profile | None, threads: Threads) -> Profile:
         """Scan the sample around a decision, whose profile is returned, and partition the atoms."""
         self.__dict__.pop("atoms", None)  # Two bands need not be in memory at once.
         self.partition = None
@@ -117,7 +117,7 @@ class Band:
         while True:
             if known is not None:
                 self.var = known.var(self.tail)
-            window = Window.around(weights, self.var, self.reach)
+            window = Window.around(amounts, self.var, self.reach)
             room = Room(self._expected, self.room)
             try:
                 if self.room and not self.dividers:
@@ -137,20 +137,20 @@ class Band:
                 else:
                     self._stop_keeping()
         self.atoms, self.var = atoms, known.var(self.tail)
-        self._centre_losses = self.losses(weights)
+        self._centre_losses = self.losses(amounts)
         if self.has_blocks:
             self.start_blocks(self._centre_losses, self.var)
         return known
 
-    def check(self, weights: Floats, estimate: Profile, threads: Threads) -> Profile:
+    def check(self, amounts: Floats, estimate: Profile, threads: Threads) -> Profile:
         """Return a decision's profile on the whole sample, given that on the atoms."""
         if self.holds_all:
             return self._with_tail_mean(estimate, self.atoms) if self.has_blocks else estimate
         # On all scenarios only VaR is wanted, and not the width of a next band.
         reach = self.reach * (0.1 if self._is_final else 1.0)
-        window = Window.around(weights, estimate.var(self.tail), reach)
+        window = Window.around(amounts, estimate.var(self.tail), reach)
         if reach == math.inf or not self.is_near(estimate.losses):
-            window = locate(self.sample, weights, self.tail, threads)
+            window = locate(self.sample, amounts, self.tail, threads)
         if self._is_final and self.room:
             room = Room(self.atoms.singles // 8, self.room // 4)
             with suppress(Overflow):
@@ -163,9 +163,9 @@ class Band:
         """Whether these losses of the atoms are mostly within `reach` of the centre's."""
         return bool((losses - self._centre_losses).std() <= self.reach)
 
-    def losses(self, weights: Floats) -> Floats:
+    def losses(self, amounts: Floats) -> Floats:
         """Those of the atoms."""
-        return kernels.product(self.atoms.rows, weights)
+        return kernels.product(self.atoms.rows, amounts)
 
     def _stop_keeping(self) -> None:
         """Too many scenarios tie. Average them all, split as the smaller sample needed."""
@@ -175,4 +175,4 @@ class Band:
     def _with_tail_mean(self, profile: Profile, atoms: Atoms) -> Profile:
         if not self._is_final:
             return profile
-        return replace(profile, tail_mean=atoms.tail_mean(profile.window.weights, self.tail))
+        return replace(profile, tail_mean=atoms.tail_mean(profile.window.amounts, self.tail))

@@ -64,9 +64,9 @@ def bracket(run: Run) -> None:
         run.begin(run.problem.size)
     bands = _bands(run, [risk.source for risk in risks])
     for risk, band, pilot in zip(risks, bands, pilots, strict=True):
-        weights = risk.weights(point)
+        amounts = risk.amounts(point)
         profile = Profile.of(
-            weights, pilot.losses(0, pilot.size, weights), pilot.masses(0, pilot.size)
+            amounts, pilot.losses(0, pilot.size, amounts), pilot.masses(0, pilot.size)
         )
         band.follow(profile, half_width(risk.tail, pilot.size, 0))
     gather(run, bands, point, None)
@@ -90,7 +90,7 @@ def _bands_after(answer: Answer, run: Run, samples: Sequence[Source]) -> list[Ba
                 share *= 1.5
             band.splits = smaller.splits
             profile = answer.found.profiles[k]
-            band.follow(profile, share, smaller.caution(profile.window.weights))
+            band.follow(profile, share, smaller.caution(profile.window.amounts))
     return bands
 
 

@@ -105,7 +105,7 @@ def _split(trial: Trial, found: Figures) -> bool:
         least = ranked[np.argmax(np.cumsum(ranked) >= _SPLIT_SHARE * ranked.sum())]
         if least > 0:
             splits += band.partition.split(losses > threshold, errors >= least)
-            band.splits.append(Window.around(risk.weights(trial.point), threshold))
+            band.splits.append(Window.around(risk.amounts(trial.point), threshold))
             if _is_small(band) and not trial.problem.limits:
                 count = min(_ISOLATED, losses.size - 1)
                 band.partition.isolate(np.argpartition(np.abs(losses - threshold), count)[:count])
@@ -133,7 +133,7 @@ def _cut(run: Run, outer: Trial, probe: Trial, found: Figures, solution: Solutio
             if trial is outer or seen > 0.1 * excess:
                 break
         run.master.cuts.append(Cut(k, scenario))
-        band.splits.append(Window.around(risk.weights(trial.point), var))
+        band.splits.append(Window.around(risk.amounts(trial.point), var))
         band.cut_count += 1
         if band.cut_count >= patience:
             band.start_blocks(losses, var)
@@ -157,7 +157,7 @@ class _Merger:
         keep = int((self._spare + 8 * solution.freedom) * self._growth)
         for risk, band, t in zip(trial.problem.risks, trial.bands, trial.thresholds, strict=True):
             if band.partition is not None and len(band.partition) > 1.3 * keep:
-                distances = band.partition.mean_losses(risk.weights(trial.point)) - t
+                distances = band.partition.mean_losses(risk.amounts(trial.point)) - t
                 ranks = np.argsort(np.argsort(np.abs(distances)))
                 tiers = (8 * np.log2(np.maximum(ranks / keep, 1))).astype(np.intp)
                 band.partition.merge(

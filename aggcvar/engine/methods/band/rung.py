@@ -55,7 +55,7 @@ def solve_sample(run: Run, bands: Sequence[Band], point: Point) -> Answer:
         for k, band in enumerate(bands):
             if errors[k] > 0 and (error > least_error / 2 or not band.room):
                 band.dividers.append(
-                    Window.around(found.profiles[k].window.weights, found.thresholds[k])
+                    Window.around(found.profiles[k].window.amounts, found.thresholds[k])
                 )
         known, factor = _recentre(run, bands, centre, found, solution)
         for band in bands:
@@ -70,7 +70,7 @@ def resume(run: Run, last: Answer) -> Answer | None:
     if not all(band.holds_all for band in bands):
         point = run.solve_master([band.blocks() for band in bands]).point
         for risk, band in zip(run.problem.risks, bands, strict=True):
-            if point.is_ray or not band.is_near(band.losses(risk.weights(point))):
+            if point.is_ray or not band.is_near(band.losses(risk.amounts(point))):
                 return None
     solution, trial = refine(run, bands, centre if run.problem.region.contains(start.x) else None)
     found = centre if _is_done(run, centre, solution) else _check(run, bands, trial)[0]
@@ -80,7 +80,7 @@ def resume(run: Run, last: Answer) -> Answer | None:
 def gather(run: Run, bands: Sequence[Band], point: Point, known: Figures | None) -> Figures:
     """Scan every band around `point`, and evaluate it on the way."""
     profiles = [
-        band.gather(risk.weights(point), known.profiles[k] if known else None, run.threads)
+        band.gather(risk.amounts(point), known.profiles[k] if known else None, run.threads)
         for k, (risk, band) in enumerate(zip(run.problem.risks, bands, strict=True))
     ]
     return _cut_at(run, bands, run.evaluate(point, profiles))
@@ -91,7 +91,7 @@ def _cut_at(run: Run, bands: Sequence[Band], centre: Figures) -> Figures:
     for k, (band, profile) in enumerate(zip(bands, centre.profiles, strict=True)):
         if not band.has_blocks:
             if (scenario := profile.tail_mean) is None:
-                scenario = band.atoms.tail_mean(profile.window.weights, band.tail)
+                scenario = band.atoms.tail_mean(profile.window.amounts, band.tail)
             run.master.cuts.append(Cut(k, scenario))
     return centre
 
@@ -100,9 +100,9 @@ def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Figures, Floa
     """Evaluate a point on the whole sample, and also return the CVaRs that the atoms give it."""
     profiles, estimates = [], []
     for risk, band, losses in zip(run.problem.risks, bands, trial.losses, strict=True):
-        weights = risk.weights(trial.point)
-        estimate = Profile.of(weights, losses, band.atoms.masses)
-        profiles.append(band.check(weights, estimate, run.threads))
+        amounts = risk.amounts(trial.point)
+        estimate = Profile.of(amounts, losses, band.atoms.masses)
+        profiles.append(band.check(amounts, estimate, run.threads))
         estimates.append(estimate.risk(risk.tail)[1] + risk.offset(trial.point))
     return run.evaluate(trial.point, profiles), np.array(estimates)
 

@@ -31,7 +31,7 @@ class Trial:
     def at(cls, problem: Problem, bands: Sequence[Band], point: Point, thresholds: Floats) -> Self:
         """A threshold that is NaN becomes the atoms' VaR."""
         pairs = zip(problem.risks, bands, strict=True)
-        losses = [band.losses(risk.weights(point)) for risk, band in pairs]
+        losses = [band.losses(risk.amounts(point)) for risk, band in pairs]
         thresholds = thresholds.copy()
         for k in np.flatnonzero(np.isnan(thresholds)).tolist():
             thresholds[k] = bands[k].atoms.var(losses[k], bands[k].tail)
