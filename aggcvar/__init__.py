@@ -12,7 +12,9 @@ from aggcvar.version import __version__
 
 if TYPE_CHECKING:
     from aggcvar import plots, portfolio, simulation
+    from aggcvar.api.evaluate import evaluate
     from aggcvar.api.frontier import frontier
+    from aggcvar.api.read_result import read_result
     from aggcvar.api.solve import solve
     from aggcvar.api.solver import Solver
     from aggcvar.distributions.covariance import FactorModel
@@ -25,8 +27,6 @@ if TYPE_CHECKING:
     from aggcvar.model import LinearProgram
     from aggcvar.result import Progress, Result, SampleWarning
     from aggcvar.risk import cvar, var
-    from aggcvar.saved import read_result
-    from aggcvar.validation.evaluate import evaluate
 
 __all__ = [
     "Evaluation",
@@ -71,11 +71,11 @@ _HOMES = {
     "Solver": "api.solver",
     "StudentT": "distributions.joint",
     "cvar": "risk",
-    "evaluate": "validation.evaluate",
+    "evaluate": "api.evaluate",
     "frontier": "api.frontier",
     "generator": "distributions.simulator",
     "read_model": "io.models",
-    "read_result": "saved",
+    "read_result": "api.read_result",
     "solve": "api.solve",
     "var": "risk",
 }

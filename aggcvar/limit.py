@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
 
-from aggcvar.arguments import fields_are_checked
+from aggcvar.checks import fields_are_checked
 from aggcvar.errors import InputError
 from aggcvar.risk import resolve_tail
 from aggcvar.table_reading import TableOptions

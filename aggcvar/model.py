@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from aggcvar.arguments import checks_keywords, switch
 from aggcvar.arrays import Floats, as_floats, as_vector
+from aggcvar.checks import checks_keywords, switch
 from aggcvar.errors import InputError
 
 INFINITY = 1e20

@@ -8,7 +8,7 @@ from decimal import Decimal, InvalidOperation
 from numbers import Integral, Real
 from typing import Any
 
-from aggcvar.arguments import switch
+from aggcvar.checks import switch
 from aggcvar.errors import InputError, InputWarning, did_you_mean
 from aggcvar.risk import resolve_tail
 from aggcvar.table_reading import GROUP, TableOptions

@@ -8,8 +8,8 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggcvar.arguments import checks_keywords
 from aggcvar.arrays import Floats, as_vector
+from aggcvar.checks import checks_keywords
 from aggcvar.errors import InputError, InputWarning
 
 DEFAULT_TAIL = 0.05

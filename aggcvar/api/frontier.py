@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aggcvar.api.solver import Solver
-from aggcvar.arguments import checks_keywords
+from aggcvar.checks import checks_keywords
 from aggcvar.errors import InputError
 from aggcvar.options import Options
 from aggcvar.result import Result

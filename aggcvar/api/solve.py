@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from aggcvar.api.solver import Solver
-from aggcvar.arguments import checks_keywords, switch
+from aggcvar.checks import checks_keywords, switch
 from aggcvar.limit import Limit
 from aggcvar.options import Options, is_auto
 from aggcvar.result import Progress, Result, SampleWarning

@@ -8,30 +8,29 @@ from typing import Any
 from numba.core import event
 from numpy.typing import ArrayLike
 
-from aggcvar.api.changes import changed
-from aggcvar.api.explanation import conditions, runaways
-from aggcvar.api.losses import Stated, readings, state_losses
-from aggcvar.api.thin import thin_tail
-from aggcvar.arguments import checks_keywords, require_function
 from aggcvar.arrays import as_vector
+from aggcvar.checks import checks_keywords, require_function
 from aggcvar.engine.clock import Clock, Compiling, Stop
 from aggcvar.engine.cluster import Cluster
 from aggcvar.engine.diagnosis import leanest_ray
 from aggcvar.engine.driver import Driver
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.figures import decision_figures, limit_figures
 from aggcvar.engine.formulation import Formulation, Loss
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.sizes import without_noise
 from aggcvar.errors import InputError
-from aggcvar.inputs import stored
 from aggcvar.io.models import read_model
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options, is_auto
 from aggcvar.result import LimitResult, Progress, Result
 from aggcvar.scenarios.source import Binding
+from aggcvar.solver.binding import stored
+from aggcvar.solver.changes import changed
+from aggcvar.solver.figures import conditions, decision_figures, limit_figures, runaways
+from aggcvar.solver.losses import Stated, readings, state_losses
+from aggcvar.solver.thin_tail import thin_tail
 
 _FIGURES = "objective bound gap cvar var mean x contributions constant_contribution duals"
 

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from aggcvar.api.losses import Stated
 from aggcvar.api.solver import Solver
 from aggcvar.arrays import Floats
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
 from aggcvar.errors import InputError, InputWarning
-from aggcvar.inputs import is_count
 from aggcvar.io.decisions import read_decision
 from aggcvar.options import Options, is_auto
 from aggcvar.plots.call import Call, decision_of
@@ -24,6 +22,8 @@ from aggcvar.result import Result
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Binding, Source
 from aggcvar.scenarios.table import Table
+from aggcvar.solver.binding import is_count
+from aggcvar.solver.losses import Stated
 from aggcvar.table_reading import TABLE_KEYWORDS, keywords_of
 from aggcvar.validation import inherited
 from aggcvar.validation.exposure import Exposure

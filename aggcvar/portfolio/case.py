@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from aggcvar.api.solver import Solver
-from aggcvar.arguments import require_function
 from aggcvar.arrays import Floats
+from aggcvar.checks import require_function
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.portfolio.mandate import Mandate

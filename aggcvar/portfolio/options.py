@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from aggcvar.arguments import refuse_unknown
+from aggcvar.checks import refuse_unknown
 from aggcvar.errors import InputError
 from aggcvar.options import Options
 from aggcvar.risk import resolve_tail

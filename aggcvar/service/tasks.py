@@ -15,6 +15,7 @@ import numpy as np
 
 from aggcvar import portfolio
 from aggcvar.api.frontier import frontier
+from aggcvar.api.read_result import as_portfolio
 from aggcvar.api.solve import solve as solve_model
 from aggcvar.api.solver import Solver
 from aggcvar.distributions import is_distribution_file
@@ -30,7 +31,6 @@ from aggcvar.options import Options, is_auto
 from aggcvar.portfolio.case import Case
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.result import Progress, Result
-from aggcvar.saved import as_portfolio
 from aggcvar.service.job import Figures, Kind, Order, Trace, as_progress
 from aggcvar.service.request import require_upload
 

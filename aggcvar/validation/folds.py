@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from aggcvar.api.losses import Stated
 from aggcvar.arrays import Floats, Indices, Rows
 from aggcvar.engine.clock import Clock, Stop
 from aggcvar.errors import InputError
@@ -13,6 +12,7 @@ from aggcvar.estimates import CONFIDENCE, Estimate, Validation
 from aggcvar.result import Result
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.source import Binding, Source, Span
+from aggcvar.solver.losses import Stated
 from aggcvar.validation.exposure import Exposure
 from aggcvar.validation.intervals import Intervals
 from aggcvar.validation.order import Order, find_order

@@ -14,12 +14,12 @@ from functools import partial
 import numpy as np
 from scipy.special import stdtrit
 
-from aggcvar.api.losses import Stated
 from aggcvar.engine import selection
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
 from aggcvar.estimates import CONFIDENCE, Estimate, LimitEstimate, Validation
 from aggcvar.result import Result
+from aggcvar.solver.losses import Stated
 from aggcvar.validation.exposure import Exposure
 from aggcvar.validation.intervals import Intervals
 from aggcvar.validation.study import Study, unless_stopped

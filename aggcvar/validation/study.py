@@ -8,16 +8,16 @@ from copy import copy
 from dataclasses import replace
 from typing import Self
 
-from aggcvar.api.losses import Stated
 from aggcvar.api.solver import Solver
 from aggcvar.engine.clock import Stop
 from aggcvar.engine.executor import Threads
 from aggcvar.errors import InputWarning
-from aggcvar.inputs import bind
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
 from aggcvar.result import Result
+from aggcvar.solver.binding import bind
+from aggcvar.solver.losses import Stated
 from aggcvar.table_reading import keywords_of
 
 

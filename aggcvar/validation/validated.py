@@ -7,9 +7,9 @@ from aggcvar.api.solver import as_limits
 from aggcvar.engine.clock import Clock, Stop
 from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE
-from aggcvar.inputs import is_count
 from aggcvar.options import DEFAULT_ACCURACY, Options, is_auto
 from aggcvar.result import Result
+from aggcvar.solver.binding import is_count
 from aggcvar.validation.folds import Unfit, cross_validate, require_folds
 from aggcvar.validation.growth import Tally, first_size, grow
 from aggcvar.validation.replications import replicate

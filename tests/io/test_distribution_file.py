@@ -11,9 +11,9 @@ import pytest
 import aggcvar
 from aggcvar import FactorModel, InputError, Normal, Resample, StudentT
 from aggcvar.cli import main
-from aggcvar.inputs import bind
 from aggcvar.options import Options
 from aggcvar.scenarios.source import CONSTANT
+from aggcvar.solver.binding import bind
 
 POWER = str(files("aggcvar") / "examples" / "power.mps")
 MODEL = aggcvar.LinearProgram([0, 2, 3, 4], names=["store", "gas", "hydro", "solar"])

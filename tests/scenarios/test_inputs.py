@@ -7,10 +7,10 @@ import pytest
 
 import aggcvar
 from aggcvar import InputError, Normal, Resample, Simulator, StudentT
-from aggcvar.inputs import bind, describe, stored
 from aggcvar.options import Options
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.table import Table
+from aggcvar.solver.binding import bind, describe, stored
 
 MODEL = aggcvar.LinearProgram([2, 0, 3], A_eq=[[1, 1, 1]], b_eq=[1])
 TABLE = np.random.default_rng(0).random((5000, 3))

@@ -7,9 +7,9 @@ from scipy import optimize, stats
 
 import aggcvar
 from aggcvar import FactorModel, InputError, InputWarning, Normal, Resample, StudentT
-from aggcvar.inputs import bind
 from aggcvar.options import Options
 from aggcvar.scenarios.source import CONSTANT
+from aggcvar.solver.binding import bind
 
 NAMES = ["road", "rail", "air"]
 MODEL = aggcvar.LinearProgram([1, 2, 3], A_eq=[[1, 1, 1]], b_eq=[1], names=NAMES)

@@ -10,9 +10,9 @@ import pytest
 
 import aggcvar
 from aggcvar import InputError, InputWarning, Simulator, generator
-from aggcvar.inputs import bind
 from aggcvar.options import Options
 from aggcvar.scenarios.source import CONSTANT
+from aggcvar.solver.binding import bind
 
 MODEL = aggcvar.LinearProgram([1, 2, 3], A_eq=[[1, 1, 1]], b_eq=[1], names=["road", "rail", "air"])
 RANGE = 4096

@@ -9,8 +9,8 @@ from scipy import stats
 
 import aggcvar
 from aggcvar import InputError, Limit, LinearProgram, SampleWarning, solve
-from aggcvar.inputs import bind
 from aggcvar.options import Options
+from aggcvar.solver.binding import bind
 from aggcvar.validation import growth
 
 

@@ -36,9 +36,9 @@ def scenarios(
     if output != "-":
         check_destination(output, [model, checked.distribution])
 
-    from aggcvar.inputs import bind
     from aggcvar.io.models import read_model
     from aggcvar.io.tables import write_scenarios
+    from aggcvar.solver.binding import bind
 
     program = read_model(model, maximize=sense(maximize, minimize))
     write_scenarios(program, bind(program, size, None, checked), output)

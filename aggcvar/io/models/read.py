@@ -7,7 +7,7 @@ from pathlib import Path
 
 import highspy
 
-from aggcvar.arguments import checks_keywords, switch
+from aggcvar.checks import checks_keywords, switch
 from aggcvar.errors import InputError, InputWarning
 from aggcvar.io.models.builder import MOST_REMARKS, Builder
 from aggcvar.io.models.constant import remove_constant_column

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggcvar.api.losses import Stated, readings
 from aggcvar.api.solver import as_limits
-from aggcvar.arguments import checks_keywords, switch
+from aggcvar.checks import checks_keywords, switch
 from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE, Estimate, Evaluation, TailEstimate
-from aggcvar.inputs import is_count
 from aggcvar.io.decisions import read_decision
 from aggcvar.io.models.read import read_as_written
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options, is_auto, parse_count
 from aggcvar.result import Result
+from aggcvar.solver.binding import is_count
+from aggcvar.solver.losses import Stated, readings
 from aggcvar.table_reading import TableOptions, keywords_of
 from aggcvar.validation import inherited
 from aggcvar.validation.exposure import Exposure

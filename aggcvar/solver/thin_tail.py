@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from aggcvar.api.losses import Stated
 from aggcvar.arrays import Floats
 from aggcvar.display.text import counted
 from aggcvar.model import LinearProgram
+from aggcvar.solver.losses import Stated
 
 PER_VARIABLE = 10
 """Tail scenarios wanted for each free variable, and for VaR.

@@ -7,12 +7,12 @@ from typing import Any
 
 from aggcvar.engine.formulation import Loss
 from aggcvar.errors import InputError
-from aggcvar.inputs import bind, describe, is_count
 from aggcvar.io.tables import BoundTable
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
 from aggcvar.scenarios.source import Binding
+from aggcvar.solver.binding import bind, describe, is_count
 from aggcvar.table_reading import TableReading
 
 
