@@ -3,12 +3,14 @@
 import functools
 import inspect
 from collections.abc import Callable, Collection, Iterable
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from aggcvar.errors import InputError, KeywordError, did_you_mean
+
+MAX_POINTS = 1000
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -31,6 +33,11 @@ def switch(value: Any, name: str) -> bool:
     if value is None or (isinstance(value, Real | np.bool_) and value in (0, 1)):
         return bool(value)
     raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
+def check_points(points: int) -> None:
+    if not isinstance(points, Integral) or not 2 <= points <= MAX_POINTS:
+        raise InputError(f"A frontier has from 2 to {MAX_POINTS:,} points, not {points!r}.")
 
 
 def require_function(value: Any, name: str) -> None:

@@ -3,10 +3,10 @@
 import math
 import os
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal, InvalidOperation
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 from aggcvar.checks import switch
 from aggcvar.errors import InputError, InputWarning, did_you_mean
@@ -99,6 +99,10 @@ class Options(TableOptions):
     def tail_mass(self) -> float:
         """The tail, however it was stated."""
         return resolve_tail(self.level, self.tail)
+
+    def but(self, **changes: Any) -> Self:
+        """A copy with other values. It states the tail, so a low level is not doubted again."""
+        return replace(self, level=None, tail=self.tail_mass, **changes)
 
     @property
     def thread_count(self) -> int:

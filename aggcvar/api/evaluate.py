@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggcvar.api.solver import as_limits
 from aggcvar.checks import checks_keywords, switch
 from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE, Estimate, Evaluation, TailEstimate
@@ -19,13 +18,14 @@ from aggcvar.model import LinearProgram
 from aggcvar.options import Options, is_auto, parse_count
 from aggcvar.result import Result
 from aggcvar.solver.binding import is_count
+from aggcvar.solver.instance import Instance, as_limits
 from aggcvar.solver.losses import Stated, readings
+from aggcvar.solver.session import Session
 from aggcvar.table_reading import TableOptions, keywords_of
 from aggcvar.validation import inherited
 from aggcvar.validation.exposure import Exposure
 from aggcvar.validation.feasibility import feasibility
 from aggcvar.validation.intervals import Intervals
-from aggcvar.validation.study import Study
 
 DEFAULT_COUNT = 10**6
 DEFAULT_TAILS = (0.1, 0.05, 0.01)
@@ -99,51 +99,48 @@ def evaluate(
             and os.fspath(scenarios) == result.scenario_file
         ):
             table_keywords = keywords_of(result.tables) | table_keywords
-    study = Study(
-        model,
-        scenarios,
-        probabilities=probabilities,
-        limits=as_limits(limits),
+    options = Options(
         distribution=distribution,
         seed=Options.seed if seed is None else seed,
         threads=threads,
         drop_missing=drop_missing,
         **table_keywords,
     )
+    instance = Instance.of(model, scenarios, options, probabilities, limits)
     feasible, violation, message = feasibility(model, x)
-    own = study.losses[0] if study.has_objective else None
+    own = instance.own
     return Evaluation(
         status="feasible" if feasible else "infeasible",
         message=message,
         violation=violation,
-        **_figures(study, x, tails, result),
+        **_figures(instance, x, tails, result),
         confidence=CONFIDENCE,
         maximize=model.maximize,
         scenarios=own.size if own else 0,
-        seed=int(study.options.seed),
+        seed=int(options.seed),
         model=model.path,
         scenario_file=own.file if own else None,
         distribution=own.distribution if own else None,
         seconds=time.perf_counter() - started,
-        tables=readings(study.losses),
+        tables=readings(instance.losses),
     )
 
 
 def _figures(
-    study: Study, x: np.ndarray, tails: list[float], result: Result | None
+    instance: Instance, x: np.ndarray, tails: list[float], result: Result | None
 ) -> dict[str, Any]:
-    model, losses = study.model, study.redrawn(STREAM)
+    model, losses = instance.model, instance.redrawn(STREAM).losses
     sure = float(model.c @ x) + model.constant
     figures: dict[str, Any] = {"mean": Estimate(sure, sure, sure), "tails": ()}
-    pairs = list(zip(study.limits, losses[study.has_objective :], strict=True))
-    with study.passes() as threads:
+    pairs = list(zip(instance.limits, losses[instance.has_objective :], strict=True))
+    with Session(instance).passes() as threads:
 
         def measured(stated: Stated, tails: list[float]) -> Intervals:
             return Intervals(Exposure.of(model, stated.loss, x), tails, 1 - CONFIDENCE, threads)
 
         found = []
-        if study.has_objective:
-            shared = [each.tail_mass for each in study.limits if each.scenarios is None]
+        if instance.has_objective:
+            shared = [each.tail_mass for each in instance.limits if each.scenarios is None]
             found.append(own := measured(losses[0], tails + shared))
             figures["tails"] = tuple(TailEstimate(t, own.var(t), own.cvar(t)) for t in tails)
             figures["mean"] = own.mean()
@@ -155,7 +152,7 @@ def _figures(
                 found.append(measured(stated, [limit.tail_mass]))
                 limits.append(found[-1].limit(limit, not _was_fitted_to(stated, result)))
     doubts = [each.doubt for each in found if each.doubt][:1]
-    if study.has_objective and _was_fitted_to(losses[0], result):
+    if instance.has_objective and _was_fitted_to(losses[0], result):
         doubts.insert(0, f"The decision was solved on {losses[0].file}, which flatters it.")
     return figures | {"limits": tuple(limits), "warning": " ".join(doubts) or None}
 

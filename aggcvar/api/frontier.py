@@ -1,18 +1,17 @@
 """The trade-off between the mean and CVaR."""
 
 from collections.abc import Iterator
-from numbers import Integral
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from aggcvar.api.solver import Solver
-from aggcvar.checks import checks_keywords
+from aggcvar.api.solver import Solver, open_session
+from aggcvar.checks import check_points, checks_keywords
 from aggcvar.errors import InputError
 from aggcvar.options import Options
 from aggcvar.result import Result
-
-MAX_POINTS = 1000
+from aggcvar.solver.session import Session
 
 
 @checks_keywords(Solver, Options)
@@ -36,27 +35,25 @@ def frontier(
     if scenarios is None:
         raise InputError("A frontier needs scenarios for the objective.")
     results = []
-    for result in _trace(Solver(model, scenarios, level, **keywords), points):
+    others = [
+        keywords.pop(name, None) for name in ("probabilities", "limits", "callback", "executor")
+    ]
+    session = open_session(model, scenarios, Options(level=level, **keywords), *others)
+    for result in _trace(session, points):
         results.append(result)
         if result.status != "optimal":
             break
     return results
 
 
-def check_points(points: int) -> None:
-    if not isinstance(points, Integral) or not 2 <= points <= MAX_POINTS:
-        raise InputError(f"A frontier has from 2 to {MAX_POINTS:,} points, not {points!r}.")
-
-
-def _trace(solver: Solver, points: int) -> Iterator[Result]:
+def _trace(session: Session, points: int) -> Iterator[Result]:
     # A cap on the mean spaces the points evenly, which amounts on the mean would not.
-    boldest = solver.solve(mean_weight=1)
-    safest = solver.solve(mean_weight=0)
+    boldest = session.solve(session.instance.changed(mean_weight=1))
+    safest = session.solve(session.instance.changed(mean_weight=0))
     yield safest
     if boldest.status != "optimal":
         yield boldest
     assert safest.mean is not None
     assert boldest.objective is not None
     for mean in np.linspace(safest.mean, boldest.objective, points)[1:]:
-        solver._worst_mean = float(mean)
-        yield solver.solve()
+        yield session.solve(replace(session.instance, worst_mean=float(mean)))

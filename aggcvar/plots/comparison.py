@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from aggcvar.api.solver import Solver
 from aggcvar.arrays import Floats
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
@@ -23,16 +22,17 @@ from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Binding, Source
 from aggcvar.scenarios.table import Table
 from aggcvar.solver.binding import is_count
+from aggcvar.solver.instance import Instance
 from aggcvar.solver.losses import Stated
+from aggcvar.solver.session import Session
 from aggcvar.table_reading import TABLE_KEYWORDS, keywords_of
 from aggcvar.validation import inherited
 from aggcvar.validation.exposure import Exposure
-from aggcvar.validation.study import Study
 
 _AFTER_A_STOP = 10**6
 """A run that was stopped must not be followed by passes as long as those that it gave up."""
 
-_PASSED_ON = ("probabilities", "distribution", "limits", "threads", "scheduler", "executor")
+_PASSED_ON = ("probabilities", "distribution", "limits", "threads", "scheduler")
 
 
 @dataclass(frozen=True)
@@ -57,24 +57,24 @@ def compare(call: Call) -> Comparison:
 
 def _of_result(call: Call) -> Comparison:
     result = call.points[0]
-    study = _study(result, call.keywords)
-    x, _ = read_decision(result, study.model)
-    stated = study.losses[0]
+    instance = _instance(result, call.keywords)
+    x, _ = read_decision(result, instance.model)
+    stated = instance.losses[0]
     loss = stated.loss
     binding = replace(loss.binding, source=_affordable(loss.binding.source, result.status))
     stated = replace(stated, loss=replace(loss, binding=binding))
-    decisions = [x, *_neutral(study, stated, result, call.keywords)]
-    exposures = [Exposure.of(study.model, stated.loss, each) for each in decisions]
+    decisions = [x, *_neutral(instance, stated, result, call.keywords)]
+    exposures = [Exposure.of(instance.model, stated.loss, each) for each in decisions]
     quantity = "Profit" if loss.sign < 0 else "Cost"
-    if not study.has_objective and not loss.is_own:
+    if not instance.has_objective and not loss.is_own:
         quantity = f"{'Profit' if loss.sign < 0 else 'Loss'} of limit 1"
-    with study.passes() as threads:
+    with Session(instance, executor=call.keywords.get("executor")).passes() as threads:
         chosen, *neutral = (histogram(each, loss.tail, threads) for each in exposures)
     size = binding.source.size
     return Comparison(chosen, next(iter(neutral), None), loss.tail, size, quantity, loss.sign)
 
 
-def _study(result: Result, given: dict[str, Any]) -> Study:
+def _instance(result: Result, given: dict[str, Any]) -> Instance:
     """What the arguments leave out comes from the result, which has the names of its files."""
     model, scenarios = given.get("model"), given.get("scenarios")
     keywords = {name: given[name] for name in _PASSED_ON if given.get(name) is not None}
@@ -94,18 +94,21 @@ def _study(result: Result, given: dict[str, Any]) -> Study:
     keywords["seed"] = given.get("seed", result.seed)
     keywords["drop_missing"] = given.get("drop_missing", result.drop_missing)
     keywords |= keywords_of(result.tables) | {n: given[n] for n in TABLE_KEYWORDS if given.get(n)}
-    return Study(model, scenarios, tail=result.tail, **keywords)
+    probabilities, limits = keywords.pop("probabilities", None), keywords.pop("limits", None)
+    options = Options(tail=result.tail, **keywords)
+    return Instance.of(model, scenarios, options, probabilities, limits)
 
 
-def _neutral(study: Study, stated: Stated, result: Result, given: dict[str, Any]) -> list[Floats]:
+def _neutral(
+    instance: Instance, stated: Stated, result: Result, given: dict[str, Any]
+) -> list[Floats]:
     """The decision with the best mean and no limits, if there is one."""
-    model, binding = study.model, stated.loss.binding
-    if not study.has_objective:  # a plain LP: its costs are the one scenario
+    model, binding = instance.model, stated.loss.binding
+    if not instance.has_objective:  # a plain LP: its costs are the one scenario
         binding = Binding(Table(model.c[None]), np.arange(model.c.size))
-    where: dict[str, Any] = {name: given.get(name) for name in ("threads", "scheduler", "executor")}
-    best = Solver(
-        model, binding, mean_weight=1, relax=result.relax, time_limit=result.time_limit, **where
-    ).solve()
+    where = {"threads": instance.options.threads, "scheduler": instance.options.scheduler}
+    options = Options(mean_weight=1, relax=result.relax, time_limit=result.time_limit).but(**where)
+    best = Session(Instance.of(model, binding, options), executor=given.get("executor")).solve()
     if best.status == "interrupted":
         raise KeyboardInterrupt
     return [best.x] if best.status == "optimal" and best.x is not None else []

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from aggcvar.api.solver import Solver
 from aggcvar.arrays import Floats
 from aggcvar.checks import require_function
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
+from aggcvar.options import Options
 from aggcvar.portfolio.mandate import Mandate
 from aggcvar.portfolio.market import Market
 from aggcvar.portfolio.options import PortfolioOptions
@@ -18,6 +18,8 @@ from aggcvar.portfolio.program import Program
 from aggcvar.result import Progress
 from aggcvar.scenarios.source import Binding
 from aggcvar.scenarios.table import Table
+from aggcvar.solver.instance import Instance
+from aggcvar.solver.session import Session
 
 Callback = Callable[[Progress], object]
 
@@ -36,29 +38,24 @@ class Case:
             program.require_return(min_return)
         return program
 
-    def solver(
+    def session(
         self,
         model: LinearProgram,
         scenarios: Binding | None,
         limit: Limit | None = None,
         shown: Callable[[Progress], Progress] | None = None,
-    ) -> Solver:
+    ) -> Session:
         """The callback sees each iteration as `shown` restates it, and none without that."""
         callback = self._callback
         is_plain = scenarios is None and limit is None
         if is_plain:  # an LP, whose costs are the one scenario
             scenarios = Binding(Table(model.c[None]), np.arange(model.c.size))
-        solver = Solver(
-            model,
-            scenarios,
-            tail=self.options.tail_mass,
-            limits=() if limit is None else limit,
-            callback=(lambda progress: callback(shown(progress))) if callback and shown else None,
-            **self.options.of_solve,
+        options = Options(tail=self.options.tail_mass, **self.options.of_solve)
+        return Session(
+            Instance.of(model, scenarios, options, limits=limit),
+            (lambda progress: callback(shown(progress))) if callback and shown else None,
+            explains=is_plain,  # `infeasibility` finds any other cause, in a portfolio's terms
         )
-        # `infeasibility` finds the cause of any other infeasibility, in the portfolio's own terms.
-        solver._seeks_conflicts = is_plain
-        return solver
 
     def trades(self, weights: Floats) -> tuple[float | None, float]:
         """Return the turnover, if there are holdings, and its cost."""

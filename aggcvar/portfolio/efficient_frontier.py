@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aggcvar.api.frontier import check_points
+from aggcvar.checks import check_points
 from aggcvar.errors import InputError
 from aggcvar.portfolio.case import Callback, Case
 from aggcvar.portfolio.figures import report, without_weights
@@ -51,8 +51,8 @@ def _trace(case: Case, points: int) -> Iterator[Portfolio]:
     floor = program.require_return(-np.inf)
     program.count_assets()
     model = program.maximising(program.costs)
-    solver = case.solver(model, program.binding(), shown=showing(as_loss))
-    first = Solved(program, solver.solve(), as_loss)
+    session = case.session(model, program.binding(), shown=showing(as_loss))
+    first = Solved(program, session.solve(), as_loss)
     safest = out_of_reach(case) if first.result.status == "infeasible" else report(case, first)
     yield safest
     boldest = most_return(case)
@@ -61,5 +61,6 @@ def _trace(case: Case, points: int) -> Iterator[Portfolio]:
         yield report(case, boldest) if is_open else without_weights(case, boldest.result.status)
     assert safest.expected_return is not None
     for target in np.linspace(safest.expected_return, boldest.objective, points)[1:]:
-        result = solver.solve(rows={floor: (target / case.market.unit, None)})
+        raised = session.instance.changed(rows={floor: (target / case.market.unit, None)})
+        result = session.solve(raised)
         yield report(case, Solved(program, result, as_loss))

@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from aggcvar.api.solver import Solver
 from aggcvar.causes import listed, with_sides
 from aggcvar.model import LinearProgram
+from aggcvar.options import Options
 from aggcvar.portfolio.case import Case
 from aggcvar.portfolio.goals import Solved
 from aggcvar.portfolio.result import Portfolio
 from aggcvar.result import MESSAGES, UNDECIDED, Status
 from aggcvar.risk import cvar, var
 from aggcvar.scenarios.source import Binding
+from aggcvar.solver.instance import Instance
+from aggcvar.solver.session import Session
 
 _MESSAGES: dict[Status, str] = MESSAGES | {
     "optimal": "The bound proves these weights optimal over all scenarios, within the gap.",
@@ -94,8 +96,8 @@ def _tail(case: Case, solved: Solved) -> dict[str, Any]:
             return {}
         at, columns = market.exposures(program.weights(result.x)), np.arange(columns.size)
         fixed = LinearProgram(np.zeros(at.size), bounds=np.column_stack([at, at]), maximize=True)
-        scenarios, options = Binding(market.source, columns), case.options
-        result = Solver(fixed, scenarios, tail=options.tail_mass, threads=options.threads).solve()
+        options = Options(tail=case.options.tail_mass, threads=case.options.threads)
+        result = Session(Instance.of(fixed, Binding(market.source, columns), options)).solve()
     if result.contributions is None or result.cvar is None or result.var is None:
         return {}
     shares = 0.0 - result.contributions[columns] / stretch

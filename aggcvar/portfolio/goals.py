@@ -41,14 +41,14 @@ def least_cvar(case: Case, min_return: float | None) -> Solved:
     """Minimise CVaR alone, whatever trading costs. It is a step on the way, and shows nothing."""
     program = case.program(min_return)
     program.count_assets()
-    return Solved(program, case.solver(program.maximising([]), program.binding()).solve(), as_loss)
+    return Solved(program, case.session(program.maximising([]), program.binding()).solve(), as_loss)
 
 
 def most_return(case: Case) -> Solved:
     """Maximise the expected return, whatever its risk. It too shows nothing."""
     program = case.program()
     program.count_assets()
-    result = case.solver(program.maximising(program.net_return()), None).solve()
+    result = case.session(program.maximising(program.net_return()), None).solve()
     return Solved(program, result, float, on_scenarios=False)
 
 
@@ -75,5 +75,5 @@ def mean_cvar(case: Case) -> Solved:
         unit, mean = case.market.unit, program.variables(1, -np.inf, np.inf)
         program.total([*program.net_return(unit), (mean, -1.0)], 0.0, 0.0)
         terms.append((mean, unit * weight / (1 - weight)))
-    result = case.solver(program.maximising(terms), scenarios, limit, showing(restate)).solve()
+    result = case.session(program.maximising(terms), scenarios, limit, showing(restate)).solve()
     return Solved(program, result, restate, scenarios is not None)

@@ -62,8 +62,8 @@ def _scaled(case: Case, excess: float, stretch: float) -> Solved:
     def ratio(profit: float) -> float:
         return excess / -profit if profit < 0 else math.inf
 
-    solver = case.solver(program.maximising([]), program.binding(), shown=showing(ratio))
-    return Solved(program, solver.solve(), ratio)
+    session = case.session(program.maximising([]), program.binding(), shown=showing(ratio))
+    return Solved(program, session.solve(), ratio)
 
 
 def _judged(case: Case, solved: Solved) -> Portfolio:

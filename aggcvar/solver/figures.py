@@ -1,4 +1,4 @@
-"""The figures of a finished solve, back in the model's own sense."""
+"""From the engine's outcome to a `Result`, in the model's own sense and the user's names."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,21 +12,108 @@ from aggcvar.causes import Condition, Runaway
 from aggcvar.engine.atoms import exact_profile, with_tail_mean
 from aggcvar.engine.clock import Stop
 from aggcvar.engine.diagnosis import Conflict
+from aggcvar.engine.driver import Explanation
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Risk
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
+from aggcvar.result import LimitResult, Result
+from aggcvar.solver.instance import Instance
+from aggcvar.solver.losses import readings
+from aggcvar.solver.thin_tail import thin_tail
+
+Fields = dict[str, Any]
+"""Those of `Result`'s that the outcome makes known, and under `limits`, each limit's."""
+
+_FIGURES = "objective bound gap cvar var mean x contributions constant_contribution duals"
 
 
-def decision_figures(
+def as_result(instance: Instance, outcome: Outcome, found: Fields, threads: Threads) -> Result:
+    model, options, own = instance.model, instance.options, instance.own
+    figures: Fields = dict.fromkeys(_FIGURES.split()) | found
+    by_limit = figures.pop("limits", [{}] * len(instance.limits))
+    fitted = [own if options.mean_weight < 1 else None, *instance.limited]
+    return Result(
+        status=outcome.status,
+        **figures,
+        names=model.names,
+        row_names=model.row_names,
+        limits=tuple(
+            LimitResult(
+                **{"value": None, "shadow_price": None} | of_limit,
+                at_most=None if limit.at_most is None else float(limit.at_most),
+                at_least=None if limit.at_least is None else float(limit.at_least),
+                tail=stated.loss.tail,
+                scenarios=stated.size,
+                scenario_file=stated.file,
+                distribution=stated.distribution,
+            )
+            for limit, stated, of_limit in zip(
+                instance.limits, instance.limited, by_limit, strict=True
+            )
+        ),
+        maximize=model.maximize,
+        scenarios=own.size if own else 0,
+        tail=options.tail_mass,
+        mean_weight=float(options.mean_weight),
+        seed=int(options.seed),
+        method=options.method,
+        iterations=outcome.iterations,
+        blocks=outcome.block_count,
+        passes=threads.visited / max(instance.size, 1),
+        seconds=threads.clock.seconds,
+        lp_seconds=threads.clock.lp_seconds,
+        model=model.path,
+        scenario_file=own.file if own else None,
+        distribution=own.distribution if own else None,
+        target_gap=float(options.gap),
+        time_limit=None if options.time_limit is None else float(options.time_limit),
+        relax=bool(options.relax),
+        in_memory=bool(options.in_memory),
+        drop_missing=bool(options.drop_missing),
+        tables=readings(instance.losses),
+        warning=thin_tail(model, figures["x"], filter(None, fitted)),
+    )
+
+
+def unbracketed(instance: Instance) -> Fields:
+    """Of a solve that was stopped before it began."""
+    worst = instance.sign * math.inf
+    return {"objective": worst, "bound": -worst, "gap": math.inf}
+
+
+def of_decision(
+    instance: Instance, problem: Problem, outcome: Outcome, own: Risk | None, threads: Threads
+) -> Fields:
+    """Of a solve that has an optimum, or may have. `own` is the risk of the objective's loss."""
+    model, signs = instance.model, [stated.loss.sign for stated in instance.limited]
+    figures = _of_objective(model, problem, outcome, own, threads)
+    return figures | {"limits": _of_limits(model, problem, outcome, signs)}
+
+
+def of_ray(instance: Instance, ray: Floats) -> Fields:
+    return {"runaway": tuple(_runaways(ray, instance.model))}
+
+
+def of_conflict(instance: Instance, problem: Problem, why: Explanation) -> Fields:
+    limits: list[Fields] = [{} for _ in instance.limits]
+    for k, least in why.reachable.items():
+        sign = instance.limited[k].loss.sign
+        limits[k]["reachable"] = sign * (least + problem.limits[k].constant)
+    if why.conflict is None:
+        return {"limits": limits}
+    named = _conditions(why.conflict, instance.model, instance.limits, instance.options.relax)
+    return {"limits": limits, "conflict": tuple(named)}
+
+
+def _of_objective(
     model: LinearProgram, problem: Problem, outcome: Outcome, own: Risk | None, threads: Threads
-) -> dict[str, Any]:
-    """Those of `Result`'s fields that describe the decision and are known."""
+) -> Fields:
     best, (height, width), sign = outcome.best, model.matrix.shape, -1.0 if model.maximize else 1.0
     objective = math.inf if best is None else best.objective
-    figures: dict[str, Any] = {
+    figures: Fields = {
         "objective": sign * (objective + problem.objective.constant) + 0.0,
         "bound": sign * float(min(outcome.bound, objective) + problem.objective.constant) + 0.0,
         "gap": float(outcome.gap),
@@ -55,7 +142,7 @@ def decision_figures(
     return figures
 
 
-def limit_figures(
+def _of_limits(
     model: LinearProgram, problem: Problem, outcome: Outcome, signs: Sequence[float]
 ) -> list[dict[str, float | None]]:
     """Each limit's `value` and `shadow_price`. Its sign is −1 if it is on a profit."""
@@ -70,7 +157,7 @@ def limit_figures(
     return figures
 
 
-def conditions(
+def _conditions(
     conflict: Conflict, model: LinearProgram, limits: Sequence[Limit], relax: bool
 ) -> Iterator[Condition]:
     """Limits come first, then rows, and then what is asked of single variables."""
@@ -95,7 +182,7 @@ def conditions(
         yield Condition(kind="integer", name=model.names[j])
 
 
-def runaways(ray: Floats, model: LinearProgram) -> Iterator[Runaway]:
+def _runaways(ray: Floats, model: LinearProgram) -> Iterator[Runaway]:
     """The fastest come first."""
     ray = ray[: model.c.size]
     for j in np.argsort(-np.abs(ray), kind="stable")[: np.count_nonzero(ray)]:

@@ -12,11 +12,13 @@ from aggcvar.estimates import CONFIDENCE, Estimate, Validation
 from aggcvar.result import Result
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.source import Binding, Source, Span
+from aggcvar.solver.instance import Instance
 from aggcvar.solver.losses import Stated
+from aggcvar.solver.session import Session
 from aggcvar.validation.exposure import Exposure
 from aggcvar.validation.intervals import Intervals
 from aggcvar.validation.order import Order, find_order
-from aggcvar.validation.study import Study, unless_stopped
+from aggcvar.validation.resolving import solve_in_time, unless_stopped
 
 FOLDS = 5
 
@@ -87,9 +89,9 @@ class Unfit(Exception):
     """The problem has no optimum once a fold is held out."""
 
 
-def require_folds(study: Study) -> None:
+def require_folds(instance: Instance) -> None:
     """Refuse, before any solve, a table that cannot be cut."""
-    for stated in study.losses:
+    for stated in instance.losses:
         source = stated.loss.binding.source
         masses = np.ones(min(source.size, FOLDS)) if source.probabilities is None else None
         if masses is None:
@@ -101,7 +103,7 @@ def require_folds(study: Study) -> None:
             )
 
 
-def cross_validate(study: Study, result: Result, clock: Clock) -> tuple[Validation, str | None]:
+def cross_validate(session: Session, result: Result, clock: Clock) -> tuple[Validation, str | None]:
     """Return the held-out figures, and a warning if they depend on the order of the rows.
 
     Folds are runs of rows, so that a history's neighbours do not vouch for each other. A run of
@@ -109,15 +111,16 @@ def cross_validate(study: Study, result: Result, clock: Clock) -> tuple[Validati
     regimes or a mere grouping, and only the user can tell which.
     """
     assert result.x is not None
-    sizes = _sizes_by_order(study, result.x, clock)
-    found, deviations = _score(study, result, clock, sizes["sorted"])
+    instance = session.instance
+    sizes = _sizes_by_order(instance, result.x, clock)
+    found, deviations = _score(session, result, clock, sizes["sorted"])
     if not sizes["uneven"] - sizes["sorted"]:
         return found, None
     try:
-        dealt, _ = _score(study, result, clock, sizes["sorted"] | sizes["uneven"])
+        dealt, _ = _score(session, result, clock, sizes["sorted"] | sizes["uneven"])
     except (Stop, Unfit):
         return found, _UNEVEN.format("")
-    figures = [("objective", found.objective, dealt.objective)] if study.has_objective else []
+    figures = [("objective", found.objective, dealt.objective)] if instance.has_objective else []
     for number, pair in enumerate(zip(found.limits, dealt.limits, strict=True), start=1):
         figures.append((f"CVaR of limit {number}", *pair))
     for (name, in_runs, mixed), deviation in zip(figures, deviations, strict=True):
@@ -127,14 +130,16 @@ def cross_validate(study: Study, result: Result, clock: Clock) -> tuple[Validati
     return found, None
 
 
-def _sizes_by_order(study: Study, x: Floats, clock: Clock) -> dict[Order, set[int]]:
+def _sizes_by_order(instance: Instance, x: Floats, clock: Clock) -> dict[Order, set[int]]:
     """Tables of one size may describe the same scenarios, row by row, and so are cut alike."""
     sizes: dict[Order, set[int]] = {"mixed": set(), "uneven": set(), "sorted": set()}
-    tables = {id(each.loss.binding.source): each for each in study.losses if not each.distribution}
+    tables = {
+        id(each.loss.binding.source): each for each in instance.losses if not each.distribution
+    }
     for stated in tables.values():
         source, amounts = (
             stated.loss.binding.source,
-            Exposure.of(study.model, stated.loss, x).amounts,
+            Exposure.of(instance.model, stated.loss, x).amounts,
         )
         runs = [_fold(source, k) for k in range(FOLDS)]
         sizes[find_order(source, amounts, runs, clock.check)].add(source.size)
@@ -142,34 +147,35 @@ def _sizes_by_order(study: Study, x: Floats, clock: Clock) -> dict[Order, set[in
 
 
 def _score(
-    study: Study, result: Result, clock: Clock, dealt: set[int]
+    session: Session, result: Result, clock: Clock, dealt: set[int]
 ) -> tuple[Validation, list[float]]:
     """Deal out the tables of these sizes. Also return each held-out loss's deviation."""
     assert result.objective is not None
-    twin, fits = study.twin(), []
+    instance, twin, fits = session.instance, session.twin(), []
     for k in range(FOLDS):
-        fit = unless_stopped(twin.solve_on(_without(study.losses, k, dealt), clock.remaining))
+        rest = instance.on(_without(instance.losses, k, dealt))
+        fit = unless_stopped(solve_in_time(twin, rest, clock))
         if fit.x is None:
             raise Unfit(f"without fold {k + 1} of {FOLDS}, the problem is {fit.status}")
         fits.append(fit.x)
 
     found = []
-    with study.passes(clock.remaining) as threads:
-        for stated in study.losses:
-            by_fold = [Exposure.of(study.model, stated.loss, x) for x in fits]
+    with session.passes(clock.remaining) as threads:
+        for stated in instance.losses:
+            by_fold = [Exposure.of(instance.model, stated.loss, x) for x in fits]
             held_out = _HeldOut(by_fold, stated.size in dealt)
             exposure = Exposure(held_out, np.ones(1), 0.0, stated.loss.sign)
             found.append(Intervals(exposure, [stated.loss.tail], 1 - CONFIDENCE, threads))
-        if study.has_objective:
+        if instance.has_objective:
             objective = found[0].cvar(result.tail, result.mean_weight)
         else:
-            mean = float(study.model.c @ np.mean(fits, axis=0)) + study.model.constant
+            mean = float(instance.model.c @ np.mean(fits, axis=0)) + instance.model.constant
             objective = Estimate(mean, None, None)
-        pairs = zip(found[study.has_objective :], study.limits, strict=True)
+        pairs = zip(found[instance.has_objective :], instance.limits, strict=True)
         limits = tuple(intervals.limit(limit) for intervals, limit in pairs)
     doubt = next((each.doubt for each in found if each.doubt), None)
     cut = _DEALT if dealt else _RUNS
-    if dealt and any(each.size not in dealt and not each.distribution for each in study.losses):
+    if dealt and any(each.size not in dealt and not each.distribution for each in instance.losses):
         cut += " Tables of another length were cut into runs."
     validation = Validation(
         method="folds",

@@ -13,8 +13,9 @@ from aggcvar.engine.clock import Clock, Stop
 from aggcvar.estimates import CONFIDENCE
 from aggcvar.options import MAX_SCENARIOS
 from aggcvar.result import Progress, Result
+from aggcvar.solver.session import Session
 from aggcvar.validation.replications import Look, replicate
-from aggcvar.validation.study import Study
+from aggcvar.validation.resolving import solve_in_time
 
 _FIRST_IN_TAIL = 100
 _LEAST_GROWTH, _MOST_GROWTH = 2, 100
@@ -49,19 +50,19 @@ class Tally:
         )
 
 
-def grow(study: Study, accuracy: float, clock: Clock, tally: Tally) -> Result:
+def grow(session: Session, accuracy: float, clock: Clock, tally: Tally) -> Result:
     """Each solve climbs from the last one's answer, whose sample is a prefix of its own."""
-    losses, looks = study.losses, count(1)
-    drawn = sum(stated.distribution is not None for stated in losses)
+    instance, looks = session.instance, count(1)
+    drawn = sum(stated.distribution is not None for stated in instance.losses)
     validated = None
     while True:
-        result = tally.add(study.solve_on(losses, clock.remaining))
+        result = tally.add(solve_in_time(session, instance, clock))
         size, growth = result.scenarios, 10.0
         if result.status == "optimal":
             look = next(looks)
             error = (1 - CONFIDENCE) / (look * (look + 1) * drawn)
             try:
-                found = replicate(study, result, clock, error, look)
+                found = replicate(session, result, clock, error, look)
             except (Stop, KeyboardInterrupt) as stop:
                 reason = stop.reason if isinstance(stop, Stop) else "interrupted"
                 return _short(replace(validated or result, status=reason), accuracy)
@@ -76,7 +77,7 @@ def grow(study: Study, accuracy: float, clock: Clock, tally: Tally) -> Result:
         if size >= MAX_SCENARIOS:
             return _short(replace(validated or result, status="stalled"), accuracy)
         wanted = size * min(max(_MARGIN * growth, _LEAST_GROWTH), _MOST_GROWTH)
-        losses = study.redrawn(0, min(_rounded(wanted), MAX_SCENARIOS) / size)
+        instance = instance.redrawn(0, min(_rounded(wanted), MAX_SCENARIOS) / size)
 
 
 def _growth(found: Look, accuracy: float) -> float:

@@ -19,10 +19,11 @@ from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
 from aggcvar.estimates import CONFIDENCE, Estimate, LimitEstimate, Validation
 from aggcvar.result import Result
-from aggcvar.solver.losses import Stated
+from aggcvar.solver.instance import Instance
+from aggcvar.solver.session import Session
 from aggcvar.validation.exposure import Exposure
 from aggcvar.validation.intervals import Intervals
-from aggcvar.validation.study import Study, unless_stopped
+from aggcvar.validation.resolving import solve_in_time, unless_stopped
 
 REPLICATIONS = 10
 STREAMS = REPLICATIONS + 1
@@ -41,21 +42,21 @@ class Look:
     """By drawn limit, the most by which it may be broken, in relative terms."""
 
 
-def replicate(study: Study, result: Result, clock: Clock, error: float, look: int = 1) -> Look:
+def replicate(session: Session, result: Result, clock: Clock, error: float, look: int = 1) -> Look:
     """The bound fails with probability `error`, as does each interval. Looks are independent."""
-    first = FIRST_STREAM + (look - 1) * STREAMS
-    largest = max(stated.size for stated in study.losses if stated.distribution)
+    instance, first = session.instance, FIRST_STREAM + (look - 1) * STREAMS
+    largest = max(stated.size for stated in instance.losses if stated.distribution)
     factor = min(max(_CHEAP // largest, 1), REPLICATIONS)
-    with study.passes(clock.remaining) as threads:
-        scores = _Scores(study, result, study.redrawn(first, factor), error, threads)
-    sides, sign = _loosened(study, scores.limits, factor), -1.0 if result.maximize else 1.0
-    twin, gaps = study.twin(), []
+    with session.passes(clock.remaining) as threads:
+        scores = _Scores(instance.redrawn(first, factor), result, error, threads)
+    sides, sign = _loosened(instance, scores.limits, factor), -1.0 if result.maximize else 1.0
+    twin, gaps = session.twin(), []
     for stream in range(first + 1, first + STREAMS):
-        losses = study.redrawn(stream)
-        best = unless_stopped(twin.solve_on(losses, clock.remaining, sides))
+        fresh = instance.redrawn(stream).changed(limits=sides)
+        best = unless_stopped(solve_in_time(twin, fresh, clock))
         if best.status != "infeasible":
-            with study.passes(clock.remaining) as threads:
-                ours = _objective(study, result, losses[0], threads)
+            with session.passes(clock.remaining) as threads:
+                ours = _objective(fresh, result, threads)
             gaps.append(math.inf if best.bound is None else sign * (ours - best.bound))
 
     finite = [gap for gap in gaps if gap < math.inf]
@@ -75,7 +76,7 @@ def replicate(study: Study, result: Result, clock: Clock, error: float, look: in
         limits=tuple(scores.limits),
         accuracy=None,
         looks=look,
-        message=_message(study, gaps, scores.doubt),
+        message=_message(instance, gaps, scores.doubt),
     )
     return Look(validation, scores.breaches)
 
@@ -83,26 +84,25 @@ def replicate(study: Study, result: Result, clock: Clock, error: float, look: in
 class _Scores:
     """The objective and the limits at the result's `x`, on one fresh sample."""
 
-    def __init__(
-        self, study: Study, result: Result, losses: list[Stated], error: float, threads: Threads
-    ) -> None:
+    def __init__(self, instance: Instance, result: Result, error: float, threads: Threads) -> None:
         assert result.x is not None
         assert result.objective is not None
-        exposures = [Exposure.of(study.model, stated.loss, result.x) for stated in losses]
+        losses = instance.losses
+        exposures = [Exposure.of(instance.model, stated.loss, result.x) for stated in losses]
         found = [
             Intervals(exposure, [stated.loss.tail], error, threads)
             for exposure, stated in zip(exposures, losses, strict=True)
         ]
         self.objective, deviation = Estimate(*[result.objective] * 3), 0.0
-        if study.has_objective:
+        if instance.has_objective:
             self.objective = found[0].cvar(result.tail, result.mean_weight)
             deviation = found[0].deviation
         # Where the decision is to do nothing, the costs alone say what counts as rounding.
-        least = 1e-6 * float(np.abs(study.model.c).mean()) or 1e-6
+        least = 1e-6 * float(np.abs(instance.model.c).mean()) or 1e-6
         self.scale = max(abs(self.objective.value), _LEAST_SCALE * deviation) or least
         self.limits: list[LimitEstimate] = []
         self.breaches: list[float] = []
-        for k, limit in enumerate(study.limits, start=study.has_objective):
+        for k, limit in enumerate(instance.limits, start=instance.has_objective):
             estimate = found[k].limit(limit, is_fresh=losses[k].distribution is not None)
             self.limits.append(estimate)
             if losses[k].distribution is not None:
@@ -115,14 +115,14 @@ class _Scores:
         self.doubt = next((each.doubt for each in found if each.doubt), None)
 
 
-def _objective(study: Study, result: Result, stated: Stated, threads: Threads) -> float:
+def _objective(instance: Instance, result: Result, threads: Threads) -> float:
     """The result's objective on this sample, with VaR held where it was."""
     assert result.x is not None
     assert result.objective is not None
-    if not study.has_objective:
+    if instance.own is None:
         return result.objective
     assert result.var is not None
-    exposure = Exposure.of(study.model, stated.loss, result.x)
+    exposure = Exposure.of(instance.model, instance.own.loss, result.x)
     threshold = exposure.sign * result.var - exposure.offset
     mean, excess = np.sum(
         list(threads.map(partial(_sums, exposure, threshold), exposure.source)), 0
@@ -139,23 +139,25 @@ def _sums(exposure: Exposure, threshold: float, start: int, stop: int) -> tuple[
     return total, above - mass * threshold
 
 
-def _loosened(study: Study, limits: Sequence[LimitEstimate], factor: int) -> list[float] | None:
+def _loosened(
+    instance: Instance, limits: Sequence[LimitEstimate], factor: int
+) -> list[float] | None:
     """With integer columns, move each limit out by about three standard errors of one sample.
 
     Otherwise a best decision that only just meets a limit is cut off in half the samples, whose
     optimum then jumps. Without integers, noise in a limit moves the optimum both ways alike.
     """
-    if study.options.relax or not study.model.integrality.any() or not limits:
+    if instance.options.relax or not instance.model.integrality.any() or not limits:
         return None
     sides = []
-    for limit, found in zip(study.limits, limits, strict=True):
+    for limit, found in zip(instance.limits, limits, strict=True):
         width = 0.0 if found.low is None or found.high is None else found.high - found.low
         step = 0.75 * width * math.sqrt(factor)
         sides.append(limit.side + (-step if limit.at_most is None else step))
     return sides
 
 
-def _message(study: Study, gaps: Sequence[float], doubt: str | None) -> str:
+def _message(instance: Instance, gaps: Sequence[float], doubt: str | None) -> str:
     said = [
         f"The gap is from {REPLICATIONS} independent samples of the same size, and errs high. "
         "It says nothing of whether the distribution is the right one."
@@ -165,6 +167,6 @@ def _message(study: Study, gaps: Sequence[float], doubt: str | None) -> str:
     if missing := REPLICATIONS - len(gaps):
         # Those are the samples with the worst optimum, so leaving them out raises the gap.
         said.append(f"On {missing} of them, no decision met the limits.")
-    if any(stated.distribution is None for stated in study.losses):
+    if any(stated.distribution is None for stated in instance.losses):
         said.append("A limit on a table was taken as it stands, and has no interval.")
     return " ".join([*said, *filter(None, [doubt])])

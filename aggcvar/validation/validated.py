@@ -3,17 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
-from aggcvar.api.solver import as_limits
 from aggcvar.engine.clock import Clock, Stop
 from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE
 from aggcvar.options import DEFAULT_ACCURACY, Options, is_auto
 from aggcvar.result import Result
 from aggcvar.solver.binding import is_count
+from aggcvar.solver.instance import Instance, as_limits
+from aggcvar.solver.session import Session
 from aggcvar.validation.folds import Unfit, cross_validate, require_folds
 from aggcvar.validation.growth import Tally, first_size, grow
 from aggcvar.validation.replications import replicate
-from aggcvar.validation.study import Study
 
 _STOPS = {"time_limit": "the time ran out", "interrupted": "the run was interrupted"}
 
@@ -29,9 +29,7 @@ def solve_validated(
 ) -> Result:
     """Takes the arguments of `solve`. `time_limit` and `seconds` cover the validation too."""
     options, clock = Options(**keywords), Clock()
-    keywords |= {"level": None, "tail": options.tail_mass, "validate": False, "accuracy": None}
-    limits = as_limits(limits)
-    keywords |= {"probabilities": probabilities, "limits": limits, "executor": executor}
+    limits, plain = as_limits(limits), options.but(validate=False, accuracy=None)
     if is_auto(scenarios):
         for number, limit in enumerate(limits, start=1):
             if limit.scenarios is not None and is_count(limit.scenarios):
@@ -40,39 +38,41 @@ def solve_validated(
                     "Leave the count out, and it shares the objective's."
                 )
         accuracy = float(options.accuracy or DEFAULT_ACCURACY)
-        keywords["gap"] = min(options.gap, accuracy / 10)  # the solves' own gaps add to the bound
+        plain = plain.but(gap=min(options.gap, accuracy / 10))  # a solve's gap adds to the bound
         tails = [limit.tail_mass for limit in limits if limit.scenarios is None]
         size, tally = first_size(min([options.tail_mass, *tails])), Tally(callback, clock)
-        study = Study(model, size, callback=callback and tally, **keywords)
+        instance = Instance.of(model, size, plain, probabilities, limits)
+        session = Session(instance, callback and tally, executor)
         clock.start(options.time_limit)
-        result = grow(study, accuracy, clock, tally)
+        result = grow(session, accuracy, clock, tally)
     elif options.accuracy is not None:
         raise InputError(
             "accuracy chooses the number of scenarios, so it needs --scenarios auto "
             "(scenarios='auto' in Python)."
         )
     else:
-        study = Study(model, scenarios, callback=callback, **keywords)
+        instance = Instance.of(model, scenarios, plain, probabilities, limits)
+        session = Session(instance, callback, executor)
         clock.start(options.time_limit)
-        result = _once(study, clock)
+        result = _once(session, clock)
     limit = None if options.time_limit is None else float(options.time_limit)
     return replace(result, seconds=clock.seconds, time_limit=limit)
 
 
-def _once(study: Study, clock: Clock) -> Result:
-    is_drawn = study.losses[0].distribution is not None
+def _once(session: Session, clock: Clock) -> Result:
+    is_drawn = session.instance.losses[0].distribution is not None
     if not is_drawn:
-        require_folds(study)
-    result = study.solve()
+        require_folds(session.instance)
+    result = session.solve()
     if result.x is None:
         return result
     try:
         if result.status != "optimal":
             raise Unfit("the solve did not finish")
         if is_drawn:
-            found, said = replicate(study, result, clock, 1 - CONFIDENCE).validation, None
+            found, said = replicate(session, result, clock, 1 - CONFIDENCE).validation, None
         else:
-            found, said = cross_validate(study, result, clock)
+            found, said = cross_validate(session, result, clock)
         warning = " ".join(filter(None, [said, result.warning])) or None
         return replace(result, validation=found, warning=warning)
     except Stop as stop:

@@ -6,6 +6,9 @@ import pytest
 
 import aggcvar
 from aggcvar import InputError, Limit, LinearProgram, Solver
+from aggcvar.options import Options
+from aggcvar.solver.instance import Instance
+from aggcvar.solver.session import Session
 from perf.textbook import Cap, textbook
 
 MEANS, SPREADS = np.array([1.0, 1.05, 1.1, 1.2, 1.3]), np.array([0.5, 0.4, 0.3, 0.15, 0.05])
@@ -98,10 +101,9 @@ def test_a_small_change_needs_no_new_scan_and_a_large_one_is_still_right():
 
 
 def test_a_larger_sample_starts_from_the_last_answer():
-    solver = Solver(supply(), 1e5)
-    solver.solve()
-    solver._use(1e6)
-    grown, fresh = solver.solve(), aggcvar.solve(supply(), 1e6)
+    session = Session(Instance.of(supply(), 1e5, Options()))
+    session.solve()
+    grown, fresh = session.solve(session.instance.redrawn(0, 10)), aggcvar.solve(supply(), 1e6)
     assert grown.objective == pytest.approx(fresh.objective, rel=1e-6)
     assert grown.iterations < fresh.iterations
 

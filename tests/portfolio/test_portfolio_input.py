@@ -9,6 +9,7 @@ import pytest
 import aggcvar
 from aggcvar import InputError
 from aggcvar.portfolio import frontier, optimize
+from aggcvar.solver.session import Session
 
 
 @pytest.mark.parametrize("labels", [list("EBDAC"), [7203, 3, 1, 0, 2], range(5), list(" abcd")])
@@ -71,7 +72,7 @@ def test_a_benchmark_as_weights_a_series_or_a_column(returns):
 def test_a_large_table_is_not_copied(dtype, monkeypatch):
     table = np.random.default_rng(0).normal(5e-4, 0.01, (100_000, 100)).astype(dtype)
     table[:, 3:] -= 0.1  # few assets are held, which keeps the solve quick
-    frame, solve = pd.DataFrame(table, copy=False), aggcvar.Solver.solve
+    frame, solve = pd.DataFrame(table, copy=False), Session.solve
     peaks = []
 
     def apart(solver):
@@ -82,7 +83,7 @@ def test_a_large_table_is_not_copied(dtype, monkeypatch):
         tracemalloc.start()
         return result
 
-    monkeypatch.setattr(aggcvar.Solver, "solve", apart)
+    monkeypatch.setattr(Session, "solve", apart)
     optimize(frame[:100], min_return=-1.0)  # imports
     tracemalloc.stop()
     peaks.clear()

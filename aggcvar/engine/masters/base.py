@@ -38,7 +38,7 @@ class Blocks:
     means: Floats
 
     def caps(self, tail: float) -> Floats:
-        """The largest share of the tail that each may have. As none can pass 1, 2 is as good as any more."""
+        """The most of the tail that each may be. As none can pass 1, 2 is as good as any more."""
         return np.minimum(self.masses, 2 * tail) / tail
 
     def average(self, tail_shares: Floats, tail: float) -> Floats:

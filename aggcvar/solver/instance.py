@@ -1,0 +1,123 @@
+"""What is to be solved: a model, its scenarios, its limits and the options, all checked."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from aggcvar.arrays import as_vector
+from aggcvar.errors import InputError, InputWarning
+from aggcvar.io.models import read_model
+from aggcvar.limit import Limit
+from aggcvar.model import LinearProgram
+from aggcvar.options import Options
+from aggcvar.solver.binding import bind
+from aggcvar.solver.changes import changed
+from aggcvar.solver.losses import Stated, state_losses
+from aggcvar.table_reading import keywords_of
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    model: LinearProgram
+    options: Options
+    limits: tuple[Limit, ...]
+    losses: tuple[Stated, ...]
+    """The objective's, if that has scenarios, and then each limit's."""
+    worst_mean: float | None = None
+    """A cap on the mean cost, or a floor on the mean profit, by which a frontier is traced."""
+
+    @classmethod
+    def of(
+        cls,
+        model: Any,
+        scenarios: Any,
+        options: Options,
+        probabilities: Any = None,
+        limits: Any = (),
+    ) -> Self:
+        """Read the model and any tables. Nothing is drawn yet."""
+        model = model if isinstance(model, LinearProgram) else read_model(model)
+        limits = as_limits(limits)
+        own, limited = state_losses(model, scenarios, probabilities, limits, options)
+        return cls(model, options, limits, (*filter(None, [own]), *limited))
+
+    @property
+    def has_objective(self) -> bool:
+        """Whether the objective has scenarios, and is not just the model's own."""
+        return len(self.losses) > len(self.limits)
+
+    @property
+    def own(self) -> Stated | None:
+        """The objective's loss."""
+        return self.losses[0] if self.has_objective else None
+
+    @property
+    def limited(self) -> tuple[Stated, ...]:
+        """Each limit's loss."""
+        return self.losses[self.has_objective :]
+
+    @property
+    def size(self) -> int:
+        """The most scenarios that any loss has."""
+        return max((stated.size for stated in self.losses), default=0)
+
+    @property
+    def sign(self) -> float:
+        """From the model's objective to a loss, and back."""
+        return -1.0 if self.model.maximize else 1.0
+
+    def changed(
+        self,
+        *,
+        bounds: Any = None,
+        b_ub: Any = None,
+        b_eq: Any = None,
+        rows: Mapping[str, Any] | None = None,
+        mean_weight: float | None = None,
+        limits: Any = None,
+    ) -> Self:
+        """The same scenarios with the changes that `Solver.solve` takes. `None` changes nothing."""
+        options = self.options if mean_weight is None else self.options.but(mean_weight=mean_weight)
+        model = changed(self.model, bounds, b_ub, b_eq, rows)
+        moved = self.limits if limits is None else _moved(self.limits, limits)
+        return replace(self, model=model, options=options, limits=moved)
+
+    def on(self, losses: Sequence[Stated]) -> Self:
+        """The same problem on other scenarios."""
+        return replace(self, losses=tuple(losses))
+
+    def redrawn(self, stream: int, factor: float = 1) -> Self:
+        """The same problem on another stream, with `factor` times the scenarios. Tables stay."""
+        options, losses = self.options, self.losses
+        laws = [limit.distribution or options.distribution for limit in self.limits]
+        shares = [limit.scenarios is None for limit in self.limits]
+        if self.has_objective:
+            laws, shares = [options.distribution, *laws], [False, *shares]
+        fresh: list[Stated] = []
+        for stated, law, shared in zip(losses, laws, shares, strict=True):
+            binding = fresh[0].loss.binding if shared else stated.loss.binding
+            if stated.distribution is not None and not shared:
+                drop = options.drop_missing and stated is self.own
+                read = keywords_of([stated.reading], stated.reading.limit) if stated.reading else {}
+                its = Options(distribution=law, seed=options.seed, drop_missing=drop, **read)
+                with warnings.catch_warnings(action="ignore", category=InputWarning):  # said once
+                    binding = bind(self.model, round(stated.size * factor), None, its, stream)
+            fresh.append(replace(stated, loss=replace(stated.loss, binding=binding)))
+        return self.on(fresh)
+
+
+def as_limits(limits: Any) -> tuple[Limit, ...]:
+    listed = tuple(limits) if isinstance(limits, Iterable) else () if limits is None else (limits,)
+    for limit in listed:
+        if not isinstance(limit, Limit):
+            raise InputError(f"limits must be aggcvar.Limit objects, not {limit!r}.")
+    return listed
+
+
+def _moved(limits: tuple[Limit, ...], sides: Any) -> tuple[Limit, ...]:
+    sides = as_vector(sides, "limits", len(limits)).tolist()
+    return tuple(
+        replace(limit, at_least=side) if limit.at_most is None else replace(limit, at_most=side)
+        for limit, side in zip(limits, sides, strict=True)
+    )
