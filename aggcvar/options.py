@@ -4,7 +4,6 @@ import math
 import os
 import warnings
 from dataclasses import dataclass, field, replace
-from decimal import Decimal, InvalidOperation
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -14,7 +13,6 @@ from aggcvar.risk import resolve_tail
 from aggcvar.table_reading import GROUP, TableOptions
 
 METHODS = ("band", "partition", "full")
-MAX_SCENARIOS = 10**13
 MAX_THREADS = 1024
 DEFAULT_ACCURACY = 1e-3
 
@@ -112,26 +110,6 @@ class Options(TableOptions):
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
-
-
-def is_auto(scenarios: object) -> bool:
-    """Whether the number of scenarios is left to the solve."""
-    return isinstance(scenarios, str) and scenarios == "auto"
-
-
-def parse_count(count: object) -> int:
-    """Read a number of scenarios: ``1e7``, ``10000000`` and ``10_000_000`` are the same."""
-    try:
-        number = Decimal(str(count))
-    except InvalidOperation:
-        number = Decimal("NaN")
-    if not number.is_finite() or number < 1 or number != number.to_integral_value():
-        raise InputError(
-            f"scenarios must be a whole number of at least 1, such as 1e7, not {str(count)!r}."
-        )
-    if number > MAX_SCENARIOS:
-        raise InputError(f"scenarios is {count}, past the limit of {MAX_SCENARIOS:.0e}.")
-    return int(number)
 
 
 def _require(name: str, value: Any, kind: type, low: float, high: float, expected: str) -> None:

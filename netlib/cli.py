@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from aggcvar.errors import InputError, did_you_mean
-from aggcvar.options import parse_count
+from aggcvar.sampling import parse_count
 from netlib import ledger, tables
 from netlib.agreement import by_case, disagreements
 from netlib.ledger import Results

@@ -10,7 +10,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from aggcvar.options import parse_count
+from aggcvar.sampling import parse_count
 from perf.portfolio_solvers import SOLVERS
 from perf.portfolio_trial import Trial
 from perf.report import print_table

@@ -15,9 +15,9 @@ from aggcvar.io.decisions import read_decision
 from aggcvar.io.models.read import read_as_written
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
-from aggcvar.options import Options, is_auto, parse_count
+from aggcvar.options import Options
 from aggcvar.result import Result
-from aggcvar.solver.binding import is_count
+from aggcvar.sampling import is_auto, is_count, parse_count
 from aggcvar.solver.instance import Instance, as_limits
 from aggcvar.solver.losses import Stated, readings
 from aggcvar.solver.session import Session

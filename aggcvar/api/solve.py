@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from aggcvar.api.solver import Solver
 from aggcvar.checks import checks_keywords, switch
 from aggcvar.limit import Limit
-from aggcvar.options import Options, is_auto
+from aggcvar.options import Options
 from aggcvar.result import Progress, Result, SampleWarning
+from aggcvar.sampling import is_auto
 
 
 @checks_keywords()

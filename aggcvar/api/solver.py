@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from aggcvar.checks import checks_keywords
 from aggcvar.errors import InputError
 from aggcvar.limit import Limit
-from aggcvar.options import Options, is_auto
+from aggcvar.options import Options
 from aggcvar.result import Progress, Result
+from aggcvar.sampling import is_auto
 from aggcvar.solver.instance import Instance
 from aggcvar.solver.session import Session
 

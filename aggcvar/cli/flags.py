@@ -10,6 +10,7 @@ from rich.markup import escape
 from typer.core import TyperCommand, TyperGroup
 
 from aggcvar.errors import InputError
+from aggcvar.sampling import Spelling, as_path, choose_sample
 
 Command = Callable[..., None]
 
@@ -138,3 +139,9 @@ def _arrange(command: Any, context: Any) -> None:
     for each in parameters:
         if each not in options or each.is_flag:  # newer Typers would show <str> and <bool>
             each.display_type_rich = lambda ctx: None
+
+
+def read_sample(count: str | None, file: str | None, distribution: str | None) -> tuple[Any, Any]:
+    """Return the library's `scenarios` and `distribution` for these flags."""
+    words = Spelling("--scenarios N", "--scenario-file", "--distribution")
+    return choose_sample(count, as_path(file), distribution, words)

@@ -5,8 +5,8 @@ from typing import Any
 
 from aggcvar.errors import InputError, did_you_mean
 from aggcvar.limit import Limit
-from aggcvar.options import parse_count
 from aggcvar.risk import resolve_tail
+from aggcvar.sampling import Spelling, as_path, choose_sample, parse_count
 from aggcvar.table_reading import TABLE_KEYWORDS
 
 _NUMBERS = ("at_most", "at_least", "level", "tail")
@@ -83,13 +83,7 @@ def _reading(given: dict[str, str]) -> dict[str, Any]:
 
 def _sample(given: dict[str, str]) -> dict[str, Any]:
     file, count, distribution = map(given.get, ("file", "scenarios", "distribution"))
-    if file is None:
-        return {"scenarios": count and parse_count(count), "distribution": distribution}
-    if file.lower().endswith(".toml"):
-        if count is None or distribution is not None:
-            raise InputError(f"{file} is a distribution; it takes scenarios=N and no other.")
-        return {"scenarios": parse_count(count), "distribution": file}
-    if count is not None or distribution is not None:
-        raise InputError(f"every row of {file} is used, so leave out scenarios and distribution.")
-    # The library would take a missing file called 1000 for a count.
-    return {"scenarios": f"./{file}" if re.fullmatch(r"[\d_,.e+]+", file, re.I) else file}
+    size = None if count is None else parse_count(count)  # a limit's count cannot be auto
+    words = Spelling("scenarios=N", "file", "distribution")
+    scenarios, distribution = choose_sample(size, as_path(file), distribution, words)
+    return {"scenarios": scenarios, "distribution": distribution}

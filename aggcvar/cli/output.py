@@ -15,6 +15,7 @@ from aggcvar.cli.layout import print_lines
 from aggcvar.display.text import printable
 from aggcvar.errors import InputError
 from aggcvar.io.results import Outcome, as_json, status_of, write_result
+from aggcvar.sampling import is_distribution_file
 
 
 def check_destination(output: str, inputs: Iterable[str | None]) -> None:
@@ -52,7 +53,7 @@ def _with_tables(inputs: Iterable[str | None]) -> Iterator[str]:
     for name in filter(None, inputs):
         yield name
         with suppress(OSError, ValueError, RecursionError):  # a bad file is for its reader
-            if name.lower().endswith(".toml") and Path(name).is_file():  # a look uses up a pipe
+            if is_distribution_file(name) and Path(name).is_file():  # a look uses up a pipe
                 with open_text(name, MAX_BYTES) as stream:
                     table = tomllib.loads(stream.read()).get("table")
                 if isinstance(table, str):

@@ -4,6 +4,6 @@ Each checks its arguments, matches its names to a model's, and makes a source of
 """
 
 from aggcvar.distributions.base import Distribution, Draw
-from aggcvar.distributions.reading import as_distribution, is_distribution_file
+from aggcvar.distributions.reading import as_distribution
 
-__all__ = ["Distribution", "Draw", "as_distribution", "is_distribution_file"]
+__all__ = ["Distribution", "Draw", "as_distribution"]

@@ -7,6 +7,7 @@ from aggcvar.distributions.base import Distribution
 from aggcvar.distributions.file import DistributionFile
 from aggcvar.distributions.independent import Independent
 from aggcvar.errors import InputError
+from aggcvar.sampling import is_distribution_file
 from aggcvar.scenarios.multipliers import Multiplier
 
 
@@ -23,8 +24,3 @@ def as_distribution(given: Any) -> Distribution:
         f"or aggcvar's Normal, StudentT, Resample or Simulator, not a {type(given).__name__}."
         + (" Pass Simulator(function)." if callable(given) and not isinstance(given, type) else "")
     )
-
-
-def is_distribution_file(given: Any) -> bool:
-    """Whether this is a path that ends in ``.toml``."""
-    return isinstance(given, str | os.PathLike) and os.fspath(given).lower().endswith(".toml")

@@ -11,17 +11,17 @@ from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
 from aggcvar.errors import InputError, InputWarning
 from aggcvar.io.decisions import read_decision
-from aggcvar.options import Options, is_auto
+from aggcvar.options import Options
 from aggcvar.plots.call import Call, decision_of
 from aggcvar.plots.histogram import Histogram, histogram
 from aggcvar.portfolio.case import Case
 from aggcvar.portfolio.goals import most_return
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.result import Result
+from aggcvar.sampling import is_auto, is_count
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Binding, Source
 from aggcvar.scenarios.table import Table
-from aggcvar.solver.binding import is_count
 from aggcvar.solver.instance import Instance
 from aggcvar.solver.losses import Stated
 from aggcvar.solver.session import Session

@@ -8,8 +8,8 @@ from aggcvar.distributions import Distribution, Draw
 from aggcvar.distributions.joint import Normal, StudentT
 from aggcvar.errors import InputError
 from aggcvar.model import LinearProgram
-from aggcvar.options import parse_count
 from aggcvar.portfolio.options import PortfolioOptions
+from aggcvar.sampling import parse_count
 from aggcvar.scenarios.source import Source
 
 _DEGREES = np.unique((2 + np.geomspace(0.1, 198, 150)).round(1))

@@ -10,8 +10,9 @@ from typing import Any
 
 from aggcvar.errors import InputError, did_you_mean
 from aggcvar.limit import Limit
-from aggcvar.options import Options, is_auto, parse_count
+from aggcvar.options import Options
 from aggcvar.portfolio.options import PortfolioOptions
+from aggcvar.sampling import Spelling, choose_sample, is_distribution_file, is_numeral, parse_count
 from aggcvar.service.job import Order
 from aggcvar.service.keywords import OF_JOB, OF_LIMIT, Schema
 
@@ -45,7 +46,7 @@ def read_order(names: Mapping[str, list[str]], text: bytes) -> Order:
     _require_uploaded_distribution(options, uploads)
     if "limits" in options:
         options["limits"] = [_limit(*each, uploads) for each in enumerate(options["limits"], 1)]
-    [file] = names.get("scenario_file") or [""]
+    [file] = names.get("scenario_file") or [None]
     return Order("solve", names["model"][0], options | _sample(options, file))
 
 
@@ -58,26 +59,15 @@ def require_upload(what: str, name: str, uploads: Collection[str]) -> None:
         )
 
 
-def is_distribution_file(name: Any) -> bool:
-    return isinstance(name, str) and name.lower().endswith(".toml")
-
-
-def _sample(options: Keywords, file: str) -> Keywords:
-    count = options.get("scenarios")
-    if file and not is_distribution_file(file):
-        if count is not None:
-            raise InputError(
-                f"Give scenarios or scenario_file, not both: every row of {file} is used. "
-                "Only a .toml distribution takes a count."
-            )
-        return {"scenarios": file}
-    if file and count is None:
-        raise InputError(f"{file} is a distribution; add scenarios, the number to draw from it.")
-    if file and "distribution" in options:
-        raise InputError(f"{file} is a distribution already; leave out distribution.")
-    if count is not None:
-        drawn = {"scenarios": count if is_auto(count) else parse_count(count)}
-        return drawn | ({"distribution": file} if file else {})
+def _sample(options: Keywords, file: str | None) -> Keywords:
+    words = Spelling("scenarios", "scenario_file", "distribution")
+    scenarios, distribution = choose_sample(
+        options.get("scenarios"), file, options.get("distribution"), words
+    )
+    if scenarios is not None:
+        return {"scenarios": scenarios} | (
+            {} if distribution is None else {"distribution": distribution}
+        )
     if not options.get("limits"):
         raise InputError(
             'Say which scenarios to use: {"scenarios": 1e6} in options draws them by perturbing '
@@ -99,21 +89,13 @@ def _limit(number: int, given: Any, uploads: Collection[str]) -> Keywords:
         Limit(**limit)
         _require_uploaded_distribution(limit, uploads)
         scenarios = limit.get("scenarios")
-        if isinstance(scenarios, str) and not _is_numeral(scenarios):
+        if isinstance(scenarios, str) and not is_numeral(scenarios):
             require_upload("scenarios", scenarios, uploads)
         elif scenarios is not None and scenarios not in uploads:
             limit["scenarios"] = parse_count(scenarios)
         return limit
     except InputError as error:
         raise InputError(f"Limit {number}: {error}") from None
-
-
-def _is_numeral(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
 
 
 def _require_uploaded_distribution(keywords: Keywords, uploads: Collection[str]) -> None:

@@ -18,7 +18,6 @@ from aggcvar.api.frontier import frontier
 from aggcvar.api.read_result import as_portfolio
 from aggcvar.api.solve import solve as solve_model
 from aggcvar.api.solver import Solver
-from aggcvar.distributions import is_distribution_file
 from aggcvar.distributions.file import MAX_BYTES
 from aggcvar.errors import InputError
 from aggcvar.extras import import_extra
@@ -27,10 +26,11 @@ from aggcvar.io.results import as_json
 from aggcvar.io.stored import as_result
 from aggcvar.io.text import open_text
 from aggcvar.limit import Limit
-from aggcvar.options import Options, is_auto
+from aggcvar.options import Options
 from aggcvar.portfolio.case import Case
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.result import Progress, Result
+from aggcvar.sampling import is_auto, is_distribution_file
 from aggcvar.service.job import Figures, Kind, Order, Trace, as_progress
 from aggcvar.service.request import require_upload
 

@@ -11,8 +11,9 @@ from aggcvar.io.tables import BoundTable
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
+from aggcvar.sampling import is_count
 from aggcvar.scenarios.source import Binding
-from aggcvar.solver.binding import bind, describe, is_count
+from aggcvar.solver.binding import bind, describe
 from aggcvar.table_reading import TableReading
 
 

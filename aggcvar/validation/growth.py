@@ -11,8 +11,8 @@ from itertools import count
 
 from aggcvar.engine.clock import Clock, Stop
 from aggcvar.estimates import CONFIDENCE
-from aggcvar.options import MAX_SCENARIOS
 from aggcvar.result import Progress, Result
+from aggcvar.sampling import MAX_SCENARIOS
 from aggcvar.solver.session import Session
 from aggcvar.validation.replications import Look, replicate
 from aggcvar.validation.resolving import solve_in_time

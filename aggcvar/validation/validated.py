@@ -6,9 +6,9 @@ from typing import Any
 from aggcvar.engine.clock import Clock, Stop
 from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE
-from aggcvar.options import DEFAULT_ACCURACY, Options, is_auto
+from aggcvar.options import DEFAULT_ACCURACY, Options
 from aggcvar.result import Result
-from aggcvar.solver.binding import is_count
+from aggcvar.sampling import is_auto, is_count
 from aggcvar.solver.instance import Instance, as_limits
 from aggcvar.solver.session import Session
 from aggcvar.validation.folds import Unfit, cross_validate, require_folds

@@ -5,14 +5,23 @@ from typing import Annotated, Any
 import typer
 
 import aggcvar
-from aggcvar.cli.flags import Json, Maximize, Minimize, Model, Output, option_flags, sense
+from aggcvar.cli.flags import (
+    Json,
+    Maximize,
+    Minimize,
+    Model,
+    Output,
+    option_flags,
+    read_sample,
+    sense,
+)
 from aggcvar.cli.limits import parse_limit
 from aggcvar.cli.output import check_destination, deliver
-from aggcvar.cli.sample import read_sample
 from aggcvar.cli.summary import summarise_evaluation
 from aggcvar.errors import InputError
 from aggcvar.io.results import result_format
 from aggcvar.options import Options
+from aggcvar.sampling import is_distribution_file
 
 
 def _flag(name: str, form: str, meaning: str) -> Any:
@@ -63,13 +72,9 @@ def evaluate(
     """
     stated = sense(maximize, minimize)
     limits = [parse_limit(text) for text in limit_texts or ()]
-    scenarios = None
-    if count is None and scenario_file is not None and scenario_file.lower().endswith(".toml"):
+    if count is None and is_distribution_file(scenario_file):
         count = "1e6"
-    if count is not None or scenario_file is not None:
-        scenarios, options["distribution"] = read_sample(
-            count, scenario_file, options["distribution"]
-        )
+    scenarios, options["distribution"] = read_sample(count, scenario_file, options["distribution"])
     inputs = [model, decision, scenarios, options["distribution"]]
     inputs += [each for limit in limits for each in (limit.scenarios, limit.distribution)]
     if inputs.count("-") > 1:

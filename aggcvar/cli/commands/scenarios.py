@@ -6,7 +6,8 @@ import typer
 
 from aggcvar.cli.flags import Maximize, Minimize, Model, option_flags, sense
 from aggcvar.cli.output import check_destination
-from aggcvar.options import Options, parse_count
+from aggcvar.options import Options
+from aggcvar.sampling import parse_count
 
 
 @option_flags(Options, "distribution", "seed", "drop_missing")

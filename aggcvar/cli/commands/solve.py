@@ -15,13 +15,13 @@ from aggcvar.cli.flags import (
     Points,
     Verbose,
     option_flags,
+    read_sample,
     sense,
 )
 from aggcvar.cli.limits import parse_limit
 from aggcvar.cli.output import check_destination, deliver
 from aggcvar.cli.progress import watching
 from aggcvar.cli.report import Report, ReportFile, reporting
-from aggcvar.cli.sample import read_sample
 from aggcvar.cli.summary import summarise, summarise_frontier
 from aggcvar.errors import InputError
 from aggcvar.io.results import result_format
@@ -83,6 +83,11 @@ def solve(
     scenarios = None
     if limits and count is None and scenario_file is None:
         _refuse_idle_flags(limits, options)
+    elif count is None and scenario_file is None:
+        raise InputError(
+            "Say which scenarios to use: --scenarios 1e6 draws them by perturbing the "
+            "model's costs, and --scenario-file FILE reads your own."
+        )
     else:
         scenarios, options["distribution"] = read_sample(
             count, scenario_file, options["distribution"]

@@ -17,8 +17,9 @@ from aggcvar.errors import InputError, InputWarning
 from aggcvar.io.atomic import replacing
 from aggcvar.io.stored import as_result
 from aggcvar.limit import Limit
-from aggcvar.options import Options, is_auto
+from aggcvar.options import Options
 from aggcvar.result import Result
+from aggcvar.sampling import is_auto, is_distribution_file
 from aggcvar.service.job import as_progress
 
 
@@ -84,7 +85,7 @@ class Remote:
             if isinstance(stated.get("scenarios"), str):
                 stated["scenarios"] = uploads.add(stated["scenarios"])
         for stated in (keywords, *keywords["limits"]):
-            if (stated.get("distribution") or "").lower().endswith(".toml"):
+            if is_distribution_file(stated.get("distribution")):
                 stated["distribution"] = uploads.add_distribution(stated["distribution"])
         return keywords
 
