@@ -1,7 +1,8 @@
-"""Checks that every public call makes of its arguments."""
+"""The checks that public calls make of their arguments. `arrays` has those of arrays."""
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import Any, ParamSpec, TypeVar
@@ -33,6 +34,46 @@ def switch(value: Any, name: str) -> bool:
     if value is None or (isinstance(value, Real | np.bool_) and value in (0, 1)):
         return bool(value)
     raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
+def is_number(value: Any, kind: type = Real) -> bool:
+    """Python takes `True` for 1, which no user means."""
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def require_between(
+    value: Any, what: str, kind: type, low: float, high: float, expected: str
+) -> None:
+    """For a range that is better said in words, as `expected` does, or that has an infinite end."""
+    if not (is_number(value, kind) and low <= value <= high):
+        raise InputError(f"{what} must be {expected}, not {value!r}.")
+
+
+def real_number(value: Any, what: str, least: float = -math.inf, most: float = math.inf) -> float:
+    """Return `value`, which must be finite and within the closed range."""
+    if not is_number(value) or not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, not {value!r}.")
+    number = float(value)
+    if not least <= number <= most:
+        allowed = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise InputError(f"{what} must be {allowed}, not {number:g}.")
+    return number
+
+
+def positive_number(value: Any, what: str) -> float:
+    """Return `value`, which must be finite and above 0."""
+    number = real_number(value, what)
+    if number <= 0:
+        raise InputError(f"{what} must be above 0, not {number:g}.")
+    return number
+
+
+def whole_number(value: Any, what: str, least: int = 1) -> int:
+    """Return `value` as an integer. A float such as ``1e6`` counts as one."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or value < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
 
 
 def check_points(points: int) -> None:

@@ -1,11 +1,9 @@
 """A cap on one CVaR."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
 from typing import Any
 
-from aggcvar.checks import fields_are_checked
+from aggcvar.checks import fields_are_checked, real_number
 from aggcvar.errors import InputError
 from aggcvar.risk import resolve_tail
 from aggcvar.table_reading import TableOptions
@@ -46,10 +44,7 @@ class Limit(TableOptions):
             raise InputError(
                 "A limit needs one of at_most (for a loss) and at_least (for a profit)."
             )
-        side = self.side
-        if isinstance(side, bool) or not isinstance(side, Real) or not math.isfinite(side):
-            name = "at_least" if self.at_most is None else "at_most"
-            raise InputError(f"A limit must be a finite number, not {name}={side!r}.")
+        real_number(self.side, "A limit's " + ("at_least" if self.at_most is None else "at_most"))
 
     @property
     def tail_mass(self) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
-from aggcvar.checks import switch
+from aggcvar.checks import require_between, switch
 from aggcvar.errors import InputError, InputWarning, did_you_mean
 from aggcvar.risk import resolve_tail
 from aggcvar.table_reading import GROUP, TableOptions
@@ -60,13 +60,15 @@ class Options(TableOptions):
                 f"method must be one of {', '.join(METHODS)}, not {self.method!r}."
                 + did_you_mean(str(self.method), METHODS)
             )
-        _require("seed", self.seed, Integral, 0, 2**64 - 1, "a whole number from 0 to 2⁶⁴ − 1")
-        _require("mean_weight", self.mean_weight, Real, 0, 1, "a number from 0 to 1")
-        _require("gap", self.gap, Real, 0, 1, "a number from 0 to 1")
+        require_between(
+            self.seed, "seed", Integral, 0, 2**64 - 1, "a whole number from 0 to 2⁶⁴ − 1"
+        )
+        require_between(self.mean_weight, "mean_weight", Real, 0, 1, "a number from 0 to 1")
+        require_between(self.gap, "gap", Real, 0, 1, "a number from 0 to 1")
         if self.time_limit is not None:
-            _require("time_limit", self.time_limit, Real, 0, math.inf, "0 or more seconds")
+            require_between(self.time_limit, "time_limit", Real, 0, math.inf, "0 or more seconds")
         if self.accuracy is not None:
-            _require("accuracy", self.accuracy, Real, 1e-9, 1, "a number from 1e-9 to 1")
+            require_between(self.accuracy, "accuracy", Real, 1e-9, 1, "a number from 1e-9 to 1")
         for name in ("relax", "in_memory", "drop_missing", "validate"):
             switch(getattr(self, name), name)
         if not isinstance(self.scheduler, str | None):
@@ -75,7 +77,7 @@ class Options(TableOptions):
             )
         if self.threads is not None:
             expected = f"a whole number from 1 to {MAX_THREADS}"
-            _require("threads", self.threads, Integral, 1, MAX_THREADS, expected)
+            require_between(self.threads, "threads", Integral, 1, MAX_THREADS, expected)
         if self.level is not None and 0 < self.level < 0.5:
             warnings.warn(
                 f"level {self.level:g} averages the worst {100 * self.tail_mass:g}% of outcomes. "
@@ -110,9 +112,3 @@ class Options(TableOptions):
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
-
-
-def _require(name: str, value: Any, kind: type, low: float, high: float, expected: str) -> None:
-    usable = isinstance(value, kind) and not isinstance(value, bool)
-    if not (usable and low <= value <= high):
-        raise InputError(f"{name} must be {expected}, not {value!r}.")

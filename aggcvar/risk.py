@@ -3,13 +3,12 @@
 import math
 import warnings
 from decimal import Decimal
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aggcvar.arrays import Floats, as_vector
-from aggcvar.checks import checks_keywords
+from aggcvar.checks import checks_keywords, is_number
 from aggcvar.errors import InputError, InputWarning
 
 DEFAULT_TAIL = 0.05
@@ -66,12 +65,12 @@ def resolve_tail(level: float | None, tail: float | None) -> float:
     if level is not None and tail is not None:
         raise InputError("Give level or tail, not both: tail is 1 − level.")
     if tail is not None:
-        if not _is_number(tail) or not 0 < tail <= 1:
+        if not is_number(tail) or not 0 < tail <= 1:
             raise InputError(f"tail must be above 0 and at most 1, not {_not_a_share(tail)}")
         return float(tail)
     if level is None:
         return DEFAULT_TAIL
-    if not _is_number(level) or not 0 <= level < 1:
+    if not is_number(level) or not 0 <= level < 1:
         raise InputError(f"level must be at least 0 and below 1, not {_not_a_share(level)}")
     # In decimal, so that level 0.9 is the very same problem as tail 0.1.
     return float(1 - Decimal(repr(float(level))))
@@ -92,12 +91,8 @@ def normalise(probabilities: ArrayLike, size: int, what: str = "probabilities") 
     return masses / total
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
 def _not_a_share(value: float) -> str:
-    if not _is_number(value):
+    if not is_number(value):
         return f"{value!r}."
     return f"{value:g}." + (f" For {value:g}%, write {value / 100:g}." if 1 < value < 100 else "")
 

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from aggcvar.checks import switch
 from aggcvar.errors import InputError
 
 GROUP = "Reading tables"
@@ -37,8 +38,7 @@ class TableOptions:
     sheet: Any = _option("The workbook's sheet, or the text file's section.", "NAME|NUMBER")
 
     def __post_init__(self) -> None:
-        if not isinstance(self.percent, bool | np.bool_):
-            raise InputError(f"percent must be true or false, not {self.percent!r}.")
+        switch(self.percent, "percent")
         for name in ("label_column", "sheet"):
             if not isinstance(value := getattr(self, name), str | Integral | None):
                 raise InputError(f"{name} must be a name or a number, not {value!r}.")

@@ -1,10 +1,10 @@
 """`contributions`: what CVaR is made of."""
 
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from aggcvar.checks import whole_number
 from aggcvar.display.text import counted
 from aggcvar.errors import InputError
 from aggcvar.plots import canvas
@@ -27,16 +27,14 @@ def contributions(
     """Plot the `most` largest contributions to CVaR, and the rest, so that the bars sum to it."""
     if not isinstance(result, Result | Portfolio):
         raise InputError(f"This takes one Result or Portfolio, not a {type(result).__name__}.")
-    if not isinstance(most, Integral) or most < 1:
-        raise InputError(f"most must be a whole number of at least 1, not {most!r}.")
-    bars = bars_of(result, most)
+    bars = bars_of(result, whole_number(most, "most"))
     if not bars:
         raise InputError("The result has no contributions to CVaR, or all of them are 0.")
     assert result.cvar is not None
     ax = canvas.prepared(ax, height(bars))
     names, values, colours = zip(*bars, strict=True)
     drawn = ax.barh(range(len(bars)), values, 0.7, color=colours)
-    ax.bar_label(drawn, map(canvas.figure_text, values), padding=3, size=8.5, color=canvas.INK)
+    ax.bar_label(drawn, [*map(canvas.figure_text, values)], padding=3, size=8.5, color=canvas.INK)
     ax.set_yticks(range(len(bars)), names, **canvas.AS_TEXT)
     low, high = min(*values, 0.0), max(*values, 0.0)
     margin = 0.14 * (high - low)

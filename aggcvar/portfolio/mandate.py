@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aggcvar.arrays import Floats
+from aggcvar.checks import real_number
 from aggcvar.errors import InputError, did_you_mean
 from aggcvar.io.tables.grid import shorten
 from aggcvar.portfolio.assets import Assets, has_labels
 from aggcvar.portfolio.bounds import read_range, weight_bounds
-from aggcvar.portfolio.options import PortfolioOptions, require_number
+from aggcvar.portfolio.options import PortfolioOptions
 
 _KEYS = ("assets", "coefficients", "at_least", "at_most")
 
@@ -72,7 +73,7 @@ class Mandate:
 def _budget(given: Any) -> tuple[float, float]:
     if isinstance(given, tuple | list | np.ndarray):
         return read_range(given, "budget")
-    total = 1.0 if given is None else require_number(given, "budget")
+    total = 1.0 if given is None else real_number(given, "budget")
     return total, total
 
 
@@ -99,7 +100,7 @@ def _constraint(given: Mapping[str, Any], what: str, assets: Assets) -> Constrai
         raise InputError(f"{what} needs at_least, at_most or both.")
     for key in ("at_least", "at_most"):
         if given.get(key) is not None:
-            require_number(given[key], f"{key} of {what}")
+            real_number(given[key], f"{key} of {what}")
     if members is None:
         row = assets.vector(coefficients, f"{what}['coefficients']", absent=0.0)
     elif isinstance(members, str) or has_labels(members) or not isinstance(members, Iterable):

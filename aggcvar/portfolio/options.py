@@ -4,12 +4,10 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Literal, Self
 
-import numpy as np
-
-from aggcvar.checks import refuse_unknown
+from aggcvar.checks import real_number, refuse_unknown, require_between, switch
 from aggcvar.errors import InputError
 from aggcvar.options import Options
 from aggcvar.risk import resolve_tail
@@ -108,19 +106,17 @@ class PortfolioOptions(TableOptions):
         return "cvar" if self.max_cvar is None else "return"
 
     def _check_values(self) -> None:
-        require_number(self.risk_free, "risk_free")
+        real_number(self.risk_free, "risk_free")
         for name in ("min_return", "max_cvar", "max_leverage", "max_turnover", "df"):
             if (value := getattr(self, name)) is not None:
-                require_number(value, name)
+                real_number(value, name)
                 if value < 0 and name in ("max_leverage", "max_turnover"):
                     raise InputError(f"{name} cannot be negative, but is {value:g}.")
         for name in ("max_ratio", "prices", "drop_missing"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} must be true or false, not {value!r}.")
+            switch(getattr(self, name), name)
         for name in ("max_assets", "min_history"):
-            n = getattr(self, name)
-            if n is not None and (not isinstance(n, Integral) or n is True or n < 1):
-                raise InputError(f"{name} must be a whole number of at least 1, not {n!r}.")
+            if (count := getattr(self, name)) is not None:
+                require_between(count, name, Integral, 1, math.inf, "a whole number of at least 1")
         if self.distribution is not None and self.distribution not in DISTRIBUTIONS:
             raise InputError(
                 f"distribution must be {' or '.join(DISTRIBUTIONS)}, not {self.distribution!r}."
@@ -158,10 +154,3 @@ def _with_labels(value: Any) -> Any:
         return tuple(map(_with_labels, value))
     is_labelled = type(value).__module__.startswith("xarray.") and getattr(value, "indexes", None)
     return value.to_pandas() if is_labelled and len(value.sizes) <= 2 else value
-
-
-def require_number(value: Any, what: str) -> float:
-    """Return `value`, unless it is anything but a finite number."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{what} must be a finite number, not {value!r}.")
-    return float(value)

@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import NamedTuple, Self
 
+from aggcvar.checks import real_number
 from aggcvar.errors import InputError, did_you_mean
 
 DEFAULTS: dict[str, dict[str, float]] = {
@@ -48,9 +48,7 @@ class Multiplier:
             if key not in parameters:
                 known = ", ".join(parameters)
                 raise InputError(f"{name} has no parameter {key!r}; it takes {known}.")
-            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-                raise InputError(f"{name}: {key} must be a finite number, not {value!r}.")
-            parameters[key] = float(value)
+            parameters[key] = real_number(value, f"{name}: {key}")
         _check_ranges(name, parameters)
         return cls(name, parameters)
 

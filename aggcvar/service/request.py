@@ -46,7 +46,7 @@ def read_order(names: Mapping[str, list[str]], text: bytes) -> Order:
     _require_uploaded_distribution(options, uploads)
     if "limits" in options:
         options["limits"] = [_limit(*each, uploads) for each in enumerate(options["limits"], 1)]
-    [file] = names.get("scenario_file") or [None]
+    file = next(iter(names.get("scenario_file", ())), None)
     return Order("solve", names["model"][0], options | _sample(options, file))
 
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.simulation.checks import real_number, whole_number
+from aggcvar.checks import real_number, whole_number
 from aggcvar.simulation.estimate import row_risks
 from aggcvar.simulation.gain import Gain, read_gains
 from aggcvar.simulation.method import Feature, Outcome, Problem

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aggcvar.checks import switch
 from aggcvar.simulation import descent
-from aggcvar.simulation.checks import truth
 from aggcvar.simulation.method import Method, Outcome, Problem
 
 
@@ -15,7 +15,7 @@ class Options(descent.Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        truth(self.common_numbers, "common_numbers")
+        switch(self.common_numbers, "common_numbers")
 
 
 def search(problem: Problem, options: Options) -> Outcome:

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from aggcvar.checks import positive_number, real_number
 from aggcvar.errors import InputError
-from aggcvar.simulation.checks import positive_number, real_number
 
 
 class Gain(NamedTuple):

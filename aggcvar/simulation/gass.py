@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import expit
 
 from aggcvar.arrays import Floats
+from aggcvar.checks import positive_number, real_number, switch, whole_number
 from aggcvar.errors import InputError
-from aggcvar.simulation.checks import positive_number, real_number, truth, whole_number
 from aggcvar.simulation.estimate import row_risks
 from aggcvar.simulation.gain import Gain, read_gains
 from aggcvar.simulation.method import Method, Outcome, Problem
@@ -108,7 +108,7 @@ class Options:
             if getattr(self, name) is not None:
                 positive_number(getattr(self, name), name)
         read_gains(self, "step")
-        truth(self.common_numbers, "common_numbers")
+        switch(self.common_numbers, "common_numbers")
         real_number(self.tolerance, "tolerance", 0)
 
 

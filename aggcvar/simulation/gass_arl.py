@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggcvar.arrays import Floats
+from aggcvar.checks import real_number, switch
 from aggcvar.errors import InputError
 from aggcvar.simulation import gass
-from aggcvar.simulation.checks import real_number, truth
 from aggcvar.simulation.method import Method, Outcome, Problem
 
 
@@ -26,7 +26,7 @@ class Options(gass.Options):
             raise InputError(
                 f"first_level must be at least 0 and below 1, not {self.first_level:g}."
             )
-        truth(self.raw_norm, "raw_norm")
+        switch(self.raw_norm, "raw_norm")
 
 
 class AdaptiveTail:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from aggcvar.checks import real_number
 from aggcvar.errors import InputError
 from aggcvar.risk import resolve_tail
-from aggcvar.simulation.checks import real_number
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ To add one, write a module with a `Method` and list it in `HOMES`.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from importlib import import_module
 from typing import Any, Literal
 
@@ -121,3 +121,20 @@ def require_support(name: str, problem: Problem) -> None:
         able = [repr(other) for other in HOMES if find_method(other).supports.issuperset(needed)]
         advice = f"Use {' or '.join(able)}." if able else f"None takes {' with '.join(needed)}."
         raise InputError(f"Method {name!r} does not take {' or '.join(missing)}. {advice}")
+
+
+def read_options(form: type[Any], given: Mapping[str, Any] | None, method: str) -> Any:
+    """Fill the dataclass `form`, whose ``__post_init__`` checks the values."""
+    if given is None:
+        return form()
+    if not isinstance(given, Mapping):
+        raise InputError(f"options must be a dict, not {given!r}.")
+    known = [field.name for field in fields(form)]
+    for name in given:
+        if name not in known:
+            hint = did_you_mean(str(name), known) or f" It has {', '.join(known)}."
+            raise InputError(f"Method {method!r} has no option {name!r}.{hint}")
+    try:
+        return form(**given)
+    except InputError as error:
+        raise InputError(f"In the options of {method!r}: {error}") from None

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aggcvar.arrays import Floats, as_floats, as_vector
+from aggcvar.checks import whole_number
 from aggcvar.errors import InputError
-from aggcvar.simulation.checks import whole_number
 from aggcvar.simulation.derivatives.pieces import Function, Piece, shaped, split
 from aggcvar.simulation.derivatives.tracing import load_jax
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggcvar.arrays import Floats, as_vector
+from aggcvar.checks import positive_number, real_number, whole_number
 from aggcvar.errors import InputError
-from aggcvar.simulation.checks import positive_number, real_number, whole_number
 
 PerLoss = float | Sequence[float] | None
 """One number for all, or one each."""

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from aggcvar.arrays import Floats
+from aggcvar.checks import positive_number, whole_number
 from aggcvar.errors import InputError
 from aggcvar.risk import cvar
-from aggcvar.simulation.checks import positive_number, whole_number
 from aggcvar.simulation.derivatives.pieces import Piece, split
 from aggcvar.simulation.derivatives.sample import (
     MOST_GRADIENT_ENTRIES,
