@@ -37,8 +37,9 @@ def solve_textbook(
     mean_weight: float = 0.0,
     caps: Sequence[Cap] = (),
     nodes: int | None = None,
+    seconds: float | None = None,
 ) -> Answer:
-    """Without `costs`, the objective is the model's own. Past so many `nodes`, it is "unknown"."""
+    """Without `costs`, the objective is the model's own. Past either limit, it is "unknown"."""
     sign, width = -1 if lp.maximize else 1, lp.c.size
     terms = [*caps] if costs is None else [Cap(sign * costs, tail, None, probabilities), *caps]
     terms = [_as_mean(term) if term.tail == 1 else term for term in terms]
@@ -75,7 +76,12 @@ def solve_textbook(
             constraints=[row for row in rows if row.A.shape[0]],
             bounds=Bounds(lower, upper),
             integrality=np.append(lp.integrality & integer, np.zeros(total - width)),
-            options={"mip_rel_gap": 1e-9, "presolve": False, "node_limit": nodes},
+            options={
+                "mip_rel_gap": 1e-9,
+                "presolve": False,
+                "node_limit": nodes,
+                "time_limit": seconds,
+            },
         )
 
     found = run(objective, integer=False)

@@ -54,7 +54,8 @@ class Case:
             found = self.solve(gap=1e-9, time_limit=20)
             return Answer(found.status, found.objective, found.x)
         losses, tail, _, masses = self.loss or (None, 1.0, None, None)
-        return solve_textbook(self.model, losses, tail, masses, self.mean_weight, self.caps, 20_000)
+        goal = losses, tail, masses, self.mean_weight
+        return solve_textbook(self.model, *goal, self.caps, nodes=20_000, seconds=20)
 
     def least(self, cap: Cap) -> "Case":
         """The problem of the least CVaR of another loss, within the same limits."""
