@@ -1,20 +1,56 @@
-"""A partition of weighted items into blocks."""
+"""Blocks of scenarios: their averages, which a master sees, and the partition that makes them.
+
+CVaR is the most that ``Σ λ_b · loss_b`` can be for ``Σ λ_b = 1`` and ``0 ≤ λ_b ≤ mass_b / tail``:
+``λ_b`` is block `b`'s share of the tail. Any such `tail_shares` give an average cost whose LP
+optimum is a true bound, so blocks need not even cover every scenario.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import count
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices, Rows, sum_by
 from aggcvar.engine import selection
-from aggcvar.engine.masters import Blocks
 from aggcvar.scenarios import kernels
 
 Summer = Callable[[Indices, Indices, int], Floats]
 """``summer(members, groups, count)`` adds up the members' rows, times their masses, by group."""
 
 _BATCHES = count()
+
+
+class Cut(NamedTuple):
+    """An average of scenarios under tail shares that CVaR allows. No CVaR is below its loss."""
+
+    risk: int
+    scenario: Floats
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """One risk's blocks. One that changes gets a new, higher id, which tells a master so."""
+
+    ids: Indices
+    masses: Floats
+    means: Floats
+
+    def caps(self, tail: float) -> Floats:
+        """The most of the tail that each may be. As none can pass 1, 2 is as good as any more."""
+        return np.minimum(self.masses, 2 * tail) / tail
+
+    def average(self, tail_shares: Floats, tail: float) -> Floats:
+        """The average scenario under a solver's `tail_shares`, once they are made valid."""
+        caps = self.caps(tail)
+        tail_shares = tail_shares.clip(0.0, caps)
+        if (missing := 1 - tail_shares.sum()) > 0:
+            # Blocks that already have a share are near the threshold, and so change the least.
+            room = (caps - tail_shares) * (tail_shares > 0)
+            room = room if room.sum() >= missing else caps - tail_shares
+            tail_shares = tail_shares + room * (missing / max(room.sum(), missing))
+        return np.einsum("b,bj->j", tail_shares / tail_shares.sum(), self.means)
 
 
 def new_ids(size: int) -> Indices:

@@ -4,17 +4,16 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
+from aggcvar.engine.blocks import Cut
 from aggcvar.engine.clock import Stop
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.masters import Cut, Infeasible, Master, Stalled, choose_master
-from aggcvar.engine.methods.band import BandMethod
+from aggcvar.engine.masters import Infeasible, Master, Stalled, choose_master
+from aggcvar.engine.methods import METHODS, Method
 from aggcvar.engine.methods.band.method import bracket
-from aggcvar.engine.methods.full import FullMethod
-from aggcvar.engine.methods.partition import PartitionMethod
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
@@ -27,18 +26,6 @@ Report = Callable[[Progress], object] | None
 _RESCALINGS = 2
 _ROUNDING = 1e-11
 """No choice of units closes a gap that is smaller than this."""
-
-
-class Method(Protocol):
-    def solve(self, run: Run) -> None:
-        """Return once the gap is closed. A later call brings the same risks, changed."""
-
-
-METHODS: dict[str, type[Method]] = {
-    "band": BandMethod,
-    "partition": PartitionMethod,
-    "full": FullMethod,
-}
 
 
 class Continuous:

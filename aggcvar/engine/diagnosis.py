@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices
+from aggcvar.engine.blocks import Cut
 from aggcvar.engine.clock import Clock, Stop
 from aggcvar.engine.integers.tightening import implied_bounds, tightened
-from aggcvar.engine.masters import Cut
 from aggcvar.engine.masters.farkas import prove_empty
 from aggcvar.engine.masters.highs import Highs, Status
 from aggcvar.engine.masters.mixed import Effort, search

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from aggcvar.arrays import Floats
-from aggcvar.engine.masters import Blocks, Cut
+from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.run import Figures
 from aggcvar.result import Status
 

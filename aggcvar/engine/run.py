@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 
 from aggcvar.arrays import Floats
+from aggcvar.engine.blocks import Blocks
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.masters import Blocks, Infeasible, Master, Solution
+from aggcvar.engine.masters import Infeasible, Master, Solution
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point

@@ -6,9 +6,8 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.atoms import Atoms, exact_profile
-from aggcvar.engine.blocks import BlockPartition
+from aggcvar.engine.blocks import BlockPartition, Blocks, Cut
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.masters import Blocks, Cut
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point, Risk

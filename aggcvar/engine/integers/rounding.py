@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from aggcvar.arrays import Floats
+from aggcvar.engine.blocks import Cut
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters import Cut
 from aggcvar.engine.masters.highs import Highs, Status
 from aggcvar.engine.masters.mixed import Effort, search_master
 from aggcvar.engine.objective import Objective

@@ -15,13 +15,14 @@ from typing import Self
 import numpy as np
 
 from aggcvar.arrays import Floats
+from aggcvar.engine.blocks import Cut
 from aggcvar.engine.clock import Stop
 from aggcvar.engine.continuous import Continuous, Report, confirmed
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.integers.pricing import Pricing, unless_stopped
 from aggcvar.engine.integers.rounding import Rounding
 from aggcvar.engine.integers.tightening import implied_bounds, tightened
-from aggcvar.engine.masters import Cut, mixed
+from aggcvar.engine.masters import mixed
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem

@@ -1,21 +1,12 @@
 """The master: the problem over blocks of scenarios, whose optimum bounds the true one."""
 
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.base import Blocks, Cut, Infeasible, Master, Solution, Stalled
+from aggcvar.engine.masters.base import Infeasible, Master, Solution, Stalled
 from aggcvar.engine.masters.dual import DualMaster
 from aggcvar.engine.masters.primal import PrimalMaster
 from aggcvar.engine.problem import Problem
 
-__all__ = [
-    "Blocks",
-    "Cut",
-    "DualMaster",
-    "Infeasible",
-    "Master",
-    "Solution",
-    "Stalled",
-    "choose_master",
-]
+__all__ = ["DualMaster", "Infeasible", "Master", "Solution", "Stalled", "choose_master"]
 
 
 def choose_master(problem: Problem, clock: Clock, gap: float) -> Master:

@@ -1,56 +1,19 @@
-"""What the forms of the master have in common.
-
-CVaR is the most that ``Σ λ_b · loss_b`` can be for ``Σ λ_b = 1`` and ``0 ≤ λ_b ≤ mass_b / tail``:
-``λ_b`` is block `b`'s share of the tail. Any such `tail_shares` give an average cost whose LP
-optimum is a true bound, so blocks need not even cover every scenario.
-"""
+"""What the forms of the master have in common."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
-import numpy as np
-
-from aggcvar.arrays import Floats, Indices
+from aggcvar.arrays import Floats
+from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters.farkas import prove_empty
 from aggcvar.engine.masters.highs import Highs, Status
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
-
-
-class Cut(NamedTuple):
-    """An average of scenarios under tail shares that CVaR allows. No CVaR is below its loss."""
-
-    risk: int
-    scenario: Floats
-
-
-@dataclass(frozen=True)
-class Blocks:
-    """One risk's blocks. One that changes gets a new, higher id, which tells a master so."""
-
-    ids: Indices
-    masses: Floats
-    means: Floats
-
-    def caps(self, tail: float) -> Floats:
-        """The most of the tail that each may be. As none can pass 1, 2 is as good as any more."""
-        return np.minimum(self.masses, 2 * tail) / tail
-
-    def average(self, tail_shares: Floats, tail: float) -> Floats:
-        """The average scenario under a solver's `tail_shares`, once they are made valid."""
-        caps = self.caps(tail)
-        tail_shares = tail_shares.clip(0.0, caps)
-        if (missing := 1 - tail_shares.sum()) > 0:
-            # Blocks that already have a share are near the threshold, and so change the least.
-            room = (caps - tail_shares) * (tail_shares > 0)
-            room = room if room.sum() >= missing else caps - tail_shares
-            tail_shares = tail_shares + room * (missing / max(room.sum(), missing))
-        return np.einsum("b,bj->j", tail_shares / tail_shares.sum(), self.means)
 
 
 class Infeasible(Exception):

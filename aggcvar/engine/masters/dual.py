@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from aggcvar.arrays import Floats, Indices, sum_by
+from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.base import Blocks, Cut, Master, Solution
+from aggcvar.engine.masters.base import Master, Solution
 from aggcvar.engine.masters.highs import Highs, Place, Status
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem

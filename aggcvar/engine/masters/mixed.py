@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aggcvar.arrays import Floats
+from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.base import Blocks, Cut
 from aggcvar.engine.masters.highs import Highs, Status
 from aggcvar.engine.masters.primal_form import PrimalForm
 from aggcvar.engine.polyhedron import Polyhedron

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices, sum_by
+from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.base import Blocks, Cut, Infeasible, Master, Solution
+from aggcvar.engine.masters.base import Infeasible, Master, Solution
 from aggcvar.engine.masters.highs import Place, Status
 from aggcvar.engine.masters.primal_form import PrimalForm
 from aggcvar.engine.problem import Problem

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from aggcvar.arrays import Floats, Indices
-from aggcvar.engine.masters.base import Blocks, Cut
+from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
 

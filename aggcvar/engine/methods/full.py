@@ -3,8 +3,8 @@
 from typing import Any
 
 from aggcvar.engine.atoms import Atoms
-from aggcvar.engine.blocks import new_ids
-from aggcvar.engine.masters import Blocks, DualMaster, Stalled
+from aggcvar.engine.blocks import Blocks, new_ids
+from aggcvar.engine.masters import DualMaster, Stalled
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point, Risk
 from aggcvar.engine.run import Run

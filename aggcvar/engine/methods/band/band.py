@@ -9,9 +9,8 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.atoms import Atoms, Overflow, Room, scan, scan_cells
-from aggcvar.engine.blocks import BlockPartition
+from aggcvar.engine.blocks import BlockPartition, Blocks
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.masters import Blocks
 from aggcvar.engine.profile import Profile, Window, locate, measure
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.source import Source

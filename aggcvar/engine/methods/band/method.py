@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aggcvar.engine.blocks import new_ids
-from aggcvar.engine.masters import Blocks, Cut
+from aggcvar.engine.blocks import Blocks, Cut, new_ids
 from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.methods.band.ladder import half_width, ladder, next_rung
 from aggcvar.engine.methods.band.rung import Answer, gather, resume, solve_sample

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aggcvar.engine.masters import Cut, Solution
+from aggcvar.engine.blocks import Cut
+from aggcvar.engine.masters import Solution
 from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.problem import Problem

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.engine.masters import Cut, Solution, Stalled
+from aggcvar.engine.blocks import Cut
+from aggcvar.engine.masters import Solution, Stalled
 from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.methods.band.refine import refine
 from aggcvar.engine.methods.band.trial import Trial
