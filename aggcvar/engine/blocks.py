@@ -82,7 +82,11 @@ class BlockPartition:
         return kernels.product(self._sums, amounts) / self._masses
 
     def errors(self, losses: Floats, threshold: float) -> Floats:
-        """By block, how much averaging takes off the expected excess over `threshold`."""
+        """By block, how much averaging takes off the expected excess over `threshold`.
+
+        That is ``Σ mass·(loss − t)⁺ − (Σ mass·(loss − t))⁺`` over the block's items, which is 0
+        if they all lie on one side of ``t``. Splitting such a block would gain nothing.
+        """
         return selection.block_errors(losses, self._item_masses, self._labels, len(self), threshold)
 
     def split(self, sides: np.ndarray, chosen: np.ndarray | bool = True) -> int:

@@ -87,6 +87,10 @@ class Polyhedron:
     def bound(self, costs: Floats, duals: Floats, x: Floats, sizes: Floats) -> float:
         """A lower bound on ``costs·x`` over the set, by weak duality, from any row `duals`.
 
+        With the reduced costs ``r = costs − matrixᵀ·duals``, every `x` of the set has
+        ``costs·x = duals·(matrix @ x) + r·x``. The first term is at least the duals times the sides
+        that they price, and the second is least with each variable at the bound that `r` favours.
+
         A reduced cost that points to a missing bound makes it −∞, unless it is rounding next to
         its own terms and the usual `sizes` of the costs. It is then charged at the solver's `x`.
         That test is the same in any units, so a poor scaling can fail it but never fool it.

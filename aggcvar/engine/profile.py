@@ -78,7 +78,7 @@ class Profile:
         return distances[0], distances[1]
 
     def risk(self, tail: float) -> tuple[float, float]:
-        """VaR and CVaR, which the window must cover."""
+        """VaR and CVaR, which the window must cover: ``CVaR = VaR + E[(L − VaR)⁺] / tail``."""
         var = self.var(tail)
         _, mass, total = selection.totals(self.losses, self.masses, var)
         return var, var + (self.above_total + total - var * (self.above_mass + mass)) / tail

@@ -140,7 +140,11 @@ class Run:
         return self._within_limits(found) and self.problem.region.contains(found.point.x)
 
     def sampling_errors(self, found: Figures, freedom: int) -> Floats:
-        """By risk, about how much better than this sample's optimum a far larger one's will be."""
+        """By risk, about how much better than this sample's optimum a far larger one's will be.
+
+        A sample's optimum fits its own noise. Each of the `freedom` directions of `x`, and VaR, gains
+        about ``(CVaR − VaR) / (scenarios in the tail)`` by that, and nothing at a tail of 1.
+        """
         errors = np.empty(found.cvars.size)
         for k, risk in enumerate(self.problem.risks):
             spread = found.cvars[k] - risk.offset(found.point) - found.thresholds[k]
@@ -149,7 +153,12 @@ class Run:
         return errors
 
     def settles(self, found: Figures, master: Solution, strictness: float = 1.0) -> bool:
-        """Whether `found` is as good as this sample calls for, should `master`'s value hold."""
+        """Whether `found` is as good as this sample calls for, should `master`'s value hold.
+
+        On all scenarios, that is within the gap. A smaller sample only guides the next, so there
+        an error below a share of its `sampling_errors` is not worth another master. `strictness`
+        divides both allowances.
+        """
         if found.point.is_ray or master.point.is_ray:
             return False
         slack = np.zeros(found.cvars.size)

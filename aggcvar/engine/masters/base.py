@@ -121,7 +121,11 @@ class Master(ABC):
         self._inhabited = region
 
     def _steepest_ray(self, blocks: Sequence[Blocks | None]) -> Solution | None:
-        """HiGHS's own rays do not survive presolve, so a second master finds this one."""
+        """HiGHS's own rays do not survive presolve, so a second master finds this one.
+
+        CVaR scales with `x`, so its slope along a direction is its value there. The steepest ray
+        is thus the optimum of the same master over the directions that no side stops.
+        """
         master = type(self)(self.problem.rays(), self._clock, self.gap)
         master.cuts = list(self.cuts)
         while True:

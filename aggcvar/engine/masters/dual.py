@@ -1,4 +1,12 @@
-"""The aggregated dual: a boxed column per block, with `x` as the row duals."""
+"""The aggregated dual: a boxed column per block, with `x` as the row duals.
+
+CVaR is a maximum over the blocks' tail shares ``λ``, and the minimum over `x` may be taken first:
+
+    min_x max_λ (Σ λ_b·costs_b)·x  =  max_λ min_x (Σ λ_b·costs_b)·x
+
+The inner minimum is an LP, and its dual (`DualForm`) a maximum too, so the whole is one LP. It has
+a row for each variable, however many blocks there are.
+"""
 
 from collections.abc import Sequence
 

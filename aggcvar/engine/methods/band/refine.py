@@ -25,7 +25,8 @@ _PATIENCE = 15
 def refine(run: Run, bands: Sequence[Band], centre: Figures | None) -> tuple[Solution, Trial]:
     """Solve the problem over the atoms, as closely as the current sample calls for.
 
-    `centre` is a good point of the model's region, if one is known.
+    `centre` is a good point of the model's region, if one is known. The master's `x` is the `outer`
+    point, and the best one so far the `inner`. Blocks are split at a `probe` between the two.
     """
     problem, generous = run.problem, _blocks_are_cheap(run.problem, bands)
     merger = _Merger(100 if generous else 30 if problem.limits else 50)
