@@ -5,7 +5,7 @@ from aggcvar import __version__
 project, release = "aggcvar", __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
 root_doc = "docs/index"
-include_patterns = ["README.md", "docs/**.md"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md"]
 
 myst_heading_anchors = 3
 default_role = "code"

@@ -35,7 +35,7 @@ ELSEWHERE = {"index.md", "reference.md", "service.md"}
 """Sphinx builds the first two, and the service's tests run the third against a server."""
 PAGES = [
     page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    for page in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
     if page.name not in {*ELSEWHERE, "glossary.md"}
 ]
 FIGURE = re.compile(r"(\d+(?:[,.]\d+|e-\d+)+)")

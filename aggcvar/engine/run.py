@@ -142,8 +142,8 @@ class Run:
     def sampling_errors(self, found: Figures, freedom: int) -> Floats:
         """By risk, about how much better than this sample's optimum a far larger one's will be.
 
-        A sample's optimum fits its own noise. Each of the `freedom` directions of `x`, and VaR, gains
-        about ``(CVaR − VaR) / (scenarios in the tail)`` by that, and nothing at a tail of 1.
+        A sample's optimum fits its own noise. Each of the `freedom` directions of `x`, and VaR,
+        gains about ``(CVaR − VaR) / (scenarios in the tail)`` by that, and nothing at a tail of 1.
         """
         errors = np.empty(found.cvars.size)
         for k, risk in enumerate(self.problem.risks):
