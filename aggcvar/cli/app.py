@@ -17,8 +17,7 @@ from aggcvar.cli.commands.serve import serve
 from aggcvar.cli.commands.simulate import simulate
 from aggcvar.cli.commands.solve import solve
 from aggcvar.cli.flags import GroupedCommand, GroupedCommands
-from aggcvar.cli.messages import plain_errors, plain_notices, plain_warnings
-from aggcvar.cli.terminal import prepare_streams
+from aggcvar.cli.terminal import plain_errors, plain_notices, plain_warnings, prepare_streams
 from aggcvar.version import __version__
 
 app = typer.Typer(

@@ -11,11 +11,7 @@ from typing import Any
 from aggcvar.display import markup, sections
 from aggcvar.display.markup import text
 from aggcvar.display.text import number, printable
-from aggcvar.plots import canvas
-from aggcvar.plots import contributions_plot as shares
-from aggcvar.plots import convergence_plot as closing
-from aggcvar.plots import frontier_plot as tradeoff
-from aggcvar.plots import losses_plot as distribution
+from aggcvar.plots import canvas, contributions_plot, convergence_plot, frontier_plot, losses_plot
 from aggcvar.plots.call import Call, Outcome, decision_of
 from aggcvar.plots.command import repeat_command
 from aggcvar.plots.comparison import compare
@@ -60,7 +56,7 @@ def report(
             f"{text(message)}</p>",
             f'<p class="warning">{text(warning)}</p>' if warning else "",
             *(_frontier(call) if call.is_frontier else ()),
-            *_point(call, closing.stages_of(history)),
+            *_point(call, convergence_plot.stages_of(history)),
             "<h2>To repeat this run</h2>",
             f"<pre>{text(repeat_command(call) if command is None else command)}</pre>",
             f"<footer>aggcvar {__version__}</footer>\n</body>\n</html>\n",
@@ -76,10 +72,12 @@ def _title(call: Call) -> str:
 
 
 def _frontier(call: Call) -> Iterator[str]:
-    placed = tradeoff.places_of(call.points)
+    placed = frontier_plot.places_of(call.points)
     if not placed:
         return
-    yield _figure("The frontier", partial(tradeoff.frontier, call.points), tradeoff.HEIGHT)
+    yield _figure(
+        "The frontier", partial(frontier_plot.frontier, call.points), frontier_plot.HEIGHT
+    )
     rows = []
     for count, cvar, mean in placed:
         data = call.points[count - 1].to_dict()
@@ -102,16 +100,20 @@ def _point(call: Call, stages: list[list[Progress]]) -> Iterator[str]:
     if decision_of(point) is None:
         return
     found = compare(call)
-    draw = partial(distribution.draw, found)
-    yield _figure(distribution.headline(found), draw, distribution.HEIGHT)
+    draw = partial(losses_plot.draw, found)
+    yield _figure(losses_plot.headline(found), draw, losses_plot.HEIGHT)
     if found.neutral is None:
         yield '<p class="note">Ignoring risk gave no optimum to compare this decision with.</p>'
-    if bars := shares.bars_of(point, shares.MOST):
-        plot = partial(shares.contributions, point)
-        yield _figure("Contributions to CVaR", plot, shares.height(bars))
+    if bars := contributions_plot.bars_of(point, contributions_plot.MOST):
+        plot = partial(contributions_plot.contributions, point)
+        yield _figure("Contributions to CVaR", plot, contributions_plot.height(bars))
     if stages and not call.is_frontier:
         steps = [step for stage in stages for step in stage]
-        yield _figure("The bounds over time", partial(closing.convergence, steps), closing.HEIGHT)
+        yield _figure(
+            "The bounds over time",
+            partial(convergence_plot.convergence, steps),
+            convergence_plot.HEIGHT,
+        )
     noun, key = ("weight", "weights") if call.is_portfolio else ("variable", "x")
     yield "<h2>The decision</h2>"
     yield markup.decision(noun, data[key], data["contributions"], MOST_VARIABLES)

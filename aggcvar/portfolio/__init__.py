@@ -8,13 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from aggcvar.portfolio.efficient_frontier import frontier
-    from aggcvar.portfolio.optimum import optimize
     from aggcvar.portfolio.result import Portfolio
+    from aggcvar.portfolio.solve import frontier, optimize
 
 __all__ = ["Portfolio", "frontier", "optimize"]
 
-_HOMES = {"Portfolio": "result", "frontier": "efficient_frontier", "optimize": "optimum"}
+_HOMES = {"Portfolio": "result", "frontier": "solve", "optimize": "solve"}
 
 
 def __getattr__(name: str) -> Any:

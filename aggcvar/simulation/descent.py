@@ -1,23 +1,17 @@
-"""The two-timescale recursion of Hu, Song, Fu and Peng, whatever the directions of its probes.
-
-One estimate `q` follows VaR. Differences of ``max(loss, q) / tail`` between probes on either
-side of `x` estimate CVaR's gradient, and `x` takes a projected step against it.
-
-A difference is biased by the width of its probes and by any error in `q`, and a step is limited
-by the number of steps. By default all three improve with the budget, so that none sets a floor.
-"""
+"""FDCO and SPCO: the two-timescale recursion of Hu, Song, Fu and Peng, with two kinds of probe."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.checks import real_number, whole_number
+from aggcvar.checks import real_number, switch, whole_number
 from aggcvar.simulation.estimate import row_risks
 from aggcvar.simulation.gain import Gain, read_gains
-from aggcvar.simulation.method import Feature, Outcome, Problem
+from aggcvar.simulation.method import Feature, Method, Outcome, Problem
 
 CALLS = 6000
 """Of the loss, up to a million draws. Each has a fixed cost, so they grow as budget^(1/3)."""
@@ -222,3 +216,35 @@ class _Stepper:
         self._moves += 1
         length *= math.sqrt(k / self._moves)
         return region.project(x - length * region.scale * self._heading)
+
+
+@dataclass(frozen=True)
+class FdcoOptions(Options):
+    common_numbers: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        switch(self.common_numbers, "common_numbers")
+
+
+def _fdco(problem: Problem, options: FdcoOptions) -> Outcome:
+    """Central differences in each variable: ``2d + 1`` evaluations a step."""
+    axes = np.eye(problem.region.size)
+    return descend(problem, options, lambda: axes, len(axes), options.common_numbers)
+
+
+def _spco(problem: Problem, options: Options, common: bool = False) -> Outcome:
+    """Simultaneous perturbation: three evaluations a step, however many variables there are.
+
+    With `common` random numbers at both probes, their shared noise cancels.
+    """
+
+    def random_signs() -> Floats:
+        return 2.0 * (problem.rng.random((1, problem.region.size)) < 0.5) - 1.0
+
+    return descend(problem, options, random_signs, 1, common)
+
+
+FDCO = Method(_fdco, FdcoOptions, SUPPORTS)
+SPCO = Method(_spco, Options, SUPPORTS)
+SPCO_CRN = Method(partial(_spco, common=True), Options, SUPPORTS)

@@ -6,7 +6,7 @@ To add one, write a module with a `Method` and list it in `HOMES`.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from importlib import import_module
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from scipy.optimize import NonlinearConstraint
@@ -21,9 +21,9 @@ from aggcvar.simulation.result import Status
 HOMES = {
     "gass": "gass",
     "gass-arl": "gass_arl",
-    "spco": "spco",
-    "spco-crn": "spco:WITH_COMMON_NUMBERS",
-    "fdco": "fdco",
+    "spco": "descent:SPCO",
+    "spco-crn": "descent:SPCO_CRN",
+    "fdco": "descent:FDCO",
     "monte-carlo": "monte_carlo",
     "smooth": "smooth",
 }
@@ -38,6 +38,7 @@ Feature = Literal[
     "limits",
     "maximize",
 ]
+FEATURES: frozenset[Feature] = frozenset(get_args(Feature))
 
 
 @dataclass(frozen=True)

@@ -2,17 +2,19 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from aggcvar.arrays import as_vector
-from aggcvar.errors import InputError, InputWarning
+from aggcvar.errors import InputError, InputWarning, did_you_mean
 from aggcvar.io.models import read_model
 from aggcvar.limit import Limit
-from aggcvar.model import LinearProgram
+from aggcvar.model import LinearProgram, read_bounds
 from aggcvar.options import Options
 from aggcvar.solver.binding import bind
-from aggcvar.solver.changes import changed
 from aggcvar.solver.losses import Stated, state_losses
 from aggcvar.table_reading import keywords_of
 
@@ -79,7 +81,7 @@ class Instance:
     ) -> Self:
         """The same scenarios with the changes that `Solver.solve` takes. `None` changes nothing."""
         options = self.options if mean_weight is None else self.options.but(mean_weight=mean_weight)
-        model = changed(self.model, bounds, b_ub, b_eq, rows)
+        model = _changed(self.model, bounds, b_ub, b_eq, rows)
         moved = self.limits if limits is None else _moved(self.limits, limits)
         return replace(self, model=model, options=options, limits=moved)
 
@@ -121,3 +123,45 @@ def _moved(limits: tuple[Limit, ...], sides: Any) -> tuple[Limit, ...]:
         replace(limit, at_least=side) if limit.at_most is None else replace(limit, at_most=side)
         for limit, side in zip(limits, sides, strict=True)
     )
+
+
+def _changed(
+    model: LinearProgram, bounds: Any, b_ub: Any, b_eq: Any, rows: Mapping[str, Any] | None
+) -> LinearProgram:
+    """`None` changes nothing. The copy shares the matrix, by which a master knows it."""
+    new = copy(model)
+    new.row_lower, new.row_upper = model.row_lower.copy(), model.row_upper.copy()
+    new.lower, new.upper = model.lower.copy(), model.upper.copy()
+    if isinstance(bounds, Mapping):
+        for name, pair in bounds.items():
+            column = _find(name, model.names, "variable")
+            [new.lower[column]], [new.upper[column]] = read_bounds(pair, 1)
+    elif bounds is not None:
+        new.lower, new.upper = read_bounds(bounds, model.c.size)
+
+    if b_ub is not None:
+        at_most = model.row_lower == -np.inf
+        new.row_upper[at_most] = as_vector(b_ub, "b_ub", int(at_most.sum()))
+    if b_eq is not None:
+        equal = model.row_lower == model.row_upper
+        new.row_lower[equal] = new.row_upper[equal] = as_vector(b_eq, "b_eq", int(equal.sum()))
+    for name, side in (rows or {}).items():
+        row = _find(name, model.row_names, "row")
+        pair = (
+            side if np.ndim(side) else _as_pair(name, new.row_lower[row], new.row_upper[row], side)
+        )
+        [new.row_lower[row]], [new.row_upper[row]] = read_bounds(pair, 1)
+    return new
+
+
+def _find(name: str, names: Sequence[str], kind: str) -> int:
+    if name not in names:
+        raise InputError(f"The model has no {kind} {name!r}." + did_you_mean(str(name), names))
+    return names.index(name)
+
+
+def _as_pair(name: str, lower: float, upper: float, side: Any) -> tuple[float, float]:
+    [side] = as_vector(side, f"rows[{name!r}]", 1)
+    if lower != upper and np.isfinite(lower) == np.isfinite(upper):
+        raise InputError(f"Row {name!r} has no single right-hand side; give it (low, high).")
+    return side if np.isfinite(lower) else lower, side if np.isfinite(upper) else upper
