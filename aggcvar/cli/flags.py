@@ -34,12 +34,17 @@ _GROUPS = {
 _FEW = 6
 _FORMS = {int: "N", float: "NUMBER"}
 
-Model = Annotated[
-    str,
-    typer.Argument(
-        metavar="MODEL", help="An MPS or LP file, or - for standard input.", show_default=False
-    ),
-]
+
+def flag(name: str, form: str, meaning: str) -> Any:
+    """A flag that takes a value, which ``--help`` shows as `form`."""
+    return typer.Option(name, metavar=form, help=meaning, show_default=False)
+
+
+def argument(form: str, meaning: str) -> Any:
+    return typer.Argument(metavar=form, help=meaning, show_default=False)
+
+
+Model = Annotated[str, argument("MODEL", "An MPS or LP file, or - for standard input.")]
 Maximize = Annotated[
     bool,
     typer.Option(
@@ -51,17 +56,11 @@ Json = Annotated[
     bool, typer.Option("--json", help="Print the whole result as JSON, not a summary.")
 ]
 Output = Annotated[
-    str | None,
-    typer.Option(
-        "--output", metavar="FILE", help="Write the whole result to a .json or .csv file too."
-    ),
+    str | None, flag("--output", "FILE", "Write the whole result to a .json or .csv file too.")
 ]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Log each iteration on stderr.")]
 Points = Annotated[
-    int | None,
-    typer.Option(
-        "--frontier", metavar="K", help="Trace K points, from the best CVaR to the best mean."
-    ),
+    int | None, flag("--frontier", "K", "Trace K points, from the best CVaR to the best mean.")
 ]
 
 
@@ -111,7 +110,7 @@ def flag_name(keyword: str) -> str:
 def _flag(field: Field[Any], hint: Any) -> inspect.Parameter:
     """An option that may be of any type arrives as text, for its command to read."""
     kind, *_ = get_args(hint) or [hint]
-    flag = typer.Option(
+    option = typer.Option(
         flag_name(field.name),
         metavar=None if hint is bool else field.metadata.get("form") or _FORMS.get(kind, "TEXT"),
         help=escape(field.metadata["help"]),
@@ -122,7 +121,7 @@ def _flag(field: Field[Any], hint: Any) -> inspect.Parameter:
         field.name,
         inspect.Parameter.KEYWORD_ONLY,
         default=field.default,
-        annotation=Annotated[str | None if hint is Any else hint, flag],
+        annotation=Annotated[str | None if hint is Any else hint, option],
     )
 
 

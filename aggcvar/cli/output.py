@@ -7,6 +7,7 @@ import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import typer
 from rich.text import Text
@@ -14,8 +15,20 @@ from rich.text import Text
 from aggcvar.cli.layout import print_lines
 from aggcvar.display.text import printable
 from aggcvar.errors import InputError
-from aggcvar.io.results import Outcome, as_json, status_of, write_result
+from aggcvar.io.results import Outcome, as_json, result_format, status_of, write_result
+from aggcvar.limit import Limit
 from aggcvar.sampling import is_distribution_file
+
+
+def check_files(inputs: list[Any], limits: Iterable[Limit], output: str | None) -> list[Any]:
+    """Check a run's files before it starts. Return its `inputs`, with those of the limits."""
+    inputs = inputs + [each for limit in limits for each in (limit.scenarios, limit.distribution)]
+    if inputs.count("-") > 1:
+        raise InputError("Only one file can come from standard input.")
+    if output is not None:
+        result_format(output)
+        check_destination(output, [each for each in inputs if isinstance(each, str)])
+    return inputs
 
 
 def check_destination(output: str, inputs: Iterable[str | None]) -> None:

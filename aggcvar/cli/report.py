@@ -5,8 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
+from aggcvar.cli.flags import flag
 from aggcvar.cli.output import check_destination
 from aggcvar.display.text import printable
 from aggcvar.errors import InputError
@@ -17,10 +16,7 @@ from aggcvar.result import Progress
 Callback = Callable[[Progress], None]
 
 ReportFile = Annotated[
-    str | None,
-    typer.Option(
-        "--report", metavar="FILE.html", help="Write a self-contained page with plots too."
-    ),
+    str | None, flag("--report", "FILE.html", "Write a self-contained page with plots too.")
 ]
 
 

@@ -1,6 +1,7 @@
 """A result, or a frontier of them, on one screen."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from rich.text import Text
 
@@ -34,13 +35,9 @@ def summarise(result: Result) -> Iterator[Text]:
 
 def summarise_frontier(results: Sequence[Result]) -> Iterator[Text]:
     """A line for each point that has a decision."""
-    last = results[-1]
-    message = f"Point {len(results)} ended the frontier. {last.message}"
-    if last.status == "optimal":
-        message = f"Each point has the best CVaR for its mean, at tail {last.tail:.6g}."
-    yield from opening(last.to_dict(), message, results[0].warning)
+    yield from opening_of_frontier(results, "the best CVaR for its mean")
     points = [(each.mean, each.cvar, each.x) for each in results if each.x is not None]
-    yield from curve("Mean", points, last.names)
+    yield from curve("Mean", points, results[-1].names)
 
 
 def summarise_evaluation(found: Evaluation) -> Iterator[Text]:
@@ -54,6 +51,14 @@ def opening(data: Data, message: str, warning: str | None) -> list[Text]:
     """The verdict, and with it what the scenarios are, since it holds for those alone."""
     status, said, *rest = verdict(data["status"], message, warning)
     return [status, said, *(Text(printable(line)) for line in described(data)), *rest]
+
+
+def opening_of_frontier(points: Sequence[Any], claim: str) -> list[Text]:
+    last = points[-1]
+    message = f"Point {len(points)} ended the frontier. {last.message}"
+    if last.status == "optimal":
+        message = f"Each point has {claim}, at tail {last.tail:.6g}."
+    return opening(last.to_dict(), message, points[0].warning)
 
 
 def _limit(count: int, limit: LimitResult) -> Row:

@@ -2,8 +2,6 @@
 
 from typing import Annotated, Any
 
-import typer
-
 import aggcvar
 from aggcvar.cli.flags import (
     Json,
@@ -11,21 +9,17 @@ from aggcvar.cli.flags import (
     Minimize,
     Model,
     Output,
+    argument,
+    flag,
     option_flags,
     read_sample,
     sense,
 )
 from aggcvar.cli.limits import parse_limit
-from aggcvar.cli.output import check_destination, deliver
+from aggcvar.cli.output import check_files, deliver
 from aggcvar.cli.summary import summarise_evaluation
-from aggcvar.errors import InputError
-from aggcvar.io.results import result_format
 from aggcvar.options import Options
 from aggcvar.sampling import is_distribution_file
-
-
-def _flag(name: str, form: str, meaning: str) -> Any:
-    return typer.Option(name, metavar=form, help=meaning, show_default=False)
 
 
 @option_flags(Options, "distribution", "threads", "drop_missing")
@@ -33,33 +27,32 @@ def evaluate(
     model: Model,
     decision: Annotated[
         str,
-        typer.Argument(
-            metavar="DECISION",
-            help="A result from --output, a CSV of names and values, or a solver's .sol file.",
-            show_default=False,
+        argument(
+            "DECISION",
+            "A result from --output, a CSV of names and values, or a solver's .sol file.",
         ),
     ],
     count: Annotated[
-        str | None, _flag("--scenarios", "N", "Draw this many fresh scenarios; 1e6 by default.")
+        str | None, flag("--scenarios", "N", "Draw this many fresh scenarios; 1e6 by default.")
     ] = None,
     scenario_file: Annotated[
         str | None,
-        _flag("--scenario-file", "FILE", "Another table, or a .toml distribution to draw from."),
+        flag("--scenario-file", "FILE", "Another table, or a .toml distribution to draw from."),
     ] = None,
     level: Annotated[
         list[float] | None,
-        _flag(
+        flag(
             "--level", "LEVEL", "Of VaR and CVaR; 0.9, 0.95 and 0.99 by default. May be repeated."
         ),
     ] = None,
     tail: Annotated[
-        list[float] | None, _flag("--tail", "TAIL", "1 − level. May be repeated.")
+        list[float] | None, flag("--tail", "TAIL", "1 − level. May be repeated.")
     ] = None,
     limit_texts: Annotated[
         list[str] | None,
-        _flag("--limit", "KEY=VALUE,...", "Check this limit, as in solve, and not the result's."),
+        flag("--limit", "KEY=VALUE,...", "Check this limit, as in solve, and not the result's."),
     ] = None,
-    seed: Annotated[int | None, _flag("--seed", "SEED", "Key of the random stream.")] = None,
+    seed: Annotated[int | None, flag("--seed", "SEED", "Key of the random stream.")] = None,
     maximize: Maximize = False,
     minimize: Minimize = False,
     json: Json = False,
@@ -75,13 +68,7 @@ def evaluate(
     if count is None and is_distribution_file(scenario_file):
         count = "1e6"
     scenarios, options["distribution"] = read_sample(count, scenario_file, options["distribution"])
-    inputs = [model, decision, scenarios, options["distribution"]]
-    inputs += [each for limit in limits for each in (limit.scenarios, limit.distribution)]
-    if inputs.count("-") > 1:
-        raise InputError("Only one file can come from standard input.")
-    if output is not None:
-        result_format(output)
-        check_destination(output, [each for each in inputs if isinstance(each, str)])
+    check_files([model, decision, scenarios, options["distribution"]], limits, output)
     options |= {"tail": tail or None, "seed": seed, "limits": limits or None}
     program = model if stated is None else aggcvar.read_model(model, maximize=stated)
     found = aggcvar.evaluate(program, decision, scenarios, level or None, **options)

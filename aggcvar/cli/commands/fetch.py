@@ -5,14 +5,12 @@ from typing import Annotated
 
 import typer
 
+from aggcvar.cli.flags import argument
 from aggcvar.errors import InputError
 
 
 def fetch(
-    names: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[NAME]...", help="Models, such as afiro.", show_default=False),
-    ] = None,
+    names: Annotated[list[str] | None, argument("[NAME]...", "Models, such as afiro.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Fetch every model.")] = False,
     listing: Annotated[bool, typer.Option("--list", help="Print the models' names.")] = False,
     folder: Annotated[

@@ -4,31 +4,30 @@ from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 from rich.text import Text
 
 import aggcvar.portfolio
-from aggcvar.cli.flags import Json, Output, Points, Verbose, flag_name, option_flags
+from aggcvar.cli.flags import Json, Output, Points, Verbose, argument, flag_name, option_flags
 from aggcvar.cli.layout import curve, largest, table
-from aggcvar.cli.output import check_destination, deliver
+from aggcvar.cli.output import check_files, deliver
 from aggcvar.cli.progress import watching
 from aggcvar.cli.report import Report, ReportFile, reporting
-from aggcvar.cli.summary import opening
+from aggcvar.cli.summary import opening, opening_of_frontier
 from aggcvar.display import sections
 from aggcvar.errors import InputError
-from aggcvar.io.results import result_format
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.portfolio.result import Portfolio
+
+MOST_ASSETS = 30
 
 
 @option_flags(PortfolioOptions)
 def portfolio(
     returns: Annotated[
         str,
-        typer.Argument(
-            metavar="RETURNS",
-            help="A table with a row per scenario and a column per asset, or - for standard input.",
-            show_default=False,
+        argument(
+            "RETURNS",
+            "A table with a row per scenario and a column per asset, or - for standard input.",
         ),
     ],
     points: Points = None,
@@ -45,16 +44,12 @@ def portfolio(
     from aggcvar.cli.portfolio_flags import READERS
 
     texts = {name: options[name] for name in READERS if options[name] is not None}
-    if [returns, *texts.values()].count("-") > 1:
-        raise InputError("Only one table can come from standard input.")
-    if output is not None:
-        result_format(output)
-        check_destination(output, [returns, *texts.values()])
+    inputs = check_files([returns, *texts.values()], (), output)
     report = command = None
     if report_file is not None:
         from aggcvar.plots.command import portfolio_flags, shell_line
 
-        report = Report(report_file, [returns, *texts.values()], [returns])
+        report = Report(report_file, inputs, [returns])
         # From the flags as they were typed, since the library sees only what their files hold.
         command = shell_line("portfolio", returns, portfolio_flags(options) | {"points": points})
     for name, text in texts.items():
@@ -77,9 +72,6 @@ def portfolio(
         deliver(outcome, summary, json, output)
 
 
-MOST_ASSETS = 30
-
-
 def summarise(portfolio: Portfolio) -> Iterator[Text]:
     """The status, the figures and the largest weights."""
     data = portfolio.to_dict()
@@ -94,11 +86,7 @@ def summarise(portfolio: Portfolio) -> Iterator[Text]:
 
 def summarise_frontier(portfolios: Sequence[Portfolio]) -> Iterator[Text]:
     """A line for each point that has weights."""
-    last = portfolios[-1]
-    message = f"Point {len(portfolios)} ended the frontier. {last.message}"
-    if last.status == "optimal":
-        message = f"Each point has the least CVaR for its return, at tail {last.tail:.6g}."
-    yield from opening(last.to_dict(), message, portfolios[0].warning)
+    yield from opening_of_frontier(portfolios, "the least CVaR for its return")
     held = [each for each in portfolios if each.weights is not None]
     points = [(each.expected_return, each.cvar, np.asarray(each.weights)) for each in held]
-    yield from curve("Return", points, last.assets)
+    yield from curve("Return", points, portfolios[-1].assets)

@@ -2,9 +2,7 @@
 
 from typing import Annotated, Any
 
-import typer
-
-from aggcvar.cli.flags import Maximize, Minimize, Model, option_flags, sense
+from aggcvar.cli.flags import Maximize, Minimize, Model, flag, option_flags, sense
 from aggcvar.cli.output import check_destination
 from aggcvar.options import Options
 from aggcvar.sampling import parse_count
@@ -13,19 +11,13 @@ from aggcvar.sampling import parse_count
 @option_flags(Options, "distribution", "seed", "drop_missing")
 def scenarios(
     model: Model,
-    count: Annotated[
-        str,
-        typer.Option(
-            "--scenarios", metavar="N", help="How many to draw, such as 1e4.", show_default=False
-        ),
-    ],
+    count: Annotated[str, flag("--scenarios", "N", "How many to draw, such as 1e4.")],
     output: Annotated[
         str,
-        typer.Option(
+        flag(
             "--output",
-            metavar="FILE",
-            help="A table in the format that its extension names; CSV on stdout by default.",
-            show_default=False,
+            "FILE",
+            "A table in the format that its extension names; CSV on stdout by default.",
         ),
     ] = "-",
     maximize: Maximize = False,

@@ -16,7 +16,7 @@ import typer
 from rich.text import Text
 
 import aggcvar
-from aggcvar.cli.flags import Json, Verbose
+from aggcvar.cli.flags import Json, Verbose, argument
 from aggcvar.cli.layout import largest, print_lines, table, titled, verdict
 from aggcvar.cli.limits import parse_sampled_limit
 from aggcvar.cli.terminal import say
@@ -37,10 +37,9 @@ def _flag(name: str, form: str | None, text: str, group: str | None = None) -> A
 def simulate(
     loss: Annotated[
         str,
-        typer.Argument(
-            metavar="MODULE:FUNCTION",
-            help="A function of (x, rng, n) that returns n losses. MODULE may be a .py file.",
-            show_default=False,
+        argument(
+            "MODULE:FUNCTION",
+            "A function of (x, rng, n) that returns n losses. MODULE may be a .py file.",
         ),
     ],
     bounds: Annotated[

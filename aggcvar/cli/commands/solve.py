@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Annotated, Any
 
-import typer
-
 import aggcvar
 from aggcvar.cli.flags import (
     Json,
@@ -14,17 +12,17 @@ from aggcvar.cli.flags import (
     Output,
     Points,
     Verbose,
+    flag,
     option_flags,
     read_sample,
     sense,
 )
 from aggcvar.cli.limits import parse_limit
-from aggcvar.cli.output import check_destination, deliver
+from aggcvar.cli.output import check_files, deliver
 from aggcvar.cli.progress import watching
 from aggcvar.cli.report import Report, ReportFile, reporting
 from aggcvar.cli.summary import summarise, summarise_frontier
 from aggcvar.errors import InputError
-from aggcvar.io.results import result_format
 from aggcvar.limit import Limit
 from aggcvar.options import Options
 
@@ -34,28 +32,28 @@ def solve(
     model: Model,
     count: Annotated[
         str | None,
-        typer.Option(
+        flag(
             "--scenarios",
-            metavar="N",
-            help="Draw this many scenarios, such as 1e7, by perturbing the model's costs; "
+            "N",
+            "Draw this many scenarios, such as 1e7, by perturbing the model's costs; "
             "or 'auto', for as many as --accuracy takes.",
         ),
     ] = None,
     scenario_file: Annotated[
         str | None,
-        typer.Option(
+        flag(
             "--scenario-file",
-            metavar="FILE",
-            help="A table with a row of costs for each scenario; or, with --scenarios, "
+            "FILE",
+            "A table with a row of costs for each scenario; or, with --scenarios, "
             "a .toml distribution to draw from.",
         ),
     ] = None,
     limit_texts: Annotated[
         list[str] | None,
-        typer.Option(
+        flag(
             "--limit",
-            metavar="KEY=VALUE,...",
-            help="Cap a CVaR, as in at_most=250,level=0.99,file=co2.csv; without a file, that "
+            "KEY=VALUE,...",
+            "Cap a CVaR, as in at_most=250,level=0.99,file=co2.csv; without a file, that "
             "of the model's own cost. Other keys: at_least, tail, scenarios, distribution. "
             "May be repeated.",
         ),
@@ -69,10 +67,10 @@ def solve(
     verbose: Verbose = False,
     server: Annotated[
         str | None,
-        typer.Option(
+        flag(
             "--server",
-            metavar="URL",
-            help="Solve on this 'aggcvar serve'. Any token is read from AGGCVAR_TOKEN.",
+            "URL",
+            "Solve on this 'aggcvar serve'. Any token is read from AGGCVAR_TOKEN.",
         ),
     ] = None,
     **options: Any,
@@ -92,13 +90,7 @@ def solve(
         scenarios, options["distribution"] = read_sample(
             count, scenario_file, options["distribution"]
         )
-    inputs = [model, scenarios, options["distribution"]]
-    inputs += [each for limit in limits for each in (limit.scenarios, limit.distribution)]
-    if inputs.count("-") > 1:
-        raise InputError("Only one of the model and the scenarios can come from standard input.")
-    if output is not None:
-        result_format(output)
-        check_destination(output, [each for each in inputs if isinstance(each, str)])
+    inputs = check_files([model, scenarios, options["distribution"]], limits, output)
     program: Any = model
     remote = report = None
     if server is not None:
