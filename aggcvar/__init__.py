@@ -13,10 +13,9 @@ from aggcvar.version import __version__
 if TYPE_CHECKING:
     from aggcvar import plots, portfolio, simulation
     from aggcvar.api.evaluate import evaluate
-    from aggcvar.api.frontier import frontier
     from aggcvar.api.read_result import read_result
     from aggcvar.api.solve import solve
-    from aggcvar.api.solver import Solver
+    from aggcvar.api.solver import Solver, frontier
     from aggcvar.distributions.covariance import FactorModel
     from aggcvar.distributions.joint import Normal, StudentT
     from aggcvar.distributions.resample import Resample
@@ -72,7 +71,7 @@ _HOMES = {
     "StudentT": "distributions.joint",
     "cvar": "risk",
     "evaluate": "api.evaluate",
-    "frontier": "api.frontier",
+    "frontier": "api.solver",
     "generator": "distributions.simulator",
     "read_model": "io.models",
     "read_result": "api.read_result",

@@ -154,11 +154,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints: `x` by name, and `None` for what is not finite."""
-        data: dict[str, Any] = {"format": FORMAT, "version": __version__}
-        for item in fields(self):
-            value = getattr(self, item.name)
-            unknown = isinstance(value, float) and not math.isfinite(value)
-            data[item.name] = None if unknown else value
+        data = as_fields(self)
         names, row_names = data.pop("names"), data.pop("row_names")
         data["message"] = self.message
         for key in ("conflict", "runaway", "limits"):
@@ -177,3 +173,13 @@ class Result:
         body += markup.decision("variable", data["x"], data["contributions"], most)
         scope = self.validation.message if self.validation else None
         return markup.card(self.status, [self.message, self.warning, scope], body)
+
+
+def as_fields(outcome: Any) -> dict[str, Any]:
+    """The format, the version and each field, with `None` for a figure that is not finite."""
+    data: dict[str, Any] = {"format": FORMAT, "version": __version__}
+    for item in fields(outcome):
+        value = getattr(outcome, item.name)
+        unknown = isinstance(value, float) and not math.isfinite(value)
+        data[item.name] = None if unknown else value
+    return data

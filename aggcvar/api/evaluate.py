@@ -23,9 +23,8 @@ from aggcvar.solver.losses import Stated, readings
 from aggcvar.solver.session import Session
 from aggcvar.table_reading import TableOptions, keywords_of
 from aggcvar.validation import inherited
-from aggcvar.validation.exposure import Exposure
 from aggcvar.validation.feasibility import feasibility
-from aggcvar.validation.intervals import Intervals
+from aggcvar.validation.intervals import Exposure, Intervals
 
 DEFAULT_COUNT = 10**6
 DEFAULT_TAILS = (0.1, 0.05, 0.01)

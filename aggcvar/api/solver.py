@@ -1,11 +1,13 @@
-"""A model with its scenarios, solved once or again and again."""
+"""Many solves on one sample: a `Solver` for the user's changes, and `frontier` for each mean."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from aggcvar.checks import checks_keywords
+from aggcvar.checks import check_points, checks_keywords
 from aggcvar.errors import InputError
 from aggcvar.limit import Limit
 from aggcvar.options import Options
@@ -42,9 +44,7 @@ class Solver:
         **options: Any,
     ) -> None:
         checked = Options(level=level, **options)
-        self._session = open_session(
-            model, scenarios, checked, probabilities, limits, callback, executor
-        )
+        self._session = _open(model, scenarios, checked, probabilities, limits, callback, executor)
 
     @checks_keywords()
     def solve(
@@ -69,7 +69,7 @@ class Solver:
         return self._session.solve(changed)
 
 
-def open_session(
+def _open(
     model: Any,
     scenarios: Any,
     options: Options,
@@ -86,3 +86,48 @@ def open_session(
         )
     instance = Instance.of(model, scenarios, options, probabilities, limits)
     return Session(instance, callback, executor)
+
+
+@checks_keywords(Solver, Options)
+def frontier(
+    model: Any, scenarios: Any, level: float | None = None, *, points: int = 10, **keywords: Any
+) -> list[Result]:
+    """Return the decisions with the best CVaR for `points` evenly spaced means.
+
+    The first has the best CVaR of all, and the last the best mean. The other arguments are those
+    of `solve`, less `mean_weight`; `time_limit` holds for each point. The list ends early with a
+    result that is not optimal: ``"unbounded"``, say, if the mean can improve for ever.
+
+    >>> from aggcvar import LinearProgram
+    >>> lp = LinearProgram([1, 1], A_eq=[[1, 1]], b_eq=[1])
+    >>> [(r.mean, r.cvar) for r in frontier(lp, [[0, 3], [4, 3]], level=0.5, points=3)]
+    [(3.0, 3.0), (2.5, 3.5), (2.0, 4.0)]
+    """
+    check_points(points)
+    if keywords.pop("mean_weight", 0):
+        raise InputError("A frontier runs through every weight of the mean; leave out mean_weight.")
+    if scenarios is None:
+        raise InputError("A frontier needs scenarios for the objective.")
+    results = []
+    others = [
+        keywords.pop(name, None) for name in ("probabilities", "limits", "callback", "executor")
+    ]
+    session = _open(model, scenarios, Options(level=level, **keywords), *others)
+    for result in _trace(session, points):
+        results.append(result)
+        if result.status != "optimal":
+            break
+    return results
+
+
+def _trace(session: Session, points: int) -> Iterator[Result]:
+    # A cap on the mean spaces the points evenly, which amounts on the mean would not.
+    boldest = session.solve(session.instance.changed(mean_weight=1))
+    safest = session.solve(session.instance.changed(mean_weight=0))
+    yield safest
+    if boldest.status != "optimal":
+        yield boldest
+    assert safest.mean is not None
+    assert boldest.objective is not None
+    for mean in np.linspace(safest.mean, boldest.objective, points)[1:]:
+        yield session.solve(replace(session.instance, worst_mean=float(mean)))

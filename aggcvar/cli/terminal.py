@@ -18,6 +18,9 @@ from aggcvar.errors import InputError, InputWarning
 from aggcvar.result import SampleWarning
 
 _ASCII = {"−": "-", "–": "-", "×": "x", "…": "...", "≤": "<=", "≥": ">=", "⁶": "^6", "⁴": "4"}
+BAD_INPUT = 2
+BROKEN_PIPE = 141
+"""The exit code that a shell gives to SIGPIPE."""
 
 
 def say(message: str) -> None:
@@ -41,11 +44,6 @@ def _substitute(error: UnicodeError) -> tuple[str, int]:
         raise error
     characters = error.object[error.start : error.end]
     return "".join(_ASCII.get(each) or escaped(each) for each in characters), error.end
-
-
-BAD_INPUT = 2
-BROKEN_PIPE = 141
-"""The exit code that a shell gives to SIGPIPE."""
 
 
 @contextmanager

@@ -27,7 +27,7 @@ from aggcvar.solver.losses import Stated
 from aggcvar.solver.session import Session
 from aggcvar.table_reading import TABLE_KEYWORDS, keywords_of
 from aggcvar.validation import inherited
-from aggcvar.validation.exposure import Exposure
+from aggcvar.validation.intervals import Exposure
 
 _AFTER_A_STOP = 10**6
 """A run that was stopped must not be followed by passes as long as those that it gave up."""

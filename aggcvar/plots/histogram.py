@@ -11,8 +11,7 @@ from aggcvar.engine.executor import Threads
 from aggcvar.estimates import CONFIDENCE
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source
-from aggcvar.validation.exposure import Exposure
-from aggcvar.validation.intervals import Intervals
+from aggcvar.validation.intervals import Exposure, Intervals
 
 _PILOT = 2**16
 _LEFT_OUT = 1e-3

@@ -54,7 +54,7 @@ class Case:
         return Session(
             Instance.of(model, scenarios, options, limits=limit),
             (lambda progress: callback(shown(progress))) if callback and shown else None,
-            explains=is_plain,  # `infeasibility` finds any other cause, in a portfolio's terms
+            explains=is_plain,  # `out_of_reach` finds any other cause, in a portfolio's terms
         )
 
     def trades(self, weights: Floats) -> tuple[float | None, float]:

@@ -21,6 +21,9 @@ from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.scenarios.source import Source
 from aggcvar.scenarios.table import Table
 
+_BENCHMARK_COLUMN = "(benchmark)"
+_ADVICE = "For a portfolio of the assets, use benchmark_weights."
+
 
 class Market:
     """A portfolio's return is the source times its `exposures`: weights less the benchmark's."""
@@ -29,7 +32,7 @@ class Market:
         column = options.benchmark if isinstance(options.benchmark, str) else None
         table = returns = as_pandas(returns)
         if options.benchmark is not None and column is None:
-            table, column = beside(returns, options.benchmark), COLUMN
+            table, column = _with_benchmark(returns, options.benchmark), _BENCHMARK_COLUMN
         named = _read(table, column, options)
         self._history, header, self.reading = named.source, named.names, named.reading
         names = list(header or map(str, range(self._history.width)))
@@ -121,7 +124,7 @@ def _read(table: Any, benchmark: str | None, options: PortfolioOptions) -> Named
         holds="prices" if options.prices else "returns",
         min_history=options.min_history,
     )
-    return to_returns(named, table) if options.prices else doubted_returns(named, options)
+    return _to_returns(named, table) if options.prices else doubted_returns(named, options)
 
 
 def _find(column: str, names: list[str]) -> int:
@@ -148,7 +151,7 @@ def _assets(names: list[str], named: bool, returns: Any) -> Assets:
     return Assets(names, named, returns.columns[[positions[as_name(name)] for name in names]])
 
 
-def to_returns(table: NamedTable, given: Any) -> NamedTable:
+def _to_returns(table: NamedTable, given: Any) -> NamedTable:
     """Return each row's price over the one before it in time, less 1."""
     source, labels = table.source, table.row_labels()
     if source.probabilities is not None:
@@ -176,11 +179,7 @@ def to_returns(table: NamedTable, given: Any) -> NamedTable:
     return replace(noted(table, note), source=Table(returns, label=source.label))
 
 
-COLUMN = "(benchmark)"
-_ADVICE = "For a portfolio of the assets, use benchmark_weights."
-
-
-def beside(returns: Any, series: Any) -> pd.DataFrame:
+def _with_benchmark(returns: Any, series: Any) -> pd.DataFrame:
     """Then missing cells, prices and fits treat the series as they do the assets."""
     is_frame = isinstance(returns, pd.DataFrame)
     if not is_frame and not (isinstance(returns, np.ndarray | list) and np.ndim(returns) == 2):
@@ -197,7 +196,7 @@ def beside(returns: Any, series: Any) -> pd.DataFrame:
             f"benchmark has shape {values.shape}, but must be a column's name or a value for each "
             f"of the {len(frame):,} rows. {_ADVICE}"
         )
-    frame[COLUMN] = values
+    frame[_BENCHMARK_COLUMN] = values
     return frame
 
 

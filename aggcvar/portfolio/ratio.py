@@ -9,9 +9,8 @@ import math
 import numpy as np
 
 from aggcvar.portfolio.case import Case
-from aggcvar.portfolio.figures import measured, report, without_weights
+from aggcvar.portfolio.figures import measured, out_of_reach, report, without_weights
 from aggcvar.portfolio.goals import Solved, least_cvar, most_return, showing
-from aggcvar.portfolio.infeasibility import out_of_reach
 from aggcvar.portfolio.result import Portfolio
 
 _NO_RISK = (

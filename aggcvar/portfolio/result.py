@@ -1,15 +1,12 @@
 """What `optimize` returns."""
 
-import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 from aggcvar.display import markup, sections
-from aggcvar.estimates import FORMAT
 from aggcvar.portfolio.options import Goal
-from aggcvar.result import Status
+from aggcvar.result import Status, as_fields
 from aggcvar.table_reading import TableReading
-from aggcvar.version import __version__
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,11 +55,7 @@ class Portfolio:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints: weights by name, and `None` for what is not finite."""
-        data: dict[str, Any] = {"format": FORMAT, "version": __version__}
-        for item in fields(self):
-            value = getattr(self, item.name)
-            unknown = isinstance(value, float) and not math.isfinite(value)
-            data[item.name] = None if unknown else value
+        data = as_fields(self)
         assets = data.pop("assets")
         data["tables"] = [table.to_dict() for table in self.tables]
         for key in ("weights", "contributions"):

@@ -9,9 +9,8 @@ import numpy as np
 from aggcvar.checks import check_points
 from aggcvar.errors import InputError
 from aggcvar.portfolio.case import Callback, Case
-from aggcvar.portfolio.figures import report, without_weights
+from aggcvar.portfolio.figures import out_of_reach, report, without_weights
 from aggcvar.portfolio.goals import Solved, as_loss, mean_cvar, most_return, showing
-from aggcvar.portfolio.infeasibility import out_of_reach
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.portfolio.ratio import best_ratio
 from aggcvar.portfolio.result import Portfolio

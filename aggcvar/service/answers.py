@@ -1,12 +1,30 @@
-"""The bodies that the server answers with. The OpenAPI document is made from these classes."""
+"""The bodies that the server answers with, of which the OpenAPI document is made, and refusals."""
 
+import json
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
+from starlette.responses import Response
 
 from aggcvar.service import job as stored
 from aggcvar.service.job import Kind, State, Trace
+
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}}
+
+
+class Refusal(Exception):
+    """An HTTP status, and one message that is fit to show to a user."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+    def response(self, headers: Mapping[str, str] | None = None) -> Response:
+        body = json.dumps({"error": str(self)}) + "\n"
+        headers = headers or _HEADERS.get(self.status)
+        return Response(body, self.status, headers, "application/json")
 
 
 class Progress(BaseModel):

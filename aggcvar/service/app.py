@@ -9,9 +9,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from aggcvar.errors import InputError
-from aggcvar.service.answers import Health
+from aggcvar.service.answers import Health, Refusal
 from aggcvar.service.components import Components
-from aggcvar.service.refusal import Refusal
 from aggcvar.service.routes import job_routes
 from aggcvar.service.store import DISK_ERRORS
 from aggcvar.version import __version__

@@ -6,7 +6,7 @@ import re
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from aggcvar.service.refusal import Refusal
+from aggcvar.service.answers import Refusal
 from aggcvar.service.settings import TOKEN_VARIABLE, is_loopback
 
 _HOST = re.compile(r"(?:\[(?P<v6>[^\]]+)\]|(?P<name>[^:]+))(?::\d+)?")

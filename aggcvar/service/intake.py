@@ -7,8 +7,8 @@ from contextlib import closing, suppress
 from starlette.concurrency import run_in_threadpool
 
 from aggcvar.errors import InputError
+from aggcvar.service.answers import Refusal
 from aggcvar.service.job import Job, Order
-from aggcvar.service.refusal import Refusal
 from aggcvar.service.request import read_order
 from aggcvar.service.settings import Settings
 from aggcvar.service.store import Store

@@ -7,8 +7,8 @@ from starlette.concurrency import run_in_threadpool
 
 from aggcvar.errors import InputError
 from aggcvar.io.atomic import replacing
+from aggcvar.service.answers import Refusal
 from aggcvar.service.job import Job
-from aggcvar.service.refusal import Refusal
 from aggcvar.service.settings import Settings
 from aggcvar.service.store import DISK_ERRORS, Store
 from aggcvar.service.worker import GRACE, Died, Stopped, Worker

@@ -11,12 +11,11 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
 from aggcvar.service import answers
-from aggcvar.service.answers import as_json
+from aggcvar.service.answers import Refusal, as_json
 from aggcvar.service.components import Components
 from aggcvar.service.job import Job, State
 from aggcvar.service.keywords import OF_JOB
 from aggcvar.service.progress import LiveProgress
-from aggcvar.service.refusal import Refusal
 from aggcvar.service.store import Store
 from aggcvar.service.worker import GRACE
 
@@ -58,6 +57,8 @@ _MEANINGS = {
     503: "The worker failed.",
     507: "The server's storage is full.",
 }
+_QUIET_SECONDS = 15.0
+"""After this long a comment is sent, so that neither a proxy nor the client gives up."""
 
 
 def _refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -169,10 +170,6 @@ def job_routes(components: Components) -> APIRouter:
         await run_in_threadpool(store.delete, (await stopped(job_id)).id)
 
     return router
-
-
-_QUIET_SECONDS = 15.0
-"""After this long a comment is sent, so that neither a proxy nor the client gives up."""
 
 
 async def events(

@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 
 from aggcvar import portfolio
-from aggcvar.api.frontier import frontier
 from aggcvar.api.read_result import as_portfolio
 from aggcvar.api.solve import solve as solve_model
-from aggcvar.api.solver import Solver
+from aggcvar.api.solver import Solver, frontier
 from aggcvar.distributions.file import MAX_BYTES
 from aggcvar.errors import InputError
 from aggcvar.extras import import_extra

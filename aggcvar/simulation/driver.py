@@ -16,11 +16,12 @@ from aggcvar.checks import real_number, switch, whole_number
 from aggcvar.errors import InputError, KeywordError, did_you_mean
 from aggcvar.risk import resolve_tail, var
 from aggcvar.simulation.estimate import cvar_with_interval
-from aggcvar.simulation.history import History, Interrupted
 from aggcvar.simulation.limit import Limit
 from aggcvar.simulation.loss import Budget, BudgetSpent, Loss
 from aggcvar.simulation.method import (
     Cap,
+    History,
+    Interrupted,
     Outcome,
     Problem,
     find_method,

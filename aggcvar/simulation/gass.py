@@ -24,6 +24,16 @@ FARTHEST_OUTSIDE = 2.0
 THINNEST = 1e-7
 """The least ratio of two axes of the correlations' ellipsoid."""
 
+LEAST_DRAWS = 20
+"""For each candidate. Fewer would save next to nothing beside the cost of the call."""
+
+MOST_DRAWS_AT_ONCE = 2**22
+PRECISION_CHANGE = (0.5, 4.0)
+"""The least and the largest factor of one step: our compact set of parameters."""
+
+MOST_CORRELATED = 100
+"""With more variables, correlations take longer to learn than a search lasts."""
+
 
 class Cloud:
     """``centre + deviation · (shape @ z)`` for a standard normal `z`, unconfined by the region.
@@ -73,15 +83,6 @@ class Cloud:
     def within(self, share: float) -> bool:
         """Whether every deviation is at most this share of its variable's width."""
         return bool((self.deviation <= share * self._width)[self._free].all())
-
-
-LEAST_DRAWS = 20
-"""For each candidate. Fewer would save next to nothing beside the cost of the call."""
-MOST_DRAWS_AT_ONCE = 2**22
-PRECISION_CHANGE = (0.5, 4.0)
-"""The least and the largest factor of one step: our compact set of parameters."""
-MOST_CORRELATED = 100
-"""With more variables, correlations take longer to learn than a search lasts."""
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ FARTHEST = 1e40
 STIFFNESS = 1e6
 """How much more than the objective a limit weighs when no step can meet it."""
 
+State = TypeVar("State")
+
 
 @dataclass(frozen=True)
 class Model:
@@ -123,9 +125,6 @@ def _least_distance(rows: Floats, sides: Floats) -> tuple[Floats | None, Floats]
             break
         reach /= np.sqrt(room)
     return None, prices
-
-
-State = TypeVar("State")
 
 
 @dataclass(frozen=True)

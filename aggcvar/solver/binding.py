@@ -13,7 +13,7 @@ from aggcvar.model import LinearProgram
 from aggcvar.options import Options
 from aggcvar.sampling import is_count, parse_count, require_table
 from aggcvar.scenarios.source import Binding, Source
-from aggcvar.scenarios.stored import store
+from aggcvar.scenarios.table import store
 
 
 def bind(

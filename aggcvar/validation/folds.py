@@ -15,12 +15,31 @@ from aggcvar.scenarios.source import Binding, Source, Span
 from aggcvar.solver.instance import Instance
 from aggcvar.solver.losses import Stated
 from aggcvar.solver.session import Session
-from aggcvar.validation.exposure import Exposure
-from aggcvar.validation.intervals import Intervals
+from aggcvar.validation.intervals import Exposure, Intervals
 from aggcvar.validation.order import Order, find_order
 from aggcvar.validation.resolving import solve_in_time, unless_stopped
 
 FOLDS = 5
+NOTABLE = 0.04
+"""The change in a held-out figure, in deviations of its loss, that is worth a warning.
+
+For a loss about zero, that is under 2% of its CVaR at level 0.95.
+"""
+
+_RUNS = f"Each of {FOLDS} runs of consecutive rows was scored on a decision fitted to the others."
+_DEALT = (
+    f"The rows are sorted, so they were dealt out to {FOLDS} folds, and each was scored on a "
+    "decision fitted to the others."
+)
+_SCOPE = (
+    "That shows how this way of deciding does on unseen rows like these. It bounds no gap of this "
+    "decision, which saw every row, nor does it foresee anything unlike the table."
+)
+_UNEVEN = (
+    "The runs of consecutive rows that validate held out differ far more than by chance.{} That "
+    "is fair to a history whose regimes change. If the order of the rows means nothing, shuffle "
+    "them."
+)
 
 
 def dealt_to(rows: Indices) -> Indices:
@@ -61,28 +80,6 @@ class Undealt(Source):
         rounds, places = np.divmod(indices, FOLDS - 1)
         skipped = (self._fold - _first_fold(rounds)) % FOLDS
         return rounds * FOLDS + places + (places >= skipped)
-
-
-NOTABLE = 0.04
-"""The change in a held-out figure, in deviations of its loss, that is worth a warning.
-
-For a loss about zero, that is under 2% of its CVaR at level 0.95.
-"""
-
-_RUNS = f"Each of {FOLDS} runs of consecutive rows was scored on a decision fitted to the others."
-_DEALT = (
-    f"The rows are sorted, so they were dealt out to {FOLDS} folds, and each was scored on a "
-    "decision fitted to the others."
-)
-_SCOPE = (
-    "That shows how this way of deciding does on unseen rows like these. It bounds no gap of this "
-    "decision, which saw every row, nor does it foresee anything unlike the table."
-)
-_UNEVEN = (
-    "The runs of consecutive rows that validate held out differ far more than by chance.{} That "
-    "is fair to a history whose regimes change. If the order of the rows means nothing, shuffle "
-    "them."
-)
 
 
 class Unfit(Exception):

@@ -1,16 +1,19 @@
-"""Confidence intervals for the mean, VaR and CVaR of one decision's loss."""
+"""One fixed decision's loss, and confidence intervals for its mean, VaR and CVaR."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import bdtrik, stdtrit
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.executor import Threads
+from aggcvar.engine.formulation import Loss
 from aggcvar.estimates import Estimate, LimitEstimate
 from aggcvar.limit import Limit
-from aggcvar.validation.exposure import Exposure
+from aggcvar.model import LinearProgram
+from aggcvar.scenarios.source import CONSTANT, Source
 from aggcvar.validation.sweep import Sweep, shifted
 
 FEWEST = 5
@@ -18,6 +21,25 @@ FEWEST = 5
 
 _FEWEST_CARRIERS = 10
 """An interval is in doubt if its variance comes, in effect, from fewer scenarios than this."""
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The loss is ``offset + scenario·amounts``, and `sign` times that is what users read."""
+
+    source: Source
+    amounts: Floats
+    offset: float
+    sign: float
+
+    @classmethod
+    def of(cls, model: LinearProgram, loss: Loss, x: Floats) -> "Exposure":
+        columns = loss.binding.columns
+        sure = model.c.copy()
+        sure[columns[columns != CONSTANT]] = 0.0
+        offset = float(sure @ x) + model.constant if loss.is_own else 0.0
+        amounts = np.where(columns == CONSTANT, 1.0, x[columns])
+        return cls(loss.binding.source, loss.sign * amounts, loss.sign * offset, loss.sign)
 
 
 class Intervals:

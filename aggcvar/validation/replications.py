@@ -21,8 +21,7 @@ from aggcvar.estimates import CONFIDENCE, Estimate, LimitEstimate, Validation
 from aggcvar.result import Result
 from aggcvar.solver.instance import Instance
 from aggcvar.solver.session import Session
-from aggcvar.validation.exposure import Exposure
-from aggcvar.validation.intervals import Intervals
+from aggcvar.validation.intervals import Exposure, Intervals
 from aggcvar.validation.resolving import solve_in_time, unless_stopped
 
 REPLICATIONS = 10

@@ -22,6 +22,14 @@ from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point, Risk
 
+_TOTAL = 64.0
+"""What the tail shares add up to inside HiGHS, which keeps small blocks above its tolerances."""
+
+_PRIMAL_START_FROM = 2_000
+"""Nonzeros. A larger model gets its first basis sooner from its own, presolved, form."""
+
+_RETIRED = -1
+
 
 class DualForm:
     """``max sides·y`` subject to ``matrix @ y = costs``: a row for each variable of the model.
@@ -91,15 +99,6 @@ class DualForm:
         tight = np.where(self._open_below, Place.UPPER, Place.LOWER)
         tight[self._open_below & self._open_above] = Place.ZERO
         return np.where(binds, Place.BASIC, resting), np.where(slack, Place.BASIC, tight)
-
-
-_TOTAL = 64.0
-"""What the tail shares add up to inside HiGHS, which keeps small blocks above its tolerances."""
-
-_PRIMAL_START_FROM = 2_000
-"""Nonzeros. A larger model gets its first basis sooner from its own, presolved, form."""
-
-_RETIRED = -1
 
 
 class DualMaster(Master):

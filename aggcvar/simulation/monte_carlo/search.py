@@ -15,12 +15,10 @@ from aggcvar.simulation.derivatives.sample import (
     iteration_cost,
     require_repeatable,
 )
-from aggcvar.simulation.history import Interrupted
 from aggcvar.simulation.loss import BudgetSpent
-from aggcvar.simulation.method import Outcome, Problem
+from aggcvar.simulation.method import Interrupted, Outcome, Problem
 from aggcvar.simulation.monte_carlo.estimates import Estimate, estimate, mean_cvar
-from aggcvar.simulation.monte_carlo.options import Options
-from aggcvar.simulation.monte_carlo.steps import Fixed, Plan, Searched
+from aggcvar.simulation.monte_carlo.steps import Fixed, Options, Plan, Searched
 from aggcvar.simulation.monte_carlo.stopping import complementary, thresholds_fit
 from aggcvar.simulation.result import Status
 from aggcvar.simulation.sqp import FARTHEST, Model, Moves

@@ -17,15 +17,22 @@ from aggcvar.simulation.derivatives.sample import (
     require_repeatable,
 )
 from aggcvar.simulation.estimate import standard_error
-from aggcvar.simulation.history import Interrupted
 from aggcvar.simulation.loss import BudgetSpent
-from aggcvar.simulation.method import Outcome, Problem
+from aggcvar.simulation.method import Interrupted, Outcome, Problem
 from aggcvar.simulation.result import Status
 from aggcvar.simulation.smooth.hinge import tail_depth
 from aggcvar.simulation.smooth.newton import Newton
 from aggcvar.simulation.smooth.program import Point, Program
 from aggcvar.simulation.smooth.terms import read_constraint, read_penalty
 from aggcvar.simulation.sqp import Moves
+
+SHRINK = 4.0
+GROWTH = 6
+MOST_STAGES = 24
+"""By then the width is below the rounding of the losses."""
+
+MOST_ITERATIONS = 200
+"""At one width."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,14 +54,6 @@ class Options:
         for name in ("gap", "width"):
             if getattr(self, name) is not None:
                 positive_number(getattr(self, name), name)
-
-
-SHRINK = 4.0
-GROWTH = 6
-MOST_STAGES = 24
-"""By then the width is below the rounding of the losses."""
-MOST_ITERATIONS = 200
-"""At one width."""
 
 
 def search(problem: Problem, options: Options) -> Outcome:
