@@ -28,6 +28,8 @@ class Objective:
     terms: tuple[Term, ...] = ()
     constant: float = 0.0
     """What the user's objective has besides. It is in no `value`."""
+    held: float = 0.0
+    """The part of `constant` that is the sure cost of fixed variables."""
 
     @property
     def risks(self) -> tuple[Risk, ...]:
@@ -38,6 +40,10 @@ class Objective:
         pairs = zip(self.terms, cvars, strict=False)
         risky = sum(term.weight * float(cvar) for term, cvar in pairs)
         return float((self.linear * point.x).sum()) + risky
+
+    def least_size(self, value: float) -> float:
+        """The size of a `value` with its constants or without, so that none loosens a gap."""
+        return min(abs(value), abs(value + self.held), abs(value + self.constant))
 
     def sure_costs(self) -> Floats:
         """The part of each variable's cost that is the same in every scenario."""

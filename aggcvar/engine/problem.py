@@ -46,8 +46,8 @@ class Problem:
         return max((risk.source.size for risk in self.risks), default=0)
 
     def gap_unit(self, value: float, x: Floats) -> float:
-        """What a gap is relative to: the lesser of the objective with its constant and without."""
-        return self.scale.of_value(min(abs(value), abs(value + self.objective.constant)), x)
+        """What a gap is relative to, where the objective has this `value`."""
+        return self.scale.of_value(self.objective.least_size(value), x)
 
     def merit(self, point: Point, cvars: Floats, prices: Floats) -> float:
         """The objective, plus each limit's excess at its price: what compares two points."""
@@ -74,7 +74,8 @@ class Problem:
         held = Point(np.where(is_free, 0.0, self.region.lower))
         lost = self.objective.value(held, np.array([risk.offset(held) for risk in self.risks]))
         folded = self.restated(lambda risk: risk.folded(held, is_free), 1.0 * is_free)
-        return folded.with_constant(self.objective.constant + lost), lost
+        objective = replace(folded.objective, constant=self.objective.constant + lost, held=lost)
+        return replace(folded, objective=objective), lost
 
     def rays(self) -> Self:
         """The problem of the steepest direction that stays feasible for ever."""

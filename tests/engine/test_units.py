@@ -132,3 +132,17 @@ def test_a_solver_follows_a_side_over_many_orders_of_magnitude(method):
     right, solver = textbook(simplex(5), costs)[1], Solver(simplex(5), costs, method=method)
     for total in (1, 1e12, 3, 1e-12):
         assert_optimum(solver.solve(b_eq=[total]), total * right)
+
+
+def test_a_constant_does_not_loosen_the_gap_that_a_fixed_cost_tightens(method):
+    """The fixed variable's cost all but cancels the rest, so the gap is of a small number."""
+    costs, caps = -returns(600, 5, seed=4), -returns(600, 5, seed=5)
+    limit = Limit(np.pad(caps, [(0, 0), (0, 1)]), at_most=0.97 * cvar(caps.mean(axis=1)))
+    least = textbook(simplex(5), costs, caps=[Cap(caps, 0.05, limit.at_most)])[1]
+    model = LinearProgram(
+        np.zeros(6), A_eq=[[1] * 5 + [0]], b_eq=[1], bounds=[(0, 1)] * 5 + [(1, 1)], constant=10
+    )
+    table = np.column_stack([costs, np.full(600, -0.99 * least)])
+    result = solve(model, table, limits=limit, method=method, gap=1e-4)
+    assert result.status == "optimal"
+    assert result.objective - result.bound <= 1e-4 * (result.objective - 10)

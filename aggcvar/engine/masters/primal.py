@@ -228,7 +228,7 @@ class PrimalMaster(Master):
         assert self._form is not None
         rooms, prices = self._form.rooms, solution.prices
         binds = (rooms < np.inf) & (prices > 0)
-        value = min(abs(solution.value), abs(solution.value + self.problem.objective.constant))
+        value = self.problem.objective.least_size(solution.value)
         budget = 0.45 * self.gap * value / max(int(binds.sum()), 1)
         self._margins[:] = 0.0
         self._margins[binds] = np.minimum(budget / prices[binds], self.gap * np.abs(rooms[binds]))
