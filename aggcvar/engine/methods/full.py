@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from aggcvar.engine.atoms import Atoms
 from aggcvar.engine.blocks import Blocks, new_ids
 from aggcvar.engine.masters import DualMaster, Stalled
-from aggcvar.engine.profile import Profile
-from aggcvar.engine.risk import Point, Risk
+from aggcvar.engine.risk import Risk
 from aggcvar.engine.run import Run
 from aggcvar.memory import require_memory
 
@@ -18,6 +19,7 @@ class FullMethod:
     """Makes every scenario a block."""
 
     def __init__(self) -> None:
+        self._atoms: list[Atoms] = []
         self._blocks: list[Blocks] = []
 
     def solve(self, run: Run) -> None:
@@ -26,14 +28,15 @@ class FullMethod:
             needed = sum(risk.source.size * (100 * risk.source.width + 500) for risk in risks)
             require_memory(needed, "The full method", "The band method needs far less.")
             run.clock.check()
-            self._blocks = [_singletons(risk) for risk in risks]
+            self._atoms = [Atoms.of(risk.source) for risk in risks]
+            self._blocks = list(map(_blocks, risks, self._atoms))
             run.clock.check()  # handing the LP to HiGHS cannot be interrupted
             if isinstance(run.master, DualMaster):
                 run.master.configure(SETTINGS)
         while True:
             point = run.solve_master(self._blocks).point
-            pairs = zip(risks, self._blocks, strict=True)
-            run.evaluate(point, [_profile(risk, blocks, point) for risk, blocks in pairs])
+            pairs = zip(risks, self._atoms, strict=True)
+            run.evaluate(point, [atoms.profile(r.amounts(point), r.tail) for r, atoms in pairs])
             run.report()
             if run.gap <= run.target:
                 return
@@ -41,12 +44,7 @@ class FullMethod:
                 raise Stalled
 
 
-def _singletons(risk: Risk) -> Blocks:
-    atoms = Atoms.of(risk.source)
+def _blocks(risk: Risk, atoms: Atoms) -> Blocks:
+    if risk.tail == 1:  # The mean. Over single scenarios, the threshold could fall for ever.
+        return Blocks(new_ids(1), np.ones(1), np.einsum("i,ij->j", atoms.masses, atoms.rows)[None])
     return Blocks(new_ids(atoms.singles), atoms.masses, atoms.rows)
-
-
-def _profile(risk: Risk, blocks: Blocks, point: Point) -> Profile:
-    return Atoms(blocks.means, blocks.masses, blocks.ids.size).profile(
-        risk.amounts(point), risk.tail
-    )
