@@ -89,7 +89,9 @@ def solve_textbook(
         feasible = run(0 * objective)
         if found.status == 2 or feasible.status == 2:
             return Answer("infeasible")
-        return Answer("unbounded" if feasible.success else "unknown")
+        return Answer(
+            "unbounded" if feasible.success and "unbounded" in found.message else "unknown"
+        )
     found = run(objective) if lp.integrality.any() else found
     if not found.success:
         return Answer("infeasible" if found.status == 2 else "unknown")
