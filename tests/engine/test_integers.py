@@ -123,3 +123,12 @@ def test_tightening_keeps_every_decision_and_adds_none():
         assert np.array_equal(feasible(tight), inside)
         changes += tight is not region
     assert changes > 50
+
+
+def test_whole_dollars_of_a_vast_budget_are_as_good_as_any_amounts():
+    costs = np.random.default_rng(0).normal(1, 0.1, (300, 4))
+    model = LinearProgram(np.zeros(4), A_eq=[[1] * 4], b_eq=[3e10], integrality=[1] * 4)
+    whole, relaxed = (aggcvar.solve(model, costs, relax=relax) for relax in (False, True))
+    assert whole.status == "optimal"
+    assert whole.objective == pytest.approx(relaxed.objective, rel=1e-6)
+    assert (whole.x == whole.x.round()).all()

@@ -19,6 +19,19 @@ def test_no_status_is_false_in_any_units():
 
 
 @pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(19883, id="an integer of 2.5e10"),
+        pytest.param(19467, id="a limit on the mean, in one LP"),
+        pytest.param(7491, id="the same, out of reach"),
+    ],
+)
+def test_a_rare_kind_of_problem_gets_its_true_status(seed):
+    verdict = judge(seed)
+    assert (verdict.faults, verdict.has_stalled) == ([], False)
+
+
+@pytest.mark.parametrize(
     ("seed", "size", "status"),
     [
         (84, 1e7, "optimal"),

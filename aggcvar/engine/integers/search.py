@@ -41,6 +41,10 @@ _REPAIRS = 5
 """The most roundings to try, each farther inside the limits, for a first decision."""
 
 
+_VAST = 2.0**30
+"""An integer this large has too few digits left for HiGHS's tolerances, and misleads its search."""
+
+
 @dataclass
 class _Box:
     """Bounds on the integers, infinite for the rest, and what no decision within them can beat."""
@@ -75,6 +79,7 @@ class IntegerSearch:
         self._pending: list[Floats] = []
         """What the last MIP found, until it is priced."""
         self._nodes = _FIRST_NODES
+        self._vast = np.zeros_like(region.integer)
 
     def solve(self) -> Outcome:
         """Return at once on a stop, with what is known by then."""
@@ -137,10 +142,34 @@ class IntegerSearch:
         if found.x is None or solver.scaling is None:
             return None
         pricing.rescale(solver.scaling.for_integers(problem.region, found.x))
+        self._vast = problem.region.integer & (np.abs(found.x) > _VAST)
+        if self._vast.any():
+            return self._with_vast_integers(found.x)
         self._round(found.x)
         if self._method == "full" and found.blocks:
             pricing.known.use_blocks(found.blocks)
         return None
+
+    def _with_vast_integers(self, x: Floats) -> Outcome:
+        """Take the bound from a search in which they are continuous, and round what that finds.
+
+        A step of 1 is nothing to such a number, so as a rule the gap closes.
+        """
+        problem, pricing, vast, [box] = self._problem, self._pricing, self._vast, self._boxes
+        box.bound = -math.inf
+        self._round(x)
+        region = replace(problem.region, integer=problem.region.integer & ~vast)
+        if region.integer.any() and pricing.gap(self._bound) > self._target:
+            loose = replace(problem, region=region)
+            found = IntegerSearch(loose, self._method, self._threads, self._target / 2).solve()
+            box.bound = math.inf if found.status == "infeasible" else found.bound
+            unless_stopped(found)
+            self._round(x := x if found.x is None else found.x)
+        whole = np.where(region.integer, x.round(), x)
+        for rounded in (np.round, np.trunc, np.floor, np.ceil):
+            if self._bound < math.inf and pricing.gap(self._bound) > self._target:
+                pricing.settle(np.where(vast, rounded(x), whole).clip(region.lower, region.upper))
+        return self._outcome("optimal" if pricing.gap(self._bound) <= self._target else "stalled")
 
     def _round(self, x: Floats) -> None:
         """Round the relaxation's `x`, and then search among all the ways to round it."""
@@ -220,7 +249,7 @@ class IntegerSearch:
         )
         pricing.iterations += 1
         self._pending = [pricing.decision(y) for y in found.points] or self._pending
-        if found.bound > box.bound:
+        if found.bound > box.bound and not self._vast.any():
             box.bound = found.bound
         return found
 
