@@ -80,6 +80,7 @@ def test_a_time_limit_exits_with_1_and_the_json_stays_strict(run, power):
         ("power.mps --scenario-file costs.toml", "add --scenarios"),
         ("power.mps --scenarios 9 --scenario-file a.toml --distribution normal", "leave out"),
         ("power.mps --scenario-file absent.csv", "absent.csv"),
+        ("power.mps --scenario-file 1000", "./1000"),
         ("absent.mps --scenarios 10", "absent.mps"),
         ("- --scenario-file -", "Only one"),
     ],
