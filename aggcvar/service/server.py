@@ -23,7 +23,7 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
     token = _token_for(settings.host)
     warnings.simplefilter("ignore", InputWarning)  # they are the job's, whose worker repeats them
     logging.getLogger("aggcvar.service").propagate = False  # a notice would drop the traceback
-    logging.getLogger("python_multipart").disabled = True  # the client is told instead
+    logging.getLogger("python_multipart").setLevel(logging.CRITICAL)  # the client is told instead
     with _listen(settings.host, settings.port) as listener:
         components = Components(settings)
         with closing(components.store):
