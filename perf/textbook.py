@@ -70,7 +70,7 @@ def solve_textbook(
         lower[t] = -np.inf
         t += 1 + size
 
-    def run(costs: np.ndarray, integer: bool = True) -> Any:
+    def run(costs: np.ndarray, integer: bool = True, presolve: bool = False) -> Any:
         return milp(
             costs,
             constraints=[row for row in rows if row.A.shape[0]],
@@ -78,7 +78,7 @@ def solve_textbook(
             integrality=np.append(lp.integrality & integer, np.zeros(total - width)),
             options={
                 "mip_rel_gap": 1e-9,
-                "presolve": False,
+                "presolve": presolve,
                 "node_limit": nodes,
                 "time_limit": seconds,
             },
@@ -87,6 +87,8 @@ def solve_textbook(
     found = run(objective, integer=False)
     if not found.success:
         feasible = run(0 * objective)
+        if feasible.status == 4:  # Without presolve, SciPy 1.13's HiGHS may give up.
+            feasible = run(0 * objective, presolve=True)
         if found.status == 2 or feasible.status == 2:
             return Answer("infeasible")
         return Answer(

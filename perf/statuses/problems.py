@@ -99,7 +99,7 @@ def random_case(rng: Generator) -> Case:
     count = int(rng.choice([0, 0, 0, 1, 1, 1, 2, 4])) or int(maker is _knapsack)
     loss = None if count and rng.random() < 0.3 else sample(model.c)
     case = Case(model, loss, float(rng.choice([0, 0, 0.3, 1])) if loss else 0.0)
-    case = replace(case, has_big_m=maker is _switches and model.matrix[0].min() == -1)
+    case = replace(case, has_big_m=maker is _switches and model.matrix[[0]].min() == -1)
     for number in range(count):
         kinds = ["slack", "tight", "tight", "exact", "out of reach"][
             : 5 if number == count - 1 else 3

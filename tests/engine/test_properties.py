@@ -7,8 +7,7 @@ import pytest
 
 import aggcvar
 from aggcvar.engine import profile
-from aggcvar.engine.methods.band import band as state
-from aggcvar.engine.methods.band import ladder
+from aggcvar.engine.methods.band import band, ladder
 from perf.textbook import Cap, textbook
 
 METHODS = ("band", "partition", "full")
@@ -22,7 +21,7 @@ def _room(request, monkeypatch):
         monkeypatch.setattr(ladder, "GROWTH", 3)
         monkeypatch.setattr(ladder, "room_for", lambda width: 12)
         monkeypatch.setattr(ladder, "_AFFORDABLE", -(10**9))
-        monkeypatch.setattr(state, "room_for", lambda width: 60)
+        monkeypatch.setattr(band, "room_for", lambda width: 60)
         monkeypatch.setattr(profile, "MAX_LOSSES", 40)
         monkeypatch.setattr(profile, "_HELD_WHOLE", 10)
 

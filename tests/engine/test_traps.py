@@ -6,9 +6,7 @@ import pytest
 
 import aggcvar
 from aggcvar.engine.atoms import Overflow
-from aggcvar.engine.methods.band import band as state
-from aggcvar.engine.methods.band import method
-from aggcvar.engine.methods.band import rung as level
+from aggcvar.engine.methods.band import band, method, rung
 from aggcvar.engine.polyhedron import Polyhedron
 from perf.textbook import textbook
 
@@ -104,9 +102,9 @@ def test_the_unit_of_cost_does_not_matter(factor, limited):
 
 
 def test_recovery_from_a_band_that_is_far_too_narrow(monkeypatch):
-    recoveries, recentre = [], level._recentre
+    recoveries, recentre = [], rung._recentre
     monkeypatch.setattr(method, "half_width", lambda *_: 1e-4)
-    monkeypatch.setattr(level, "_recentre", lambda *a: recoveries.append(1) or recentre(*a))
+    monkeypatch.setattr(rung, "_recentre", lambda *a: recoveries.append(1) or recentre(*a))
     assert_same_as_partition(budget(12), np.random.default_rng(7).standard_t(3, (80_000, 12)))
     assert len(recoveries) > 2
 
@@ -160,7 +158,7 @@ def test_a_gap_of_zero_gives_the_optimum_to_rounding(factor):
 
 
 def test_spikes_that_overflow_the_band_only_narrow_it(monkeypatch):
-    cap, kept, overflows, scan = 4_000, [], [], state.scan
+    cap, kept, overflows, scan = 4_000, [], [], band.scan
 
     def counting(source, window, room, *more, used_only=False):
         try:
@@ -172,9 +170,9 @@ def test_spikes_that_overflow_the_band_only_narrow_it(monkeypatch):
             kept.append(atoms.singles)
         return atoms, profile
 
-    monkeypatch.setattr(state, "room_for", lambda width: cap)
-    monkeypatch.setattr(state, "scan", counting)
-    monkeypatch.setattr(state.Band, "_stop_keeping", lambda _: pytest.fail("it kept no band"))
+    monkeypatch.setattr(band, "room_for", lambda width: cap)
+    monkeypatch.setattr(band, "scan", counting)
+    monkeypatch.setattr(band.Band, "_stop_keeping", lambda _: pytest.fail("it kept no band"))
     for seed in range(8):
         rng, shape = np.random.default_rng(seed), (300_000, 12)
         costs = rng.normal(1, 0.3, shape) + rng.exponential(10, shape) * (rng.random(shape) < 0.05)

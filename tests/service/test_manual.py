@@ -36,6 +36,6 @@ def test_the_manuals_requests_end_in_proven_results(server):
 
     limited, remote, frontier, first = (job["result"] for job in until(ended))
     assert [each["status"] for each in (limited, remote, first)] == ["optimal"] * 3
-    assert limited["limits"][0]["value"] == pytest.approx(400)
+    assert 399.999 < limited["limits"][0]["value"] <= 400 + 4e-6  # the master aims 4e-4 inside
     assert (first["scenarios"], first["tail"]) == (10**7, 0.01)
     assert [point["status"] for point in frontier["frontier"]] == ["optimal"] * 10
