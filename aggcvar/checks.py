@@ -36,6 +36,13 @@ def switch(value: Any, name: str) -> bool:
     raise InputError(f"{name} must be true or false, not {value!r}.")
 
 
+def truth(value: Any, name: str) -> bool:
+    """A `switch` that takes no 0, 1 or `None`. Those pass only where a release has taken them."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
 def is_number(value: Any, kind: type = Real) -> bool:
     """Python takes `True` for 1, which no user means."""
     return isinstance(value, kind) and not isinstance(value, bool)

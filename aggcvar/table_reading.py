@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from aggcvar.checks import switch
+from aggcvar.checks import truth
 from aggcvar.errors import InputError
 
 GROUP = "Reading tables"
@@ -38,7 +38,7 @@ class TableOptions:
     sheet: Any = _option("The workbook's sheet, or the text file's section.", "NAME|NUMBER")
 
     def __post_init__(self) -> None:
-        switch(self.percent, "percent")
+        truth(self.percent, "percent")
         for name in ("label_column", "sheet"):
             if not isinstance(value := getattr(self, name), str | Integral | None):
                 raise InputError(f"{name} must be a name or a number, not {value!r}.")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral
 from typing import Any, Literal, Self
 
-from aggcvar.checks import real_number, refuse_unknown, require_between, switch
+from aggcvar.checks import real_number, refuse_unknown, require_between, truth
 from aggcvar.errors import InputError
 from aggcvar.options import Options
 from aggcvar.risk import resolve_tail
@@ -113,7 +113,7 @@ class PortfolioOptions(TableOptions):
                 if value < 0 and name in ("max_leverage", "max_turnover"):
                     raise InputError(f"{name} cannot be negative, but is {value:g}.")
         for name in ("max_ratio", "prices", "drop_missing"):
-            switch(getattr(self, name), name)
+            truth(getattr(self, name), name)
         for name in ("max_assets", "min_history"):
             if (count := getattr(self, name)) is not None:
                 require_between(count, name, Integral, 1, math.inf, "a whole number of at least 1")

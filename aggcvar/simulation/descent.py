@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.checks import real_number, switch, whole_number
+from aggcvar.checks import real_number, truth, whole_number
 from aggcvar.simulation.estimate import row_risks
 from aggcvar.simulation.gain import Gain, read_gains
 from aggcvar.simulation.method import Feature, Method, Outcome, Problem
@@ -224,7 +224,7 @@ class FdcoOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        switch(self.common_numbers, "common_numbers")
+        truth(self.common_numbers, "common_numbers")
 
 
 def _fdco(problem: Problem, options: FdcoOptions) -> Outcome:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from aggcvar.arrays import Floats, as_vector
-from aggcvar.checks import real_number, switch, whole_number
+from aggcvar.checks import real_number, truth, whole_number
 from aggcvar.errors import InputError, KeywordError, did_you_mean
 from aggcvar.risk import resolve_tail, var
 from aggcvar.simulation.estimate import cvar_with_interval
@@ -84,8 +84,8 @@ def minimize(
     chosen = find_method(method)
     _refuse_keywords(unknown, chosen.options)
     constants = read_options(chosen.options, options, method)
-    _require_callables(loss, callback, executor, switch(vectorized, "vectorized"))
-    tail, sign = resolve_tail(level, tail), -1.0 if switch(maximize, "maximize") else 1.0
+    _require_callables(loss, callback, executor, truth(vectorized, "vectorized"))
+    tail, sign = resolve_tail(level, tail), -1.0 if truth(maximize, "maximize") else 1.0
     total = whole_number(budget, "budget")
     account = Budget(total, whole_number(seed, "seed", 0))
     caps = tuple(

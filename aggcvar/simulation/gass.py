@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from aggcvar.arrays import Floats
-from aggcvar.checks import positive_number, real_number, switch, whole_number
+from aggcvar.checks import positive_number, real_number, truth, whole_number
 from aggcvar.errors import InputError
 from aggcvar.simulation.estimate import row_risks
 from aggcvar.simulation.gain import Gain, read_gains
@@ -109,7 +109,7 @@ class Options:
             if getattr(self, name) is not None:
                 positive_number(getattr(self, name), name)
         read_gains(self, "step")
-        switch(self.common_numbers, "common_numbers")
+        truth(self.common_numbers, "common_numbers")
         real_number(self.tolerance, "tolerance", 0)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.checks import real_number, switch
+from aggcvar.checks import real_number, truth
 from aggcvar.errors import InputError
 from aggcvar.simulation import gass
 from aggcvar.simulation.method import Method, Outcome, Problem
@@ -26,7 +26,7 @@ class Options(gass.Options):
             raise InputError(
                 f"first_level must be at least 0 and below 1, not {self.first_level:g}."
             )
-        switch(self.raw_norm, "raw_norm")
+        truth(self.raw_norm, "raw_norm")
 
 
 class AdaptiveTail:

@@ -162,6 +162,7 @@ def test_a_bad_loss_is_reported_with_its_point(loss, cause):
         ({"budgit": 1e4}, "no keyword 'budgit'. Did you mean 'budget'?"),
         ({"population": 20}, "give options={'population': ...}"),
         ({"maximize": "no"}, "maximize must be true or false"),
+        ({"maximize": 1}, "maximize must be true or false"),
         ({"vectorized": "no"}, "vectorized must be true or false"),
         ({"options": {"populaton": 9}}, "Did you mean 'population'?"),
         ({"options": {"elite": 1}}, "options of 'gass-arl': elite must be above 0 and below 1"),
