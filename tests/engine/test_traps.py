@@ -151,6 +151,7 @@ def test_a_bound_that_falls_short_is_stalled_and_never_optimal(monkeypatch, name
 def test_a_gap_of_zero_gives_the_optimum_to_rounding(factor):
     costs = factor * np.random.default_rng(8).normal(size=(3000, 6))
     result = aggcvar.solve(budget(6), costs, gap=0)
+    assert result.status == ("stalled" if result.gap else "optimal")
     assert result.status == ("optimal" if result.bound == result.objective else "stalled")
     assert result.objective == pytest.approx(aggcvar.cvar(costs @ result.x), rel=1e-13)
     assert result.bound == pytest.approx(textbook(budget(6), costs)[1], rel=1e-11)

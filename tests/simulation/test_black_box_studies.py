@@ -84,6 +84,8 @@ def test_the_fitted_constants_give_the_papers_table_and_the_printed_do_not(name,
 
     assert abs(fitted.mean() - theirs) < allowed(fitted) < theirs / 2
     assert printed.mean() - theirs > allowed(printed)
+    assert fitted.mean() == pytest.approx(theirs, rel=0.35)
+    assert printed.mean() > 3 * theirs
 
 
 def test_drawn_sample_cvars_have_the_law_of_computed_ones():

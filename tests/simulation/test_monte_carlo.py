@@ -149,6 +149,7 @@ def test_a_limit_that_can_barely_be_met_does_not_blind_the_test(monkeypatch):
     case = piecewise(5, 34)
     result = case.minimize(budget=1e7, seed=34, options={"accuracy": 0.1, "draws": 500})
     assert result.status == "converged"
+    assert result.details["multipliers"][0] > 10
 
     objective, risk = case.measure(result.x, 20_000, seed=1)
     level, looser = (
