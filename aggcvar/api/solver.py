@@ -121,7 +121,7 @@ def frontier(
 
 
 def _trace(session: Session, points: int) -> Iterator[Result]:
-    # A cap on the mean spaces the points evenly, which amounts on the mean would not.
+    # A cap on the mean spaces the points evenly, which a weight on the mean would not.
     boldest = session.solve(session.instance.changed(mean_weight=1))
     safest = session.solve(session.instance.changed(mean_weight=0))
     yield safest

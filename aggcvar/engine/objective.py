@@ -53,7 +53,7 @@ class Objective:
         """The size of each variable's cost, before any of its parts cancel."""
         return np.abs(self.linear) + sum(weight * risk.scale.costs for weight, risk in self.terms)
 
-    def restated(self, factors: Floats | float, change: Callable[[Risk], Risk]) -> Self:
-        """Multiply each linear cost by its factor, and `change` each risk."""
+    def restated(self, change: Callable[[Risk], Risk], factors: Floats | float) -> Self:
+        """`change` each risk, and multiply each linear cost by its factor."""
         terms = tuple(Term(weight, change(risk)) for weight, risk in self.terms)
         return replace(self, linear=self.linear * factors, terms=terms)

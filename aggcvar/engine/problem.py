@@ -60,7 +60,7 @@ class Problem:
 
     def restated(self, change: Callable[[Risk], Risk], factors: Floats | float = 1.0) -> Self:
         """`change` every risk, and multiply each linear cost by its factor."""
-        objective = self.objective.restated(factors, change)
+        objective = self.objective.restated(change, factors)
         return replace(self, objective=objective, limits=tuple(map(change, self.limits)))
 
     def with_constant(self, constant: float) -> Self:

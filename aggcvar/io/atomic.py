@@ -19,14 +19,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             with Path(path).open("wb") as stream:
                 yield stream
         else:
-            with _drafting(Path(path).resolve()) as stream:
+            with _replacing_file(Path(path).resolve()) as stream:
                 yield stream
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror or error}.") from None
 
 
 @contextmanager
-def _drafting(target: Path) -> Iterator[BinaryIO]:
+def _replacing_file(target: Path) -> Iterator[BinaryIO]:
     partial = target.with_name(f".aggcvar-{secrets.token_hex(6)}.part")
     try:
         with partial.open("xb") as stream:

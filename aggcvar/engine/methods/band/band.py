@@ -103,10 +103,8 @@ class Band:
         averages = _EDGES.size + 1 + np.arange(atoms.masses.size - atoms.singles)
         labels = np.append(np.searchsorted(edges, distances), averages)
         labels = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
-        self.has_blocks, self.partition = (
-            True,
-            BlockPartition.of_rows(atoms.rows, atoms.masses, labels),
-        )
+        self.has_blocks = True
+        self.partition = BlockPartition.of_rows(atoms.rows, atoms.masses, labels)
 
     def gather(self, amounts: Floats, known: Profile | None, threads: Threads) -> Profile:
         """Scan the sample around a decision, whose profile is returned, and partition the atoms."""
