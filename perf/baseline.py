@@ -17,8 +17,9 @@ MODELS += ["sc105", "scfxm1", "share2b", "stocfor1", "tuff"]
 
 _PRICING, _PRESOLVE = "simplex_dual_edge_weight_strategy", {"presolve": "on"}
 CANDIDATES: dict[str, dict[str, Any] | None] = {
-    "dual form, Devex": {},
+    "dual form, Devex, unscaled, perturbed": full.SETTINGS,
     "dual form, Devex, unscaled": {"simplex_scale_strategy": 0},
+    "dual form, Devex": {},
     "dual form, Devex, presolve": _PRESOLVE,
     "dual form, steepest edge": {_PRICING: -1},
     "dual form, HiGHS's defaults": {_PRICING: -1, **_PRESOLVE},

@@ -11,8 +11,15 @@ from aggcvar.engine.risk import Risk
 from aggcvar.engine.run import Run
 from aggcvar.memory import require_memory
 
-SETTINGS: dict[str, Any] = {}
-"""HiGHS's options for the dual form: the fastest that ``python -m perf.baseline`` finds."""
+SETTINGS: dict[str, Any] = {
+    "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 100.0,
+}
+"""HiGHS's options for the dual form: the fastest that ``python -m perf.baseline`` finds.
+
+Every scenario's column costs nothing, so they all tie until HiGHS perturbs the costs. In the
+engine's units its usual perturbation is hardly above its tolerance, and leaves most ties standing.
+"""
 
 
 class FullMethod:
