@@ -9,7 +9,7 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.checks import real_number, truth, whole_number
-from aggcvar.simulation.estimate import row_risks
+from aggcvar.simulation.estimate import differ_in_shape, row_risks
 from aggcvar.simulation.gain import Gain, read_gains
 from aggcvar.simulation.method import Feature, Method, Outcome, Problem
 
@@ -134,11 +134,7 @@ class _Prober:
     def notice_jumps(self, losses: Floats) -> None:
         """Common random numbers do not cancel a jump, and narrow probes would seldom span one."""
         if self._common and self._gain is None:
-            pairs, ranges = len(losses) // 2, np.ptp(losses, axis=1, keepdims=True)
-            if np.ptp(losses[:pairs] - losses[pairs:], axis=1).max() > ranges.max() / 2:
-                # Noise that only grows steeply from one probe to the other keeps its shape.
-                shapes = losses / np.where(ranges > 0, ranges, np.inf)
-                self._common = np.ptp(shapes[:pairs] - shapes[pairs:], axis=1).max() <= 0.5
+            self._common = not differ_in_shape(*np.split(losses, 2)).any()
 
     def adapt(self, rise: float, excess: float) -> None:
         """Close in while the probes' mean `rise` over the centre stands out from a batch's noise.

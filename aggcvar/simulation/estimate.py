@@ -38,3 +38,16 @@ def standard_error(losses: Floats, tail: float, mean_weight: float = 0.0) -> flo
     excess = losses - var(losses, tail=tail)
     terms = mean_weight * excess + (1 - mean_weight) * np.maximum(excess, 0.0) / tail
     return float(terms.std()) / math.sqrt(losses.size)
+
+
+def differ_in_shape(first: Floats, second: Floats) -> np.ndarray:
+    """For each pair of rows of common draws, whether one differs by half the range of all.
+
+    Between nearby points that is a jump. Noise that only grows steeply keeps its shape.
+    """
+    ranges = [np.ptp(rows, axis=1, keepdims=True) for rows in (first, second)]
+    is_large = np.ptp(first - second, axis=1) > np.max(ranges) / 2
+    if not is_large.any():
+        return is_large
+    one, other = (np.where(sizes > 0, sizes, np.inf) for sizes in ranges)
+    return is_large & (np.ptp(first / one - second / other, axis=1) > 0.5)

@@ -14,7 +14,7 @@ from scipy.special import expit
 from aggcvar.arrays import Floats
 from aggcvar.checks import positive_number, real_number, truth, whole_number
 from aggcvar.errors import InputError
-from aggcvar.simulation.estimate import row_risks
+from aggcvar.simulation.estimate import differ_in_shape, row_risks
 from aggcvar.simulation.gain import Gain, read_gains
 from aggcvar.simulation.method import Method, Outcome, Problem
 from aggcvar.simulation.region import Region
@@ -30,6 +30,9 @@ LEAST_DRAWS = 20
 MOST_DRAWS_AT_ONCE = 2**22
 PRECISION_CHANGE = (0.5, 4.0)
 """The least and the largest factor of one step: our compact set of parameters."""
+
+NARROW, REOPENED = 0.05, 0.15
+"""Shares of the bounds: a cloud in which a jump stands out, and what it then widens to."""
 
 MOST_CORRELATED = 100
 """With more variables, correlations take longer to learn than a search lasts."""
@@ -79,6 +82,10 @@ class Cloud:
         self.mean = self.region.project(centre)
         outside = np.abs((centre - self.mean) / self.deviation).max()
         self.centre = self.mean + (centre - self.mean) / max(outside / FARTHEST_OUTSIDE, 1.0)
+
+    def widen(self, share: float) -> None:
+        """Make every deviation at least this share of its variable's width."""
+        self.deviation = np.maximum(self.deviation, share * self._width)
 
     def within(self, share: float) -> bool:
         """Whether every deviation is at most this share of its variable's width."""
@@ -186,6 +193,7 @@ def search(
     population, tail_draws = _sizes(problem, options)
     tail = tail or problem.tail
     details = {"population": population, "tail_draws": tail_draws}
+    common = options.common_numbers
     while True:
         n = math.ceil(tail_draws / tail)
         if options.tail_draws is None:  # rough estimates can rank candidates that are far apart
@@ -193,9 +201,15 @@ def search(
         if population * n > budget.left and sampler.iteration:
             return Outcome(sampler.cloud.mean, "budget_spent", details)
         points = sampler.draw(problem.rng, population)
-        risks = _risks(problem, points, n, tail, options.common_numbers)
+        watched = common and options.step is None and sampler.cloud.within(NARROW)
+        risks, jumps = _risks(problem, points, n, tail, common, watched)
         spent = budget.used / budget.allowed
         gradient = sampler.update(risks, spent)
+        if jumps:
+            # Common draws seldom fall between two close candidates, whose ranks then follow the
+            # smooth part of the loss alone. The cloud may have shrunk around that part's optimum.
+            common = False
+            sampler.cloud.widen(REOPENED)
         problem.history.report(sampler.cloud.mean, float(np.median(risks)), tail)
         if sampler.collapsed() and tail == problem.tail:
             return Outcome(sampler.cloud.mean, "converged", details)
@@ -214,14 +228,28 @@ def _sizes(problem: Problem, options: Options) -> tuple[int, float]:
     return options.population or population, tail_draws
 
 
-def _risks(problem: Problem, points: Floats, n: int, tail: float, common: bool) -> Floats:
+def _risks(
+    problem: Problem, points: Floats, n: int, tail: float, common: bool, watched: bool
+) -> tuple[Floats, bool]:
+    """Each candidate's objective and, if that is `watched` for, whether the loss jumps."""
     stream = problem.budget.new_stream() if common else None
     count, weight, risks = max(MOST_DRAWS_AT_ONCE // n, 1), problem.mean_weight, []
+    jumps = False
     for first in range(0, len(points), count):
         losses = problem.loss.samples(points[first : first + count], n, stream)
         cvars = row_risks(losses, tail)[1]
         risks.append(weight * losses.mean(axis=1) + (1 - weight) * cvars if weight else cvars)
-    return np.concatenate(risks)
+        jumps = jumps or (watched and len(losses) > 1 and _has_jump(losses))
+    return np.concatenate(risks), jumps
+
+
+def _has_jump(losses: Floats) -> bool:
+    """Whether two candidates are far apart in a few of their draws, and all but level in most."""
+    differences = np.diff(losses, axis=0)[differ_in_shape(losses[1:], losses[:-1])]
+    if not differences.size:
+        return False
+    departures = np.abs(differences - np.median(differences, axis=1, keepdims=True))
+    return bool((np.median(departures, axis=1) < 0.003 * departures.max(axis=1)).any())
 
 
 METHOD = Method(

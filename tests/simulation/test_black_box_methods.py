@@ -166,3 +166,10 @@ def test_only_the_raw_norm_depends_on_the_origin():
 
     assert tails(64, False) == pytest.approx(tails(0, False))
     assert tails(64, True) != pytest.approx(tails(0, True), rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["gass", "gass-arl"])
+def test_a_cloud_leaves_the_corner_that_only_ignoring_a_rare_jump_favours(method):
+    corner = budgets.Penalty().cvar(np.zeros(2)) - budgets.Penalty().optimum
+    errors = [budgets.run("penalty", method, 1_000_000, seed)["gap"][0] for seed in range(9)]
+    assert np.median(errors) < corner / 4
