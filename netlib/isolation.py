@@ -1,6 +1,6 @@
 """Run each task in a forked process of its own, under a time cap and a memory cap.
 
-A fork inherits the imports, the compiled kernels and the model, so it starts in milliseconds.
+A fork inherits the imports, the kernels and the model, so it starts in milliseconds.
 """
 
 import ctypes

@@ -16,7 +16,7 @@ import aggcvar
 def describe() -> dict[str, str]:
     """The `commit`, `versions` and `hardware` of a record."""
     versions = [f"aggcvar {aggcvar.__version__}", f"python {platform.python_version()}"]
-    versions += [f"{name} {version(name)}" for name in ("highspy", "numba", "numpy", "scipy")]
+    versions += [f"{name} {version(name)}" for name in ("highspy", "numpy", "scipy")]
     memory = psutil.virtual_memory().total / 1e9
     return {
         "commit": _commit(),

@@ -1,4 +1,4 @@
-"""Time one run, free of start-up, compilation and reading the model."""
+"""Time one run, free of start-up and reading the model."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,7 +6,6 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import highspy
-from numba.core import event
 
 import aggcvar
 from aggcvar.io.netlib.fetch import model_bytes
@@ -49,15 +48,8 @@ def measure(
     """Carry out `run` in a fresh child, and return the figures of its record."""
     # A child faults in each page that it first touches, which would dwarf a short solve.
     aggcvar.solve(_TOY, 64, tail=0.5, distribution=run.case.distribution, threads=1)
-    # A kernel that only this model needs is loaded late; the clock must not count that.
-    compiling: list[float] = []
-    with event.install_timer("numba:compiler_lock", compiling.append):
-        figures = _timed(model, run, time_limit, scheduler)
-    return figures | {
-        "seconds": round(figures["seconds"] - sum(compiling), 6),
-        "lp_seconds": round(figures["lp_seconds"], 6),
-        "compile_seconds": round(sum(compiling), 6),
-    }
+    figures = _timed(model, run, time_limit, scheduler)
+    return figures | {name: round(figures[name], 6) for name in ("seconds", "lp_seconds")}
 
 
 def solve_nominal(model: LinearProgram) -> Figures:

@@ -1,12 +1,10 @@
 """The package as a user installs it, away from the checkout. Needs the package index.
 
-This is one test because its steps share what is slow: a download of every dependency, and the
-only compilation of the kernels from nothing.
+This is one test because its steps share what is slow: a download of every dependency.
 """
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import venv
@@ -25,30 +23,26 @@ class Environment:
         self.home.mkdir()
         venv.create(self.folder, symlinks=True)
 
-    def pip(self, *arguments):
-        python = self.folder / "bin" / "python"
-        run(sys.executable, "-m", "pip", "--python", python, "-q", *arguments, cwd=self.home)
+    def pip(self, *arguments, path=None):
+        python, settings = self.folder / "bin" / "python", {"PATH": path or os.environ["PATH"]}
+        command = [sys.executable, "-m", "pip", "--python", python, "-q", *arguments]
+        run(*command, cwd=self.home, env=os.environ | settings | {"CC": ""})
 
-    def install_read_only(self, requirement):
-        self.pip("install", "--no-compile", requirement)
-        [self.package] = self.folder.glob("lib/*/site-packages/aggcvar")
-        # Permissions do not stop root, but a file in the place of the cache's folder does.
-        for module in list(self.package.rglob("__init__.py")):
-            module.with_name("__pycache__").touch()
-
-    def uninstall(self):
+    def install(self, requirement, path=None):
+        """In the place of any earlier install. Return the bytes of its libraries."""
         self.pip("uninstall", "--yes", "aggcvar")
-        shutil.rmtree(self.package, ignore_errors=True)
-        assert not (self.folder / "bin" / "aggcvar").exists()
+        assert not list(self.folder.glob("lib/*/site-packages/aggcvar/**/*.so"))
+        self.pip("install", "--no-compile", "--no-cache-dir", requirement, path=path)
+        return [file.read_bytes() for file in self.folder.glob("lib/*/*/aggcvar/**/*.so")]
 
     def solve_the_example(self):
-        """Return the result, and what was said on stderr."""
+        """Return the decision, and what was said on stderr. No compiler is on the path."""
         command = self.folder / "bin" / "aggcvar"
-        settings = {"cwd": self.home, "env": {"HOME": str(self.home), "PATH": os.defpath}}
+        settings = {"cwd": self.home, "env": {"HOME": str(self.home), "PATH": str(self.home)}}
         (self.home / "power.mps").unlink(missing_ok=True)
         run(command, "example", **settings)
         done = run(command, "solve", "power.mps", "--scenarios", "1e6", "--json", **settings)
-        return json.loads(done.stdout), done.stderr
+        return json.loads(done.stdout)["x"], done.stderr
 
 
 def run(*command, **settings):
@@ -58,23 +52,22 @@ def run(*command, **settings):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="assumes a POSIX virtual environment")
-def test_a_wheel_and_a_git_url_install_and_solve_and_cache_though_read_only(tmp_path):
-    run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT, cwd=tmp_path)
-    [wheel] = tmp_path.glob("*-py3-none-any.whl")
+def test_a_wheel_a_source_archive_without_a_compiler_and_a_git_url(tmp_path):
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+    [wheel], [archive] = tmp_path.glob("*-py3-none-*.whl"), tmp_path.glob("*.tar.gz")
+    assert not wheel.name.endswith("-any.whl")
     environment = Environment(tmp_path)
-    environment.install_read_only(wheel)
+    from_wheel = environment.install(wheel)
+    x, notice = environment.solve_the_example()
+    assert x
+    assert not notice
 
-    first, notice = environment.solve_the_example()
-    assert first["status"] == "optimal"
-    assert notice.lower().count("compiling") == len(notice.splitlines()) == 1
-    assert list(environment.home.rglob("*.nbi"))
-
-    second, notice = environment.solve_the_example()
-    assert (second["x"], notice) == (first["x"], "")
+    by_zig = environment.install(archive, path=str(environment.home))
+    assert len(by_zig) == len(from_wheel) > 0
+    assert not set(by_zig) & set(from_wheel)
+    assert environment.solve_the_example() == (x, "")  # Two compilers give the same bits.
 
     if not (ROOT / ".git").exists():
-        pytest.skip("the wheel works; the git URL needs a git checkout")
-    environment.uninstall()
-    environment.install_read_only(f"git+{ROOT.as_uri()}")
-    from_git, _ = environment.solve_the_example()
-    assert from_git["objective"] == pytest.approx(first["objective"], rel=2e-6)
+        pytest.skip("the wheel and the archive work; the git URL needs a git checkout")
+    environment.install(f"git+{ROOT.as_uri()}")
+    assert environment.solve_the_example() == (pytest.approx(x, rel=0.05, abs=0.05), "")

@@ -12,8 +12,7 @@ from aggcvar.distributions.labelled import Labelled, shared_labels
 from aggcvar.errors import InputError
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.elliptical import Elliptical
-from aggcvar.scenarios.philox import make_key
-from aggcvar.scenarios.source import Binding
+from aggcvar.scenarios.source import Binding, Key
 
 MAX_DF = 1e6
 """Past this, SciPy's chi-square quantiles lose digits, and a t is as good as normal."""
@@ -39,7 +38,7 @@ class _Joint(Distribution):
         order = model_order(columns)
         mean = np.broadcast_to(self._mean.ordered(self._names).values, self._width)[order]
         common, own = (self._shrink * root for root in self._spread._roots(self._names, order))
-        key = make_key(draw.seed, draw.stream)
+        key = Key(int(draw.seed), draw.stream)
         return Binding(Elliptical(mean, common, own, self._df, draw.size, key), columns[order])
 
 

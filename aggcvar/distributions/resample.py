@@ -6,9 +6,8 @@ from typing import Any
 from aggcvar.distributions.base import Distribution, Draw
 from aggcvar.io.tables import BoundTable, bind_table
 from aggcvar.model import LinearProgram
-from aggcvar.scenarios.philox import make_key
 from aggcvar.scenarios.resampled import Resampled
-from aggcvar.scenarios.source import Binding
+from aggcvar.scenarios.source import Binding, Key
 
 
 class Resample(Distribution):
@@ -33,5 +32,5 @@ class Resample(Distribution):
         table = bind_table(
             model, self._table, self._probabilities, draw.drop_missing, draw.table_options
         )
-        key = make_key(draw.seed, draw.stream)
+        key = Key(int(draw.seed), draw.stream)
         return BoundTable(Resampled(table.source, draw.size, key), table.columns, table.reading)

@@ -13,11 +13,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from aggcvar.arrays import Floats, Rows
-from aggcvar.engine import selection
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.profile import Profile, Window, locate, measure
 from aggcvar.risk import MASS_SLACK
 from aggcvar.scenarios import kernels
+from aggcvar.scenarios.kernels import selection
 from aggcvar.scenarios.source import Scan, Source
 from aggcvar.scenarios.table import Table
 

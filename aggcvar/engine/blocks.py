@@ -13,8 +13,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices, Rows, sum_by
-from aggcvar.engine import selection
 from aggcvar.scenarios import kernels
+from aggcvar.scenarios.kernels import selection
 
 Summer = Callable[[Indices, Indices, int], Floats]
 """``summer(members, groups, count)`` adds up the members' rows, times their masses, by group."""

@@ -1,6 +1,5 @@
 """When to stop: the time limit and Ctrl-C."""
 
-import logging
 import math
 import signal
 import threading
@@ -8,8 +7,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
-
-from numba.core import event
 
 Reason = Literal["time_limit", "interrupted"]
 
@@ -22,7 +19,7 @@ class Stop(Exception):
 
 
 class Clock:
-    """Seconds since the solve began. Compiling, which happens once per install, is not counted."""
+    """Seconds since the solve began."""
 
     def __init__(self) -> None:
         self.start(None)
@@ -32,11 +29,10 @@ class Clock:
         self.interrupted = False
         self.lp_seconds = 0.0
         self._started = time.perf_counter()
-        self._paused_at: float | None = None
 
     @property
     def seconds(self) -> float:
-        return (self._paused_at or time.perf_counter()) - self._started
+        return time.perf_counter() - self._started
 
     @property
     def remaining(self) -> float:
@@ -50,13 +46,6 @@ class Clock:
     def grant(self, seconds: float) -> None:
         """After a stop, allow this much longer."""
         self.interrupted, self.limit = False, self.seconds + seconds
-
-    def pause(self) -> None:
-        self._paused_at = time.perf_counter()
-
-    def resume(self) -> None:
-        self._started = time.perf_counter() - self.seconds
-        self._paused_at = None
 
     @contextmanager
     def trapping_interrupts(self) -> Iterator[None]:
@@ -77,23 +66,3 @@ class Clock:
         finally:
             if ours:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-class Compiling(event.Listener):
-    """Says that Numba is compiling, once, and holds the clock meanwhile."""
-
-    def __init__(self, clock: Clock) -> None:
-        self._clock, self._depth, self._announced = clock, 0, False
-
-    def on_start(self, _: Any) -> None:
-        if not self._announced:
-            logging.getLogger("aggcvar").info("Compiling kernels; later runs will skip this.")
-            self._announced = True
-        if self._depth == 0:
-            self._clock.pause()
-        self._depth += 1
-
-    def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self._clock.resume()

@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from aggcvar.arrays import Floats, sum_by
-from aggcvar.engine import selection
 from aggcvar.engine.executor import Threads
 from aggcvar.risk import MASS_SLACK
+from aggcvar.scenarios.kernels import selection
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source
 

@@ -7,11 +7,8 @@ polynomial give it to 1e-10 for any ``df > 1``, with no rejection, logarithm or 
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.scenarios.jit import kernel
 
-COLUMN = 2**32 - 1
-"""The stream's last column, so that a t shares its normal draws with the normal."""
-
+# As in kernels/elliptical.c, which evaluates the pieces.
 _REACH = 6.4  # 32-bit uniforms have normal quantiles within ±6.34
 _PIECES, _TERMS = 128, 8
 _STEP = 2 * _REACH / _PIECES
@@ -28,15 +25,3 @@ def tabulate(df: float) -> Floats:
         z < 0, special.gammaincinv(df / 2, nearer), special.gammainccinv(df / 2, nearer)
     )
     return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), np.sqrt(df / 2 / gamma)).T)
-
-
-@kernel
-def to_factors(values: Floats, pieces: Floats) -> None:
-    """Turn standard normals into factors, in place."""
-    for i in range(values.size):
-        position = (values[i] + _REACH) * (1 / _STEP)
-        piece = np.uint32(position)
-        t, factor = 2.0 * (position - piece) - 1.0, 0.0
-        for term in range(_TERMS):
-            factor = factor * t + pieces[piece, term]
-        values[i] = factor

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from aggcvar.arrays import Floats, Indices, Rows
-from aggcvar.scenarios import fused, philox
+from aggcvar.arrays import Floats, Rows
+from aggcvar.scenarios.kernels import library
+from aggcvar.scenarios.kernels.library import TILE
 from aggcvar.scenarios.multipliers import Multiplier
-from aggcvar.scenarios.source import Scan, Source, Span, cut
+from aggcvar.scenarios.source import Key, Scan, Source, Span, cut
 
 
 class PerturbedCosts(Source):
@@ -27,54 +28,46 @@ class PerturbedCosts(Source):
         if isinstance(multipliers, Multiplier):
             multipliers = [multipliers] * self.width
         pairs = zip(multipliers, costs.tolist(), strict=True)
-        self._laws = np.array([multiplier.law(cost) for multiplier, cost in pairs])
+        self._laws = np.array([multiplier.law(cost) for multiplier, cost in pairs], np.float64)
         self._has_spikes = bool(self._laws[:, 3].any())
-        self._key = philox.make_key(seed, stream)
+        self._draws = self._laws, self.width, *Key(int(seed), stream)
+        """The last arguments of every kernel."""
 
     def spans(self) -> Iterator[Span]:
-        # A few milliseconds each: long enough to hide Python, short enough to stop on time.
-        return cut(self.size, min(max(2**21 // self.width // fused.TILE, 1) * fused.TILE, 2**17))
+        # A millisecond or so each: long enough to hide Python, short enough to stop on time.
+        return cut(self.size, min(max(2**21 // self.width // TILE, 1) * TILE, 2**17))
 
     def read(self, start: int, stop: int) -> Rows:
-        return fused.read(start, stop - start, self._laws, self._key).T
+        columns = np.empty((self.width, stop - start))
+        library.c.independent_read(columns, start, stop - start, *self._draws)
+        return columns.T
 
     def losses(self, start: int, stop: int, x: Floats) -> Floats:
-        skip = start % philox.BATCH
-        return fused.losses(start - skip, stop - start + skip, x, self._laws, self._key)[skip:]
+        losses = np.empty(stop - start)
+        library.c.independent_losses(losses, start, stop - start, x, *self._draws)
+        return losses
 
     def scan(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        return self._scan(start, stop, x, low, high, np.flatnonzero(x == 0), self._has_spikes)
+        return self._scan(start, stop - start, x, low, high, used_only=False)
 
     def scan_used(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        return self._scan(start, stop, x, low, high, np.empty(0, np.intp), False)
+        return self._scan(start, stop - start, x, low, high, used_only=True)
 
     def generate(self) -> None:
         """Draw every value once and keep none. Benchmarks measure solves against this."""
-        fused.generate(self.size, self._laws, self._key)
+        library.c.independent_generate(self.size, *self._draws)
 
     def _scan(
-        self,
-        start: int,
-        stop: int,
-        x: Floats,
-        low: float,
-        high: float,
-        unused: Indices,
-        outliers: bool,
+        self, start: int, count: int, x: Floats, low: float, high: float, used_only: bool
     ) -> Scan:
-        if start % philox.BATCH:
-            return super().scan(start, stop, x, low, high)
-        total, above, sums, rows = fused.scan(
-            start,
-            stop - start,
-            x,
-            low,
-            high,
-            np.flatnonzero(x),
-            unused,
-            outliers,
-            self._laws,
-            self._key,
-        )
+        used = int(np.count_nonzero(x))
+        tile = min(max(2**16 // max(used, 1) // 128 * 128, 256), TILE)  # to fit the second cache
+        outliers = self._has_spikes and not used_only and bool(-np.inf < low < high < np.inf)
+        band, sums, totals = np.empty((count, self.width)), np.zeros(self.width), np.zeros(2)
+        kept = library.c.independent_scan(
+            band, sums, totals, library.scratch(used * (tile + 8)), tile, start, count,
+            x, low, high, used_only, outliers, *self._draws,
+        )  # fmt: skip
         mass = 1 / self.size
-        return Scan(total * mass, above * mass, sums * mass, rows, np.full(len(rows), mass))
+        total, above = (totals * mass).tolist()
+        return Scan(total, above, sums * mass, band[:kept].copy(), np.full(kept, mass))

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -22,6 +22,13 @@ Span = tuple[int, int]
 
 CONSTANT = -1
 """In `Binding.columns`, the column that adds to the objective whatever the decision."""
+
+
+class Key(NamedTuple):
+    """Which random numbers a source draws: see kernels/philox.h. Solves use stream 0."""
+
+    seed: int
+    stream: int = 0
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from aggcvar.service.worker import GRACE, Died, Stopped, Worker
 _PAUSE = 0.5
 """Seconds between looks at what gives no signal: expiry, an idle worker's death, a full disk."""
 
-_WARM_SECONDS = 600.0  # the first start after an install compiles the kernels
+_WARM_SECONDS = 600.0  # A checkout whose C has changed compiles it first.
 _UNSTORED = "The result could not be stored: the server's disk is full or failing."
 
 log = logging.getLogger("aggcvar.service")

@@ -7,10 +7,8 @@ from copy import copy
 from dataclasses import replace
 from typing import Any, Self
 
-from numba.core import event
-
 from aggcvar.checks import require_function
-from aggcvar.engine.clock import Clock, Compiling, Stop
+from aggcvar.engine.clock import Clock, Stop
 from aggcvar.engine.cluster import Cluster
 from aggcvar.engine.diagnosis import leanest_ray
 from aggcvar.engine.driver import Driver
@@ -56,7 +54,7 @@ class Session:
         self._turn_to(instance or self.instance)
         clock = self._clock
         clock.start(self.instance.options.time_limit)
-        with clock.trapping_interrupts(), event.install_listener("numba:compile", Compiling(clock)):
+        with clock.trapping_interrupts():
             try:
                 self._threads.connect()
                 problem = self._problem()

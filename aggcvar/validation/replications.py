@@ -14,11 +14,11 @@ from functools import partial
 import numpy as np
 from scipy.special import stdtrit
 
-from aggcvar.engine import selection
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
 from aggcvar.estimates import CONFIDENCE, Estimate, LimitEstimate, Validation
 from aggcvar.result import Result
+from aggcvar.scenarios.kernels import selection
 from aggcvar.solver.instance import Instance
 from aggcvar.solver.session import Session
 from aggcvar.validation.intervals import Exposure, Intervals

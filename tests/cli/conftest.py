@@ -31,8 +31,7 @@ def run(capsys):
     def run(command):
         code = main(command.split())
         out, err = capsys.readouterr()
-        # Whichever test first needs a kernel gets the notice that it is being compiled.
-        return Run(code, out, [line for line in err.splitlines() if "compil" not in line.lower()])
+        return Run(code, out, err.splitlines())
 
     return run
 

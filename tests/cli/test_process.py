@@ -14,7 +14,7 @@ import pytest
 AGGCVAR = [sys.executable, "-m", "aggcvar"]
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 PATIENCE = 300
-"""Seconds after which a process has hung, even if it had every kernel to compile."""
+"""Seconds after which a process has hung."""
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 
@@ -31,7 +31,7 @@ def started(command, **settings):
 def finished(command, **settings):
     with started(command, **settings) as process:
         out, err = process.communicate(timeout=PATIENCE)
-    return process.returncode, out, [x for x in err.splitlines() if "compil" not in x.lower()]
+    return process.returncode, out, err.splitlines()
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_starting_loads_no_heavy_library(arguments):
     done = subprocess.run([sys.executable, "-X", "importtime", *arguments], check=True, **PIPES)
     loaded = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
     assert "aggcvar" in loaded
-    assert not loaded & {"numba", "pandas", "matplotlib", "scipy", "highspy"}
+    assert not loaded & {"pandas", "matplotlib", "scipy", "highspy"}
 
 
 @posix_only

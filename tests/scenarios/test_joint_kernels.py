@@ -9,13 +9,16 @@ from scipy import special, stats
 
 from aggcvar.scenarios import cholesky, mixing
 from aggcvar.scenarios.elliptical import Elliptical
-from aggcvar.scenarios.philox import make_key
+from aggcvar.scenarios.kernels import library
 from aggcvar.scenarios.resampled import Resampled
+from aggcvar.scenarios.source import Key
 from aggcvar.scenarios.table import Table
 from aggcvar.scenarios.without import Without
 
+pytestmark = pytest.mark.usefixtures("each_path")
+
 SIZE, SEED, STREAM = 2500, 2**40 + 7, 3
-KEY = make_key(SEED, STREAM)
+KEY = Key(SEED, STREAM)
 RANDOM = np.random.default_rng(1)
 MEAN, COMMON = RANDOM.normal(size=7), RANDOM.normal(size=(7, 5))
 OWN = np.array([1, 0, 2, 0.5, 0, 3, 1])
@@ -66,7 +69,7 @@ def test_losses_and_scans_agree_with_the_rows(df, shape, x):
             kept = np.isin(rows[:, 0], found.rows[:, 0])
             inside, above = (losses >= window[0]) & (losses <= window[1]), losses > window[1]
             assert kept[inside].all()
-            if df is None and start != 5:  # the fused scan of a normal has no outliers to keep
+            if df is None:  # a normal has no outliers to keep
                 assert (kept == inside).all()
             np.testing.assert_array_equal(found.rows, rows[kept])
             sums = rows[above & ~kept].sum(axis=0)
@@ -93,7 +96,7 @@ def test_the_mixing_factor_is_accurate_over_all_uniforms(df):
     z = np.linspace(special.ndtri(2.0**-33), -special.ndtri(2.0**-33), 3001)
     tail = special.ndtr(-abs(z))
     exact = np.sqrt(df / np.where(z < 0, stats.chi2.ppf(tail, df), stats.chi2.isf(tail, df)))
-    mixing.to_factors(z, mixing.tabulate(df))
+    library.c.to_factors(z, z.size, mixing.tabulate(df))
     np.testing.assert_allclose(z, exact, rtol=1e-10)
 
 

@@ -6,10 +6,13 @@ from randomgen import Philox
 from scipy import stats
 
 from aggcvar import InputError
-from aggcvar.scenarios import kernels, philox, quantiles
+from aggcvar.scenarios import kernels
+from aggcvar.scenarios.kernels import library
 from aggcvar.scenarios.multipliers import Multiplier
 from aggcvar.scenarios.perturbed import PerturbedCosts
 from aggcvar.scenarios.table import Table
+
+pytestmark = pytest.mark.usefixtures("each_path")
 
 COSTS = np.array([2.0, -3.0, 0.5, 1.0, 7.0])
 
@@ -29,9 +32,10 @@ def source(text, costs=COSTS, seed=3, stream=0):
 def test_bit_identical_to_randomgen(start, seed, stream):
     expected = np.column_stack([reference(start, 333, k, seed, stream) for k in range(3)])
     assert (source("uniform", np.ones(3), seed, stream).read(start, start + 333) == expected).all()
-    chosen, picked = np.random.default_rng(0).integers(0, 333, 16), np.empty(16)
-    philox.pick(picked, start + chosen, 2, philox.make_key(seed, stream), 0.0, 1.0)
-    assert (picked == expected[chosen, 2]).all()
+    # With so few scenarios wanted, a scan picks the columns that have no weight one by one.
+    ones, low = source("uniform", np.ones(3), seed, stream), 0.9
+    band = ones.scan(start, start + 333, np.array([1.0, 0, 0]), low, 1.0).rows
+    np.testing.assert_array_equal(band, expected[expected[:, 0] >= low])
 
 
 def mixture(u, mean=1, sd=0.4, share=0.05, spike=10):
@@ -62,7 +66,7 @@ def test_multipliers_are_quantiles_of_the_stream(text, quantile):
 def test_normal_quantile_far_out():
     uniforms = np.concatenate([np.logspace(-30, -1, 200), 1 - np.logspace(-15, -1, 200)])
     values = uniforms.copy()
-    quantiles.invert_normal(values, 0.0, 1.0, 0.0, 0.0)
+    library.c.to_normals(values, values.size)
     np.testing.assert_allclose(values, stats.norm.ppf(uniforms), rtol=1e-14)
 
 

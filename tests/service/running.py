@@ -23,7 +23,7 @@ _ROWS = np.random.default_rng(1).normal([0.001, 0.002, 0.004], [0.01, 0.02, 0.04
 RETURNS = ("bonds,gold,shares\n" + "".join(f"{a},{b},{c}\n" for a, b, c in _ROWS)).encode()
 COSTS = b"gas,hydro\n" + "".join(f"{900 + 7 * k},{2500 - 5 * k}\n" for k in range(300)).encode()
 
-_PATIENCE = 300  # a first run compiles the kernels
+_PATIENCE = 300
 
 # Python runs this as each process starts. It stands in for models that crash or hang HiGHS.
 _FAULTS = """

@@ -31,7 +31,7 @@ def run(capsys):
         code = main(["solve", *command.split()])
         out, err = capsys.readouterr()
         out = re.sub(r'(seconds": |Time) *[\d.e-]+', r"\1", out)
-        return code, out, re.sub(r"(?m)^Compiling.*\n", "", err)
+        return code, out, err
 
     return run
 

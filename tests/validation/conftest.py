@@ -25,6 +25,6 @@ def run(capsys):
     def run(command):
         code = main(command.split())
         out, err = capsys.readouterr()
-        return code, out, [line for line in err.splitlines() if "compil" not in line.lower()]
+        return code, out, err.splitlines()
 
     return run

@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.engine import selection
 from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
 from aggcvar.engine.run import Figures
+from aggcvar.scenarios.kernels import selection
 
 
 @dataclass(frozen=True)

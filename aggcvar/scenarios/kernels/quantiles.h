@@ -1,0 +1,120 @@
+/* From uniforms to other laws, by inversion. */
+#pragma once
+
+#include "loops.h"
+
+/* A polynomial, with its coefficients from the highest power down. */
+INLINE double polynomial(const double *coefficients, int terms, double x) {
+    double value = coefficients[0];
+    UNROLLED for (int k = 1; k < terms; k++) value = value * x + coefficients[k];
+    return value;
+}
+
+INLINE uint64_t bits_of(double x) {
+    uint64_t bits;
+    memcpy(&bits, &x, 8);
+    return bits;
+}
+
+INLINE double with_bits(uint64_t bits) {
+    double x;
+    memcpy(&x, &bits, 8);
+    return x;
+}
+
+/* ln 2 in two parts. The first is short enough that a whole multiple of it is exact. */
+static const double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
+
+/* Of a positive, normal x = 2^k·m with m near 1: ln m = 2·artanh s, for s = (m − 1)/(m + 1). */
+INLINE double logarithm(double x) {
+    static const double SERIES[] = {2. / 21, 2. / 19, 2. / 17, 2. / 15, 2. / 13,
+                                    2. / 11, 2. / 9,  2. / 7,  2. / 5,  2. / 3};
+    const uint64_t exponent = (bits_of(x) + (bits_of(1) - bits_of(0.70710678118654752))) >> 52;
+    const double k = with_bits(bits_of(0x1p52) | exponent) - (0x1p52 + 1023);
+    const double m = with_bits(bits_of(x) - ((exponent - 1023) << 52));
+    const double s = (m - 1) / (m + 1);
+    return k * LN2_HIGH + (2 * s + (s * (s * s) * polynomial(SERIES, 10, s * s) + k * LN2_LOW));
+}
+
+/* e^x = 2^k·e^r with |r| ≤ ½·ln 2, by Taylor's series. It stays within the normal doubles. */
+INLINE double exponential(double x) {
+    static const double SERIES[] = {
+        1. / 6227020800, 1. / 479001600, 1. / 39916800, 1. / 3628800, 1. / 362880, 1. / 40320,
+        1. / 5040,       1. / 720,       1. / 120,      1. / 24,      1. / 6,      1. / 2,
+        1,               1};
+    x = smaller(709, larger(-708, x));
+    const double rounded = x * 1.4426950408889634 + 0x1.8p52; /* Its last bits now hold k. */
+    const double k = rounded - 0x1.8p52, r = x - k * LN2_HIGH - k * LN2_LOW;
+    return polynomial(SERIES, 14, r) * with_bits((bits_of(rounded) + 1023) << 52);
+}
+
+/* Wichura's rational approximations of the normal quantile (AS 241, 1988), good to 1e-16. */
+typedef struct {
+    double numerator[8], denominator[8];
+} Rational;
+
+static const double CENTRAL_REACH = 0.425;
+static const Rational CENTRAL = {
+    {2.5090809287301226727e3, 3.3430575583588128105e4, 6.7265770927008700853e4,
+     4.5921953931549871457e4, 1.3731693765509461125e4, 1.9715909503065514427e3,
+     1.3314166789178437745e2, 3.3871328727963666080},
+    {5.2264952788528545610e3, 2.8729085735721942674e4, 3.9307895800092710610e4,
+     2.1213794301586595867e4, 5.3941960214247511077e3, 6.8718700749205790830e2,
+     4.2313330701600911252e1, 1}};
+static const Rational NEAR_TAIL = {
+    {7.74545014278341407640e-4, 2.27238449892691845833e-2, 2.41780725177450611770e-1,
+     1.27045825245236838258, 3.64784832476320460504, 5.76949722146069140550,
+     4.63033784615654529590, 1.42343711074968357734},
+    {1.05075007164441684324e-9, 5.47593808499534494600e-4, 1.51986665636164571966e-2,
+     1.48103976427480074590e-1, 6.89767334985100004550e-1, 1.67638483018380384940,
+     2.05319162663775882187, 1}};
+static const Rational FAR_TAIL = {
+    {2.01033439929228813265e-7, 2.71155556874348757815e-5, 1.24266094738807843860e-3,
+     2.65321895265761230930e-2, 2.96560571828504891230e-1, 1.78482653991729133580,
+     5.46378491116411436990, 6.65790464350110377720},
+    {2.04426310338993978564e-15, 1.42151175831644588870e-7, 1.84631831751005468180e-5,
+     7.86869131145613259100e-4, 1.48753612908506148525e-2, 1.36929880922735805310e-1,
+     5.99832206555887937690e-1, 1}};
+
+INLINE double rational(const Rational *f, double x) {
+    return polynomial(f->numerator, 8, x) / polynomial(f->denominator, 8, x);
+}
+
+/* Turn up to a tile of uniforms into normals, except the top `share`: exponentials of mean `spike`.
+ *
+ * Four values in five need no logarithm. One loop treats all as such, and the rest are done again.
+ */
+static inline void invert_normal(double *restrict values, Index count, double mean, double sd,
+                                 double share, double spike) {
+    const double cut = 1 - share, stretch = 1 / cut;
+    ALIGNED double uniforms[TILE], logs[TILE], z[TILE];
+    uint8_t is_outer[TILE + 4];
+    Place outer[TILE + 4];
+    for (Index i = 0; i < count; i++)
+        is_outer[i] = magnitude(values[i] * stretch - 0.5) > CENTRAL_REACH;
+    const Index listed = list_flagged(outer, is_outer, count);
+    for (Index i = 0; i < listed; i++) uniforms[i] = values[outer[i]];
+
+    for (Index i = 0; i < count; i++) {
+        const double q = values[i] * stretch - 0.5;
+        values[i] = mean + sd * q * rational(&CENTRAL, CENTRAL_REACH * CENTRAL_REACH - q * q);
+    }
+
+    const Index padded = round_up(listed, 8); /* which spares three loops their slow last rounds */
+    fill(uniforms + listed, 0.01, padded - listed);
+    int64_t far = 0;
+    for (Index i = 0; i < padded; i++) {
+        const double u = uniforms[i], nearer = larger(smaller(u, cut - u) * stretch, 1e-300);
+        logs[i] = -logarithm(u >= cut ? (1 - u) / share : nearer);
+        far += logs[i] > 25;
+    }
+    for (Index i = 0; i < padded; i++)
+        z[i] = rational(&NEAR_TAIL, __builtin_sqrt(magnitude(logs[i])) - 1.6);
+    for (Index i = 0; far && i < listed; i++)
+        if (logs[i] > 25) z[i] = rational(&FAR_TAIL, __builtin_sqrt(logs[i]) - 5);
+    for (Index i = 0; i < padded; i++) {
+        const double normal = mean + sd * __builtin_copysign(z[i], uniforms[i] - 0.5 * cut);
+        z[i] = uniforms[i] >= cut ? spike * logs[i] : normal;
+    }
+    for (Index i = 0; i < listed; i++) values[outer[i]] = z[i];
+}

@@ -1,0 +1,96 @@
+/* Kernels over a vector of losses and their probabilities. selection.py says what each returns. */
+#include "loops.h"
+
+/* Quickselect. `values` and `amounts` are scratch, as long as `losses`. */
+KERNEL double select_loss(double *values, double *amounts, const double *losses,
+                          const double *masses, Index count, double mass) {
+    for (uint64_t state = 1;;) {
+        state = state * 6364136223846793005 + 1442695040888963407;
+        const double pivot = losses[(state >> 16) % (uint64_t)count];
+        double above = 0, level = 0;
+        SUM(above, i, count, (losses[i] > pivot) * masses[i]);
+        SUM(level, i, count, (losses[i] == pivot) * masses[i]);
+        if (above <= mass && mass < above + level) return pivot;
+        const double side = above > mass ? 1 : -1;
+        if (above <= mass) mass -= above + level;
+        Index kept = 0;
+        for (Index i = 0; i < count; i++) {
+            const double loss = losses[i];
+            values[kept] = loss, amounts[kept] = masses[i];
+            kept += side * loss > side * pivot;
+        }
+        if (kept == 0) return pivot;
+        losses = values, masses = amounts, count = kept;
+    }
+}
+
+KERNEL void loss_totals(double *totals, const double *losses, const double *masses, Index count,
+                        double high) {
+    for (Index at = 0; at < count; at += TILE) {
+        const double *l = losses + at, *m = masses + at;
+        const Index size = fewer(TILE, count - at);
+        totals[0] += dot(l, m, size);
+        SUM(totals[1], i, size, (l[i] > high) * m[i]);
+        SUM(totals[2], i, size, (l[i] > high) * m[i] * l[i]);
+    }
+}
+
+KERNEL void excess_between(double *excesses, const double *start, const double *end,
+                           double t_start, double t_end, const double *masses, Index count,
+                           const double *steps, Index step_count) {
+    for (Index at = 0; at < count; at += TILE) {
+        const double *a = start + at, *b = end + at, *m = masses + at;
+        const Index size = fewer(TILE, count - at);
+        for (Index k = 0; k < step_count; k++) {
+            const double step = steps[k], t = t_start + step * (t_end - t_start);
+            SUM(excesses[k], i, size, m[i] * larger(a[i] + step * (b[i] - a[i]) - t, 0));
+        }
+    }
+}
+
+KERNEL void side_distances(double *sums, const double *losses, const double *masses,
+                           const Index *labels, Index count, double t) {
+    for (Index i = 0; i < count; i++)
+        sums[2 * labels[i] + (losses[i] > t)] += masses[i] * magnitude(losses[i] - t);
+}
+
+KERNEL void side_masses(double *sums, const bool *sides, const double *masses, const Index *labels,
+                        Index count) {
+    for (Index i = 0; i < count; i++) sums[2 * labels[i] + sides[i]] += masses[i];
+}
+
+/* `moved` has one place to spare. */
+KERNEL Index relabel(Index *moved, Index *labels, const bool *sides, Index count,
+                     const Index *targets) {
+    Index listed = 0;
+    for (Index i = 0; i < count; i++) {
+        const Index target = targets[2 * labels[i] + sides[i]];
+        moved[listed] = i;
+        listed += target != labels[i];
+        labels[i] = target;
+    }
+    return listed;
+}
+
+KERNEL void refine_codes(uint64_t *codes, const double *losses, Index count, double low,
+                         double high) {
+    for (Index i = 0; i < count; i++)
+        codes[i] = (codes[i] + (losses[i] >= low) + (losses[i] > high)) * 0x9E3779B97F4A7C15;
+}
+
+/* `table` is a hash table of 2·count + 1 zeros. Each slot comes to hold a place, counted from 1. */
+KERNEL Index number_codes(uint64_t *distinct, Index *places, Index *table, const uint64_t *codes,
+                          Index count) {
+    const uint64_t slots = 2 * (uint64_t)count + 1;
+    Index listed = 0;
+    for (Index i = 0; i < count; i++) {
+        uint64_t slot = (codes[i] >> 32) * slots >> 32;
+        while (table[slot] && distinct[table[slot] - 1] != codes[i]) slot = (slot + 1) % slots;
+        if (!table[slot]) {
+            distinct[listed] = codes[i];
+            table[slot] = ++listed;
+        }
+        places[i] = table[slot] - 1;
+    }
+    return listed;
+}
