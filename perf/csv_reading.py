@@ -23,7 +23,10 @@ from perf.report import print_table
 WIDTH, CHUNK = 100, 20_000
 READERS = {
     "pandas": ("from pandas import read_csv", "read_csv(path)"),
-    "aggcvar": ("from aggcvar.io.tables import read_table", "read_table(path, holds='returns')"),
+    "aggcvar": (
+        "from aggcvar.io.tables.reading import read_table",
+        "read_table(path, holds='returns')",
+    ),
 }
 _TIMED = """import json, sys, time
 {}

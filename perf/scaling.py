@@ -14,22 +14,16 @@ POWERS = {"afiro": range(3, 10), "adlittle": range(3, 9)}
 Series = dict[str, dict[int, Usage]]
 
 
-def start_up(afiro: Path) -> None:
-    rounds = [[run_solve(afiro, "--scenarios", n).seconds for n in (100, 1e7)] for _ in range(5)]
-    small, large = map(median, zip(*rounds, strict=True))
-    header = ["afiro, whole process", "N = 100 (s)", "N = 1e7 (s)", "Ratio"]
-    print_table(header, [["median of 5", small, large, large / small]])
-
-
 def threads(paths: dict[str, Path]) -> None:
     rows = []
-    for name, size in (("afiro", 3e8), ("adlittle", 5e7)):
-        one, two = (
-            run_solve(paths[name], "--scenarios", size, "--threads", count).result["seconds"]
-            for count in (1, 2)
-        )
-        rows.append([name, f"{size:.0e}", one, two, one / two])
-    print_table(["Model", "N", "One thread (s)", "Two threads (s)", "Ratio"], rows)
+    for name, path in paths.items():
+        rounds = [
+            [run_solve(path, "--scenarios", 1e8, "--threads", n).result["seconds"] for n in (1, 2)]
+            for _ in range(5)
+        ]
+        one, two = map(median, zip(*rounds, strict=True))
+        rows.append([name, one, two, one / two])
+    print_table(["Model at 1e8", "One thread (s)", "Two threads (s)", "Ratio"], rows)
 
 
 def growth(paths: dict[str, Path]) -> Series:
@@ -76,7 +70,6 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         paths = {name: save_model(name, Path(folder)) for name in POWERS}
         run_solve(paths["adlittle"], "--scenarios", 1e6)  # warms the caches
-        start_up(paths["afiro"])
         threads(paths)
         series = growth(paths)
     if plot:

@@ -3,7 +3,6 @@
 import os
 import sys
 import tempfile
-import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -60,6 +59,8 @@ def _obstacle(path: Path, inputs: Iterable[str | None]) -> str | None:
 
 def _with_tables(inputs: Iterable[str | None]) -> Iterator[str]:
     """The inputs, and the table that each distribution file among them resamples."""
+    import tomllib
+
     from aggcvar.distributions.file import MAX_BYTES
     from aggcvar.io.text import open_text
 

@@ -14,8 +14,8 @@ from aggcvar.arrays import Floats
 from aggcvar.errors import InputError
 from aggcvar.io.cells import from_text
 from aggcvar.io.sheet import distinct
-from aggcvar.io.tables import NamedTable, read_table
 from aggcvar.io.tables.grid import shorten
+from aggcvar.io.tables.reading import NamedTable, read_table
 from aggcvar.io.text import open_text
 from aggcvar.portfolio.bounds import side_order
 

@@ -3,9 +3,8 @@
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 
-import rich.progress
 from rich.console import Console
 
 from aggcvar.cli.terminal import say
@@ -18,32 +17,38 @@ _LOG_HEADS = ("iter", "sample", "objective", "bound", "gap", "blocks", "passes",
 @contextmanager
 def watching(target_gap: float, verbose: bool) -> Iterator[Callable[[Progress], None]]:
     """Yield the callback for a solve. The bar is erased at the end."""
-    console = Console(stderr=True)
-    bar = rich.progress.Progress(
-        rich.progress.BarColumn(bar_width=16),
-        rich.progress.TimeElapsedColumn(),
-        rich.progress.TextColumn("{task.description}"),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-    )
-    task = bar.add_task("starting", total=None)
     done, gap, logged = 0.0, "", 0
 
     def callback(progress: Progress) -> None:
         nonlocal done, gap, logged
         done = max(done, share_done(progress, target_gap))
         gap = _gap(progress) or gap  # a larger sample has none until its first pass ends
-        bar.update(task, total=1, completed=done, description=f"{progress.passes:.2f} passes{gap}")
+        show(done, f"{progress.passes:.2f} passes{gap}")
         if verbose and progress.iteration > logged:  # a long pass repeats its iteration
             if not logged:
                 say(_LOG_ROW.format(*_LOG_HEADS))
             say(_log_line(progress))
             logged = progress.iteration
 
-    # Rich alone would take a log file for a terminal wherever FORCE_COLOR is set.
-    with bar if sys.stderr.isatty() and console.is_interactive else nullcontext():
+    with _bar() as show:
         yield callback
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[float, str], None]]:
+    """Yield what sets the bar's share and words. Off a terminal, that does nothing."""
+    # Rich alone would take a log file for a terminal wherever FORCE_COLOR is set.
+    if not (sys.stderr.isatty() and (console := Console(stderr=True)).is_interactive):
+        yield lambda share, words: None
+        return
+    from rich import progress
+
+    bar, text = progress.BarColumn(bar_width=16), progress.TextColumn("{task.description}")
+    columns = bar, progress.TimeElapsedColumn(), text
+    shown = progress.Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task = shown.add_task("starting", total=None)
+    with shown:
+        yield lambda share, words: shown.update(task, total=1, completed=share, description=words)
 
 
 def share_done(progress: Progress, target_gap: float) -> float:

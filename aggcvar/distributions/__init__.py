@@ -7,7 +7,6 @@ import os
 from typing import Any
 
 from aggcvar.distributions.base import Distribution, Draw
-from aggcvar.distributions.file import DistributionFile
 from aggcvar.distributions.independent import Independent
 from aggcvar.errors import InputError
 from aggcvar.sampling import is_distribution_file
@@ -21,6 +20,8 @@ def as_distribution(given: Any) -> Distribution:
     if isinstance(given, Distribution):
         return given
     if is_distribution_file(given) or isinstance(given, os.PathLike):
+        from aggcvar.distributions.file import DistributionFile  # which loads every kind
+
         return DistributionFile(os.fspath(given))
     if given is None or isinstance(given, str):
         return Independent(Multiplier.parse("uniform" if given is None else given))

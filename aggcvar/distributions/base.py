@@ -9,8 +9,7 @@ import numpy as np
 from aggcvar.arrays import Indices
 from aggcvar.errors import InputError, did_you_mean
 from aggcvar.io.tables.grid import shorten
-from aggcvar.io.tables.names import Variables, fold
-from aggcvar.io.tables.roles import CONSTANT_NAME
+from aggcvar.io.tables.names import CONSTANT_NAME, Variables, fold
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.source import CONSTANT, Binding
 from aggcvar.table_reading import TableOptions

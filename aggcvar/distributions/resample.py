@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from aggcvar.distributions.base import Distribution, Draw
-from aggcvar.io.tables import BoundTable, bind_table
+from aggcvar.io.tables.binding import BoundTable, bind_table
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.resampled import Resampled
 from aggcvar.scenarios.source import Binding, Key

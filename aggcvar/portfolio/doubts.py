@@ -10,8 +10,8 @@ import numpy as np
 
 from aggcvar.arrays import Floats, Indices
 from aggcvar.errors import InputWarning
-from aggcvar.io.tables import NamedTable
 from aggcvar.io.tables.grid import for_flag, shorten, some
+from aggcvar.io.tables.reading import NamedTable
 from aggcvar.portfolio.options import PortfolioOptions
 
 GLIMPSE = 64

@@ -10,10 +10,10 @@ import pandas as pd
 
 from aggcvar.arrays import Floats, as_floats
 from aggcvar.errors import InputError, did_you_mean
-from aggcvar.io.tables import NamedTable, read_table
 from aggcvar.io.tables.dates import chronological
 from aggcvar.io.tables.grid import shorten
 from aggcvar.io.tables.in_memory import as_pandas, is_pandas
+from aggcvar.io.tables.reading import NamedTable, read_table
 from aggcvar.memory import require_memory
 from aggcvar.portfolio.assets import Assets, as_name, by_label, has_labels
 from aggcvar.portfolio.doubts import GLIMPSE, doubted_prices, doubted_returns, noted, warned

@@ -8,7 +8,7 @@ import numpy as np
 
 from aggcvar.distributions import Distribution, Draw, as_distribution
 from aggcvar.errors import InputError
-from aggcvar.io.tables import BoundTable, bind_table
+from aggcvar.io.tables.binding import BoundTable, bind_table
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
 from aggcvar.sampling import is_count, parse_count, require_table

@@ -7,7 +7,7 @@ from typing import Any
 
 from aggcvar.engine.formulation import Loss
 from aggcvar.errors import InputError
-from aggcvar.io.tables import BoundTable
+from aggcvar.io.tables.binding import BoundTable
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options

@@ -5,9 +5,9 @@ import re
 import pytest
 from typer.main import get_command
 
-from aggcvar.cli.app import app
+from aggcvar.cli.app import application
 
-COMMANDS = get_command(app).commands
+COMMANDS = get_command(application()).commands
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -49,6 +49,17 @@ def test_starting_loads_no_heavy_library(arguments):
     assert not loaded & {"pandas", "matplotlib", "scipy", "highspy"}
 
 
+def test_the_main_job_loads_only_what_it_needs(power):
+    job = "from aggcvar.cli import main; main('solve power.mps --scenarios 1e4'.split())"
+    command = [sys.executable, "-c", f"{job}; import sys; print(*sys.modules)"]
+    loaded = set(subprocess.run(command, check=True, **PIPES).stdout.splitlines()[-1].split())
+    assert "aggcvar.engine.driver" in loaded
+    ours = "io.tables.reading io.models.lp distributions.file validation portfolio service plots"
+    assert not loaded & {f"aggcvar.{name}" for name in ours.split()}
+    others = "numba pandas pyarrow psutil rich.progress scipy.linalg scipy.special"
+    assert not loaded & set(others.split())
+
+
 @posix_only
 def test_ctrl_c_returns_the_best_decision_so_far(power):
     with started(f"solve power.mps --scenarios 1e12 --time-limit {PATIENCE} --json -v") as process:

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from aggcvar import InputError, InputWarning, LinearProgram
-from aggcvar.io.tables import bind_table, read_table
+from aggcvar.io.tables.binding import bind_table
+from aggcvar.io.tables.reading import read_table
 from aggcvar.scenarios.source import CONSTANT
 
 MODEL = LinearProgram([1, 2, 3], names=["road", "rail", "air"])
@@ -122,7 +123,7 @@ def test_dropped_rows_vanish_from_every_way_of_reading():
 
 def test_an_array_loads_no_table_library():
     code = (
-        "import sys; from aggcvar.io.tables import read_table; read_table([[1.0]]);"
+        "import sys; from aggcvar.io.tables.reading import read_table; read_table([[1.0]]);"
         "assert not {'pandas', 'pyarrow', 'openpyxl'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

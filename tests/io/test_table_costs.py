@@ -13,7 +13,7 @@ import aggcvar
 from aggcvar import InputError, InputWarning, Limit, LinearProgram
 from aggcvar.cli import main
 from aggcvar.io.results import write_result
-from aggcvar.io.tables import bind_table
+from aggcvar.io.tables.binding import bind_table
 from aggcvar.io.tables.names import Variables
 from aggcvar.table_reading import TableOptions, keywords_of
 

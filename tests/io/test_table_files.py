@@ -15,7 +15,10 @@ from hypothesis import strategies as st
 
 from aggcvar import InputError, InputWarning, LinearProgram
 from aggcvar.io.cells import as_text, from_text
-from aggcvar.io.tables import bind_table, excel, parquet, read_table, write_scenarios
+from aggcvar.io.tables import excel, parquet
+from aggcvar.io.tables.binding import bind_table
+from aggcvar.io.tables.reading import read_table
+from aggcvar.io.tables.writing import write_scenarios
 from aggcvar.scenarios.source import CONSTANT, Binding
 from aggcvar.scenarios.table import Table
 

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from aggcvar import InputError, InputWarning
-from aggcvar.io.tables import delimited, read_table
+from aggcvar.io.tables import delimited
+from aggcvar.io.tables.reading import read_table
 from aggcvar.portfolio.market import Market
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.table_reading import TableOptions

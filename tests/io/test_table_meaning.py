@@ -13,8 +13,8 @@ import pytest
 import xarray as xr
 
 from aggcvar import InputError, InputWarning
-from aggcvar.io.tables import read_table
 from aggcvar.io.tables.dates import chronological
+from aggcvar.io.tables.reading import read_table
 from aggcvar.portfolio import optimize
 from aggcvar.table_reading import TableOptions
 

@@ -11,8 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aggcvar import InputError, InputWarning
-from aggcvar.io.tables import delimited, read_table, spill
+from aggcvar.io.tables import delimited, spill
 from aggcvar.io.tables.numerals import Numerals
+from aggcvar.io.tables.reading import read_table
 
 CLEAN = "café,b\n1234.5,0.015\n-2,3\n"
 VALUES = [[1234.5, 0.015], [-2, 3]]

@@ -50,8 +50,12 @@ def test_this_machines_compiler_has_no_warning(tmp_path):
     [
         ("aarch64-linux-gnu", 1, b"\x7fELF", b"\x03\x00\xb7\x00"),
         ("aarch64-macos", 1, b"\xcf\xfa\xed\xfe", b"\x0c\x00\x00\x01"),
-        ("x86_64-windows-gnu", 3, b"MZ", b"PE\x00\x00\x64\x86"),
+        # Zig first builds Windows's C runtime, which takes minutes.
+        pytest.param(
+            "x86_64-windows-gnu", 3, b"MZ", b"PE\0\0\x64\x86", marks=pytest.mark.exhaustive
+        ),
     ],
+    ids=["Arm Linux", "macOS", "Windows"],
 )
 def test_zig_compiles_for_other_systems_without_a_warning(
     tmp_path, target, count, opening, machine
@@ -62,6 +66,13 @@ def test_zig_compiles_for_other_systems_without_a_warning(
         assert content.startswith(opening)
         assert machine in content[:512]
         assert b"independent_scan" in content
+
+
+def test_each_file_compiles_for_windows_without_a_warning(tmp_path):
+    command = [*build.ZIG, "-target", "x86_64-windows-gnu", *build.STRICT, *build.PATHS["avx512"]]
+    for file in build.FOLDER.glob("*.c"):
+        subprocess.run([*command, "-c", file, "-o", tmp_path / "kernels.obj"], check=True)
+        assert (tmp_path / "kernels.obj").read_bytes().startswith(b"\x64\x86")
 
 
 def test_a_checkout_is_built_again_when_its_c_changes(tmp_path):

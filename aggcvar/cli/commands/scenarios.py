@@ -30,7 +30,7 @@ def scenarios(
         check_destination(output, [model, checked.distribution])
 
     from aggcvar.io.models import read_model
-    from aggcvar.io.tables import write_scenarios
+    from aggcvar.io.tables.writing import write_scenarios
     from aggcvar.solver.binding import bind
 
     program = read_model(model, maximize=sense(maximize, minimize))

@@ -13,7 +13,6 @@ from aggcvar.io.models.builder import MOST_REMARKS, Builder
 from aggcvar.io.models.constant import remove_constant_column
 from aggcvar.io.models.document import Document, LineError, line_at, quoted
 from aggcvar.io.models.highs import from_highs
-from aggcvar.io.models.lp import read_lp
 from aggcvar.io.models.mps import read_mps
 from aggcvar.io.netlib.catalogue import canonical_name
 from aggcvar.io.text import label
@@ -113,6 +112,8 @@ def _parse(document: Document) -> tuple[LinearProgram, Builder]:
     if _MPS.match(statement):
         return read_mps(document)
     if _LP.match(statement):
+        from aggcvar.io.models.lp import read_lp  # Its patterns take a while to compile.
+
         return read_lp(document)
     raise LineError(
         line,

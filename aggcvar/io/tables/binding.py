@@ -8,9 +8,7 @@ import numpy as np
 
 from aggcvar.errors import InputError, did_you_mean
 from aggcvar.io.tables.grid import for_flag, shorten
-from aggcvar.io.tables.names import fold
-from aggcvar.io.tables.reading import read_table
-from aggcvar.io.tables.roles import CONSTANT_NAME, PROBABILITY
+from aggcvar.io.tables.names import CONSTANT_NAME, PROBABILITY, fold
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.source import CONSTANT, Binding
 from aggcvar.table_reading import TableOptions, TableReading
@@ -34,6 +32,8 @@ def bind_table(
 
     A table without names needs a column for every variable, in the model's order.
     """
+    from aggcvar.io.tables.reading import read_table  # Drawn scenarios need no reader.
+
     named = read_table(
         table,
         probabilities=probabilities,

@@ -18,6 +18,8 @@ from aggcvar.io.tables.dates import follow_a_calendar, is_date, is_packed, joine
 from aggcvar.io.tables.grid import Body, Grid, shorten, some
 from aggcvar.io.tables.levels import is_field
 from aggcvar.io.tables.names import (
+    CONSTANT_NAME,
+    PROBABILITY,
     are_numbered,
     fold,
     is_asset_name,
@@ -26,7 +28,7 @@ from aggcvar.io.tables.names import (
     is_no_name,
     is_scenario_name,
 )
-from aggcvar.io.tables.roles import CONSTANT_NAME, DATES, PROBABILITY, Roles
+from aggcvar.io.tables.roles import DATES, Roles
 from aggcvar.io.tables.summaries import is_total_name, total_column
 from aggcvar.memory import require_memory
 from aggcvar.scenarios.table import Table

@@ -6,6 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from functools import cached_property
 
+PROBABILITY = "probability"
+CONSTANT_NAME = "constant"
+
 _DATE = re.compile(r"(.*[ _.])?(dates?|datetime|timestamp|datum|fecha)|dates?[ _.]\w{1,12}")
 _LABEL = re.compile(
     r"time|day|week|month|quarter|year|period|index|level_0|row|#|no\.?|name|labels?|sample"

@@ -13,12 +13,17 @@ from aggcvar.io.tables.context import Context
 from aggcvar.io.tables.dates import FIRST_YEAR, are_dates, date_parts, follow_a_calendar, is_packed
 from aggcvar.io.tables.grid import MAX_COLUMNS, Grid, shorten, some
 from aggcvar.io.tables.levels import bar_part, best_field, flatten, is_field
-from aggcvar.io.tables.names import fold, is_date_name, is_key_name, is_label_name, is_no_name
+from aggcvar.io.tables.names import (
+    CONSTANT_NAME,
+    PROBABILITY,
+    fold,
+    is_date_name,
+    is_key_name,
+    is_label_name,
+    is_no_name,
+)
 from aggcvar.io.tables.numerals import any_reading, is_meant_as_number
 from aggcvar.io.tables.summaries import is_total_name, total_column
-
-PROBABILITY = "probability"
-CONSTANT_NAME = "constant"
 
 DATES, COUNTER, LABELS, TEXT = "dates", "a counter", "labels", "text"
 _DATES_WITHIN = 4

@@ -19,7 +19,7 @@ from aggcvar.extras import import_extra
 from aggcvar.io.atomic import replacing
 from aggcvar.io.cells import as_text
 from aggcvar.io.tables import excel
-from aggcvar.io.tables.roles import CONSTANT_NAME, PROBABILITY, fold
+from aggcvar.io.tables.names import CONSTANT_NAME, PROBABILITY, fold
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.source import CONSTANT, Binding, cut
 

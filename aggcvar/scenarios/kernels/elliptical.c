@@ -25,7 +25,7 @@ KERNEL void to_normals(double *values, Index count) {
 /* Turn standard normals into factors, in place. */
 KERNEL void to_factors(double *values, Index count, const double *pieces) {
     for (Index i = 0; i < count; i++) {
-        const double position = (values[i] + REACH) * (PIECES / (2 * REACH));
+        const double position = (values[i] + REACH) * ((double)PIECES / (2 * REACH));
         const int piece = (int)position;
         values[i] = polynomial(pieces + piece * TERMS, TERMS, 2 * (position - piece) - 1);
     }
@@ -41,7 +41,7 @@ static void pick(double *z, Index count, const Index *scenarios, Index column, K
     to_normals(z, count);
 }
 
-/* Write a tile's shift + s·(z·w), and its s. Each draw that `w` uses goes `stride` after the last. */
+/* Write a tile's shift + s·(z·w), and its s. The draws that `w` uses go `stride` apart. */
 static void tile_losses(double *restrict losses, double *restrict s, double *z, Index stride,
                         Index size, Index start, double shift, const double *w, Index draws,
                         const double *pieces, Key key) {
