@@ -83,7 +83,7 @@ def test_a_checkout_is_built_again_when_its_c_changes(tmp_path):
             file.unlink()
     with (folder / "resampled.c").open("a") as source:
         source.write("KERNEL Index answer(void) { return 42; }\n")
-    before = set(folder.glob("portable-*"))
+    before = set(folder.glob("portable.*"))
     ask = "from aggcvar.scenarios.kernels import library; print(library.c.answer())"
     assert python("-c", ask, cwd=tmp_path).stdout == "42\n"
     assert before

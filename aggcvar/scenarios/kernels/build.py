@@ -40,7 +40,7 @@ def sources() -> dict[str, str]:
 def library_name(path: str, texts: dict[str, str], system: str = sys.platform) -> str:
     """The name holds a checksum of the sources and flags, so a stale library is never found."""
     checksum = zlib.crc32(repr((texts, _FLAGS, PATHS)).encode())
-    return f"{path}-{checksum:08x}.{'dll' if system.startswith('win') else 'so'}"
+    return f"{path}.{checksum:08x}.{'dll' if system.startswith('win') else 'so'}"
 
 
 def system_compiler() -> list[str] | None:
@@ -83,7 +83,7 @@ def build(
     with ThreadPoolExecutor() as pool:
         list(pool.map(_compile, ([*command, *PATHS[path]] for path in files), files.values()))
     for path in PATHS:
-        for stale in set(folder.glob(f"{path}-????????.*")) - set(files.values()):
+        for stale in set(folder.glob(f"{path}.????????.*")) - set(files.values()):
             stale.unlink(missing_ok=True)
     return list(files.values())
 
