@@ -4,7 +4,7 @@ An atom is a scenario of the band, or the average of a group of scenarios. Avera
 CVaR, and nor does leaving scenarios out, so the optimum over atoms bounds that over the sample.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,7 +18,7 @@ from aggcvar.engine.profile import Profile, Window, locate, measure
 from aggcvar.risk import MASS_SLACK
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.kernels import selection
-from aggcvar.scenarios.source import Scan, Source
+from aggcvar.scenarios.source import Fringe, Scan, Source
 from aggcvar.scenarios.table import Table
 
 
@@ -29,6 +29,9 @@ class Atoms:
     rows: Floats
     masses: Floats
     singles: int
+    losses: Floats | None = None
+    """At the decision that they were scanned around."""
+    fringe: Fringe | None = None
 
     @classmethod
     def of(cls, source: Source) -> Self:
@@ -75,28 +78,43 @@ class Overflow(Exception):
 
 
 def scan(
-    source: Source, window: Window, room: Room, threads: Threads, used_only: bool = False
+    source: Source,
+    window: Window,
+    room: Room,
+    threads: Threads,
+    used_only: bool = False,
+    fringed: bool = False,
 ) -> tuple[Atoms, Profile]:
     """Keep the band, average what is above it, and leave out what is below.
 
     With `used_only`, the columns that the window gives no weight may come back as zeros.
+    `fringed` asks for the atoms' `fringe` too, if the source can give one.
     """
     if window[1:] == (-np.inf, np.inf) and room.most >= source.size and _is_at_hand(source):
         return _whole(source, window.amounts, threads)
-    band = _Band(source.width, room)
+    name = "scan_used" if used_only else "scan_fringed" if fringed else "scan"
+    parts = threads.map(partial(_scan, source, name, window), source)
+    return join(parts, window, room)
+
+
+def join(parts: Iterable[Scan], window: Window, room: Room) -> tuple[Atoms, Profile]:
+    """Add up the scans of a sample's parts."""
+    band = _Band(window.amounts.size, room)
     mean = above_mass = 0.0
-    above_sum = np.zeros(source.width)
-    for part in threads.map(partial(_scan, source, window, used_only), source):
+    above_sum, fringes = np.zeros(window.amounts.size), []
+    for part in parts:
         band.extend(part.rows, part.masses)
         mean += part.total
         above_mass += part.above_mass
         above_sum += part.above_sum
+        fringes += [] if part.fringe is None else [part.fringe]
     atoms = band.finish(np.array([above_mass]), above_sum[None])
-    losses = kernels.product(atoms.rows[: atoms.singles], window.amounts)
-    masses = atoms.masses[: atoms.singles]
+    all_losses = kernels.product(atoms.rows, window.amounts)
+    losses, masses = all_losses[: atoms.singles], atoms.masses[: atoms.singles]
     _, kept_mass, kept_total = selection.totals(losses, masses, window.high)
     above = above_mass + kept_mass, float((above_sum * window.amounts).sum()) + kept_total
     inside = (losses >= window.low) & (losses <= window.high)
+    atoms = replace(atoms, losses=all_losses, fringe=Fringe.joined(fringes) if fringes else None)
     return atoms, Profile(window, losses[inside], masses[inside], mean, *above)
 
 
@@ -150,12 +168,12 @@ def _whole(source: Source, amounts: Floats, threads: Threads) -> tuple[Atoms, Pr
     """Make every scenario an atom, with no copy."""
     losses, masses = source.losses(0, source.size, amounts), source.masses(0, source.size)
     threads.count(source.size)
-    atoms = Atoms(np.asarray(source.read(0, source.size), np.float64), masses, source.size)
+    atoms = Atoms(np.asarray(source.read(0, source.size), np.float64), masses, source.size, losses)
     return atoms, Profile.of(amounts, losses, masses)
 
 
-def _scan(source: Source, window: Window, used_only: bool, start: int, stop: int) -> Scan:
-    return (source.scan_used if used_only else source.scan)(start, stop, *window)
+def _scan(source: Source, method: str, window: Window, start: int, stop: int) -> Scan:
+    return getattr(source, method)(start, stop, *window)
 
 
 def _sort_into_cells(

@@ -172,12 +172,13 @@ class Run:
     def report(self) -> None:
         if self._callback is not None:
             objective = math.inf if self.best is None else self.best.objective
+            bound = self.bound - 1e-13 * abs(self.bound)  # A later objective may round lower.
             progress = Progress(
                 iteration=self.iterations,
                 sample=self.sample,
                 scenarios=self.problem.size,
                 objective=objective + self.problem.objective.constant,
-                bound=float(min(self.bound, objective)) + self.problem.objective.constant,
+                bound=float(min(bound, objective)) + self.problem.objective.constant,
                 gap=float(self.gap),
                 blocks=self.block_count,
                 passes=self.threads.visited / max(self.problem.size, 1),

@@ -7,14 +7,14 @@ Every method is repeatable and safe to call from several threads, so a pass is a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from aggcvar.arrays import Floats, Rows
+from aggcvar.arrays import Floats, Indices, Rows
 from aggcvar.errors import InputError
 from aggcvar.scenarios import kernels
 
@@ -32,6 +32,31 @@ class Key(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Fringe:
+    """What a scan at `x` of a bounded source notes, so that a nearby decision needs no pass."""
+
+    x: Floats
+    ends: tuple[float, float, float, float]
+    """The losses at which the fringe begins, the band begins and ends, and the fringe ends."""
+    extremes: Floats
+    """The least value that each column can have, and the greatest."""
+    scenarios: Indices
+    """Those that are in the fringe, to either side of the band."""
+    losses: Floats
+    column_totals: Floats
+    """All values of each column that `x` uses, weighted by probability and summed."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return replace(
+            parts[0],
+            scenarios=np.concatenate([part.scenarios for part in parts]),
+            losses=np.concatenate([part.losses for part in parts]),
+            column_totals=np.sum([part.column_totals for part in parts], axis=0),
+        )
+
+
+@dataclass(frozen=True)
 class Scan:
     """Scenarios sorted by their loss at one decision: above a window, in it, or below it."""
 
@@ -44,6 +69,7 @@ class Scan:
     """The band: the rows in the window, ends included, and any outliers kept with them."""
     masses: Floats
     """Their probabilities."""
+    fringe: Fringe | None = None
 
 
 class Source(ABC):
@@ -110,6 +136,14 @@ class Source(ABC):
     def scan_used(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
         """A `scan` that only has to evaluate `x`: columns where it is zero may be left at zero."""
         return self._scan_rows(start, stop, x, low, high, with_outliers=False)
+
+    def scan_fringed(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
+        """A `scan` with its `Fringe`, if the values are bounded and all equally likely."""
+        return self.scan(start, stop, x, low, high)
+
+    def losses_of(self, indices: Indices, x: Floats) -> Floats:
+        """Return ``take(indices) @ x``."""
+        return kernels.product(self.take(indices), x)
 
     def checked(self, start: int, stop: int) -> Rows:
         """Return `read`'s rows, or name the first value that is not finite."""

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from aggcvar.arrays import Floats
 from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
@@ -85,6 +87,13 @@ class Master(ABC):
             return self._read(blocks)
         finally:  # The slow settings were for this one LP.
             self._set_care(care)
+
+    def free_directions(self, scenario: Floats, most: int) -> Floats:
+        """Rows that span the moves of the last `x` along its binding sides, if those are known.
+
+        Up to `most` more each leave a side that may not bind, were `scenario` the tail's mean.
+        """
+        return np.empty((0, self.problem.region.lower.size))
 
     def configure(self, settings: dict[str, Any]) -> None:
         """Change HiGHS's options."""

@@ -78,6 +78,15 @@ class DualForm:
         height = self._region.row_lower.size
         return sum_by(self._origins, y, height)[:height]
 
+    def signs(self, basic: Indices) -> Floats:
+        """The sign that each of these must have, or 0 for either, or if it is not the form's.
+
+        As HiGHS numbers them, the slack of row `i` is ``−1 − i``.
+        """
+        columns = (self.lower == 0) * 1.0 - (self.upper == 0)
+        slacks = self._open_below * 1.0 - self._open_above
+        return np.concatenate([columns, [0.0, 0.0], slacks[::-1]])[np.minimum(basic, columns.size)]
+
     def has_shape_of(self, other: "DualForm") -> bool:
         """Whether the two differ in their objective and right-hand sides alone."""
         return (
@@ -120,11 +129,34 @@ class DualMaster(Master):
         self._form = DualForm(problem.region)
         self._ids = np.empty(0, np.intp)
         """The block in each column after those of the form. Ids only rise, so these are sorted."""
+        self._tail_mean = np.empty(0)
+        """The average scenario under the last optimum's shares."""
 
     @property
     def _risk(self) -> Risk:
         [risk] = self.problem.risks
         return risk
+
+    def free_directions(self, scenario: Floats, most: int) -> Floats:
+        """Were a basic column's cost to change, `x` would move along that row of the inverse.
+
+        A block's row keeps every side that binds. A side's row leaves that side alone.
+        """
+        if (basic := self._highs.basic()) is None:
+            return super().free_directions(scenario, most)
+        model, first = self._highs.model, self._form.sides.size
+        old, new = (
+            model.getBasisSolve(np.append(self._costs(each) / self._unit, 0.0))[1]
+            for each in (self._tail_mean, scenario)
+        )
+        # How many more such changes each price would stand before its sign is wrong.
+        signs, change = self._form.signs(basic), np.abs(new - old)
+        margins = signs * new / np.maximum(change, 1e-12)
+        doubted = np.flatnonzero((signs != 0) & (change > 1e-12) & (margins < 3))
+        doubted = doubted[np.argsort(margins[doubted], kind="stable")[:most]]
+        chosen = np.append(np.flatnonzero(basic >= first), doubted)
+        rows = [model.getBasisInverseRow(row)[1][:-1] for row in chosen.tolist()]
+        return np.array(rows).reshape(len(rows), self._risk.fixed.size)
 
     def _load(self, blocks: Sequence[Blocks | None]) -> None:
         [these] = blocks
@@ -221,7 +253,7 @@ class DualMaster(Master):
 
         tail_shares = np.empty(these.ids.size)
         tail_shares[np.argsort(these.ids)] = values[first:][self._ids != _RETIRED]
-        scenario = these.average(tail_shares, risk.tail)
+        scenario = self._tail_mean = these.average(tail_shares, risk.tail)
         costs = weight * self._costs(scenario)
         row_duals = self._form.row_duals(values[:first]) * (self._unit * weight)
         inside = (tail_shares > 0) & (tail_shares < these.caps(risk.tail))

@@ -34,16 +34,20 @@ class Highs:
     def __init__(self, clock: Clock, **options: Any) -> None:
         self.model = highspy._Highs()
         self._clock, self._watched, self._has_integers = clock, False, False
+        self._presolves, self._is_factored = True, False
         self.set(output_flag=False, **options)
 
     def reset(self) -> None:
         """Go back to the default options."""
         self.model.resetOptions()
+        self._presolves = True
         self.set(output_flag=False)
 
     def set(self, **options: Any) -> None:
         for name, value in options.items():
             self.model.setOptionValue(name, value)
+        if "presolve" in options:
+            self._presolves = options["presolve"] != "off"
 
     def load(
         self,
@@ -85,11 +89,23 @@ class Highs:
         columns, rows = basis.col_status, basis.row_status
         return np.fromiter(map(int, columns), np.intp), np.fromiter(map(int, rows), np.intp)
 
-    def are_basic(self, columns: Indices) -> list[bool]:
-        # getBasicVariables would be quicker, but crashes the process after a presolved solve.
-        basis = self.model.getBasis()
-        places = basis.col_status if basis.valid else None
-        return [places is not None and int(places[j]) == Place.BASIC for j in columns.tolist()]
+    def basic(self) -> Indices | None:
+        """For each row of the basis, its column, or a negative number for a slack.
+
+        That is known only straight after a solve without presolve. HiGHS may crash otherwise.
+        """
+        if not self._is_factored or self.model.getModelStatus() != Status.kOptimal:
+            return None
+        status, columns = self.model.getBasicVariables()
+        return columns if status == highspy.HighsStatus.kOk else None
+
+    def are_basic(self, columns: Indices) -> np.ndarray:
+        if (basic := self.basic()) is not None:
+            flags = np.zeros(self.model.getNumCol(), bool)
+            flags[basic[basic >= 0]] = True
+            return flags[columns]
+        places = self.basis()
+        return np.zeros(columns.size, bool) if places is None else places[0][columns] == Place.BASIC
 
     def start_from(self, columns: Indices, rows: Indices) -> None:
         """Offer a basis, which HiGHS repairs if it is singular or of the wrong size."""
@@ -122,7 +138,7 @@ class Highs:
         self.set(time_limit=spent + clock.remaining + 0.01)
         model.run()
         clock.lp_seconds += time.perf_counter() - started
-        status = model.getModelStatus()
+        status, self._is_factored = model.getModelStatus(), not self._presolves
         if status == Status.kMemoryLimit:
             raise MemoryError("HiGHS ran out of memory.")
         if status in (Status.kTimeLimit, Status.kInterrupt) and not self._has_integers:

@@ -19,7 +19,7 @@ PATHS = {
 }
 """From the slowest to the fastest, each with its flags. Only x86-64 has more than the first."""
 
-_FLAGS = ["-std=c11", "-O3", "-g0", "-shared", "-fvisibility=hidden"]
+_FLAGS = ["-std=c11", "-O3", "-g0", "-shared", "-fvisibility=hidden", "-Wfatal-errors"]
 _FLAGS += ["-ffp-contract=off"]  # Every path must round alike.
 _FLAGS += ["-fno-math-errno", "-fno-trapping-math"]  # or roots and choices are not vectorised
 STRICT = ["-Wall", "-Wextra", "-Wshadow", "-Wconversion", "-Wno-sign-conversion", "-Werror"]

@@ -21,11 +21,20 @@
 #define INLINE static inline __attribute__((always_inline))
 #define ALIGNED _Alignas(64)
 #define UNROLLED _Pragma("GCC unroll 16")
-#define ROLLED _Pragma("GCC unroll 1") /* Unrolled first, a short loop would not be vectorised. */
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "words are unpacked from low to high");
 
 typedef ptrdiff_t Index;
+
+/* One register of doubles, which may be read from anywhere in an array. */
+#if defined __AVX512F__
+#define LANES 8
+#elif defined __AVX2__
+#define LANES 4
+#else
+#define LANES 2
+#endif
+typedef double Reals __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 
 /* A position in a tile: so many scenarios that one column of them stays in the first cache. */
 typedef uint16_t Place;
@@ -37,35 +46,45 @@ INLINE double larger(double a, double b) { return a > b ? a : b; }
 INLINE double smaller(double a, double b) { return a < b ? a : b; }
 INLINE double magnitude(double a) { return __builtin_fabs(a); }
 
-/* Add `term` to `total` for each `i` below `count`, by way of `lanes` partial sums. */
-#define SUM_IN_LANES(lanes, total, i, count, term)                                  \
-    do {                                                                            \
-        double partial[lanes] = {0};                                                \
-        const Index whole = (count) & -(Index)(lanes);                              \
-        for (Index base = 0; base < whole; base += (lanes))                         \
-            ROLLED for (Index lane = 0; lane < (lanes); lane++) {                   \
-                const Index i = base + lane;                                        \
-                partial[lane] += (term);                                            \
-            }                                                                       \
-        UNROLLED for (int half = (lanes) / 2; half; half /= 2)                      \
-            UNROLLED for (int lane = 0; lane < half; lane++)                        \
-                partial[lane] += partial[lane + half];                              \
-        for (Index i = whole; i < (count); i++) partial[0] += (term);               \
-        (total) += partial[0];                                                      \
-    } while (0)
+INLINE double sum_of_eight(const double *v) {
+    return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
+}
 
-#define SUM(total, i, count, term) SUM_IN_LANES(16, total, i, count, term)
+/* Add eight terms to eight partial sums. Without a `right`, the terms are those of `left`. */
+INLINE void add_eight(Reals *partial, const double *left, const double *right, bool has_right,
+                      Index at) {
+    UNROLLED for (int v = 0; v < 8 / LANES; v++) {
+        Reals terms = *(const Reals *)(left + at + v * LANES);
+        if (has_right) terms *= *(const Reals *)(right + at + v * LANES);
+        partial[v] += terms;
+    }
+}
 
-INLINE double sum_of(const double *values, Index count) {
-    double total = 0;
-    SUM(total, i, count, values[i]);
+/* By way of sixteen partial sums. A compiler may not reorder a plain loop's, or vectorise it. */
+INLINE double sum_of_products(const double *left, const double *right, bool has_right,
+                              Index count) {
+    Reals even[8 / LANES] = {{0}}, odd[8 / LANES] = {{0}};
+    double total = 0, eight[8];
+    Index i = 0;
+    for (; i + 16 <= count; i += 16) {
+        add_eight(even, left, right, has_right, i);
+        add_eight(odd, left, right, has_right, i + 8);
+    }
+    if (i + 8 <= count) add_eight(even, left, right, has_right, i), i += 8;
+    if (i) {
+        UNROLLED for (int v = 0; v < 8 / LANES; v++) ((Reals *)eight)[v] = even[v] + odd[v];
+        total = sum_of_eight(eight);
+    }
+    for (int k = 0; k < 7 && i < count; k++, i++) total += has_right ? left[i] * right[i] : left[i];
     return total;
 }
 
 INLINE double dot(const double *left, const double *right, Index count) {
-    double total = 0;
-    SUM(total, i, count, left[i] * right[i]);
-    return total;
+    return sum_of_products(left, right, true, count);
+}
+
+INLINE double sum_of(const double *values, Index count) {
+    return sum_of_products(values, NULL, false, count);
 }
 
 INLINE void add_scaled(double *restrict totals, const double *restrict values, double weight,

@@ -21,9 +21,18 @@ INLINE void product(bool is_single, double *restrict losses, const void *table, 
             for (Index j = 0; j < width; j++)
                 for (Index i = at, end = fewer(at + TILE, height); i < end; i++)
                     losses[i] += value_at(table, is_single, j * stride + i) * x[j];
+    } else if (is_single) {
+        ALIGNED double piece[TILE];
+        for (Index i = 0; i < height; i++)
+            for (Index at = 0; at < width; at += TILE) {
+                const Index size = fewer(TILE, width - at);
+                for (Index j = 0; j < size; j++)
+                    piece[j] = value_at(table, is_single, i * stride + at + j);
+                losses[i] += dot(piece, x + at, size);
+            }
     } else {
         for (Index i = 0; i < height; i++)
-            SUM_IN_LANES(8, losses[i], j, width, value_at(table, is_single, i * stride + j) * x[j]);
+            losses[i] = dot((const double *)table + i * stride, x, width);
     }
 }
 
@@ -71,10 +80,15 @@ INLINE void radii(bool is_single, double *restrict out, const void *table, Index
                 out[i] +=
                     squared((value_at(table, is_single, j * stride + i) - centre[j]) * scales[j]);
     } else {
+        ALIGNED double piece[TILE];
         for (Index i = 0; i < height; i++)
-            SUM_IN_LANES(
-                8, out[i], j, width,
-                squared((value_at(table, is_single, i * stride + j) - centre[j]) * scales[j]));
+            for (Index at = 0; at < width; at += TILE) {
+                const Index size = fewer(TILE, width - at);
+                for (Index j = at; j < at + size; j++)
+                    piece[j - at] =
+                        (value_at(table, is_single, i * stride + j) - centre[j]) * scales[j];
+                out[i] += dot(piece, piece, size);
+            }
     }
     for (Index i = 0; i < height; i++) out[i] = __builtin_sqrt(out[i]);
 }

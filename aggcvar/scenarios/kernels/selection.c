@@ -4,12 +4,18 @@
 /* Quickselect. `values` and `amounts` are scratch, as long as `losses`. */
 KERNEL double select_loss(double *values, double *amounts, const double *losses,
                           const double *masses, Index count, double mass) {
+    ALIGNED double chosen[TILE];
     for (uint64_t state = 1;;) {
         state = state * 6364136223846793005 + 1442695040888963407;
         const double pivot = losses[(state >> 16) % (uint64_t)count];
         double above = 0, level = 0;
-        SUM(above, i, count, (losses[i] > pivot) * masses[i]);
-        SUM(level, i, count, (losses[i] == pivot) * masses[i]);
+        for (Index at = 0; at < count; at += TILE) {
+            const Index size = fewer(TILE, count - at);
+            for (Index i = 0; i < size; i++) chosen[i] = losses[at + i] > pivot ? 1 : 0;
+            above += dot(chosen, masses + at, size);
+            for (Index i = 0; i < size; i++) chosen[i] = losses[at + i] == pivot ? 1 : 0;
+            level += dot(chosen, masses + at, size);
+        }
         if (above <= mass && mass < above + level) return pivot;
         const double side = above > mass ? 1 : -1;
         if (above <= mass) mass -= above + level;
@@ -26,24 +32,28 @@ KERNEL double select_loss(double *values, double *amounts, const double *losses,
 
 KERNEL void loss_totals(double *totals, const double *losses, const double *masses, Index count,
                         double high) {
+    ALIGNED double above[TILE];
     for (Index at = 0; at < count; at += TILE) {
         const double *l = losses + at, *m = masses + at;
         const Index size = fewer(TILE, count - at);
         totals[0] += dot(l, m, size);
-        SUM(totals[1], i, size, (l[i] > high) * m[i]);
-        SUM(totals[2], i, size, (l[i] > high) * m[i] * l[i]);
+        for (Index i = 0; i < size; i++) above[i] = (l[i] > high ? 1. : 0.) * m[i];
+        totals[1] += sum_of(above, size);
+        totals[2] += dot(above, l, size);
     }
 }
 
 KERNEL void excess_between(double *excesses, const double *start, const double *end,
                            double t_start, double t_end, const double *masses, Index count,
                            const double *steps, Index step_count) {
+    ALIGNED double over[TILE];
     for (Index at = 0; at < count; at += TILE) {
         const double *a = start + at, *b = end + at, *m = masses + at;
         const Index size = fewer(TILE, count - at);
         for (Index k = 0; k < step_count; k++) {
             const double step = steps[k], t = t_start + step * (t_end - t_start);
-            SUM(excesses[k], i, size, m[i] * larger(a[i] + step * (b[i] - a[i]) - t, 0));
+            for (Index i = 0; i < size; i++) over[i] = larger(a[i] + step * (b[i] - a[i]) - t, 0);
+            excesses[k] += dot(over, m, size);
         }
     }
 }

@@ -11,6 +11,7 @@ from aggcvar.arrays import Floats
 from aggcvar.engine.atoms import Atoms, Overflow, Room, scan, scan_cells
 from aggcvar.engine.blocks import BlockPartition, Blocks
 from aggcvar.engine.executor import Threads
+from aggcvar.engine.methods.band.rescan import rescan
 from aggcvar.engine.profile import Profile, Window, locate, measure
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.source import Source
@@ -48,6 +49,8 @@ class Band:
         self.has_blocks, self.cut_count = has_blocks, 0
         """A limit has no blocks for as long as cuts will do."""
         self.partition: BlockPartition | None = None
+        self._centre: tuple[Floats, Floats] | None = None
+        """The amounts that the band was gathered around, and the atoms' losses there."""
 
     def follow(self, profile: Profile, share: float, caution: float = 1.0) -> None:
         """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample."""
@@ -93,6 +96,10 @@ class Band:
             self.reach *= factor
 
     def blocks(self) -> Blocks | None:
+        """Unless `start_blocks` has chosen another place, the first are cut around the centre."""
+        if self.has_blocks and self.partition is None:
+            assert self._centre is not None
+            self.start_blocks(self._centre[1], self.var)
         return None if self.partition is None else self.partition.blocks()
 
     def start_blocks(self, losses: Floats, var: float) -> None:
@@ -106,10 +113,16 @@ class Band:
         self.has_blocks = True
         self.partition = BlockPartition.of_rows(atoms.rows, atoms.masses, labels)
 
+    def isolate(self, losses: Floats, threshold: float, count: int) -> None:
+        """Give the `count` atoms nearest to `threshold` blocks of their own."""
+        assert self.partition is not None
+        count = min(count, losses.size - 1)
+        self.partition.isolate(np.argpartition(np.abs(losses - threshold), count)[:count])
+
     def gather(self, amounts: Floats, known: Profile | None, threads: Threads) -> Profile:
-        """Scan the sample around a decision, whose profile is returned, and partition the atoms."""
+        """Scan the sample around a decision, and return its profile."""
         self.__dict__.pop("atoms", None)  # Two bands need not be in memory at once.
-        self.partition = None
+        self.partition = self._centre = None
         may_narrow = 0 < self.reach < math.inf
         while True:
             if known is not None:
@@ -118,7 +131,9 @@ class Band:
             room = Room(self._expected, self.room)
             try:
                 if self.room and not self.dividers:
-                    atoms, profile = scan(self.sample, window, room, threads)
+                    atoms, profile = scan(
+                        self.sample, window, room, threads, fringed=self._is_final
+                    )
                     if profile.covers(self.tail):
                         known = self._with_tail_mean(profile, atoms)
                         break
@@ -134,15 +149,19 @@ class Band:
                 else:
                     self._stop_keeping()
         self.atoms, self.var = atoms, known.var(self.tail)
-        self._centre_losses = self.losses(amounts)
-        if self.has_blocks:
-            self.start_blocks(self._centre_losses, self.var)
+        self._centre = amounts, self.losses(amounts) if atoms.losses is None else atoms.losses
         return known
 
     def check(self, amounts: Floats, estimate: Profile, threads: Threads) -> Profile:
         """Return a decision's profile on the whole sample, given that on the atoms."""
         if self.holds_all:
-            return self._with_tail_mean(estimate, self.atoms) if self.has_blocks else estimate
+            seen = replace(self.atoms, losses=self.losses(amounts))
+            return self._with_tail_mean(estimate, seen) if self.has_blocks else estimate
+        if self._is_final and self.atoms.fringe is not None:
+            window = Window.around(amounts, estimate.var(self.tail), 0.02 * self.reach)
+            found = rescan(self.sample, self.atoms, estimate.losses, window, threads)
+            if found is not None and found[1].covers(self.tail):
+                return self._with_tail_mean(found[1], found[0])
         # On all scenarios only VaR is wanted, and not the width of a next band.
         reach = self.reach * (0.1 if self._is_final else 1.0)
         window = Window.around(amounts, estimate.var(self.tail), reach)
@@ -158,10 +177,13 @@ class Band:
 
     def is_near(self, losses: Floats) -> bool:
         """Whether these losses of the atoms are mostly within `reach` of the centre's."""
-        return bool((losses - self._centre_losses).std() <= self.reach)
+        assert self._centre is not None
+        return bool((losses - self._centre[1]).std() <= self.reach)
 
     def losses(self, amounts: Floats) -> Floats:
         """Those of the atoms."""
+        if self._centre is not None and np.array_equal(amounts, self._centre[0]):
+            return self._centre[1]
         return kernels.product(self.atoms.rows, amounts)
 
     def _stop_keeping(self) -> None:
@@ -172,4 +194,6 @@ class Band:
     def _with_tail_mean(self, profile: Profile, atoms: Atoms) -> Profile:
         if not self._is_final:
             return profile
-        return replace(profile, tail_mean=atoms.tail_mean(profile.window.amounts, self.tail))
+        amounts, var = profile.window.amounts, profile.var(self.tail)
+        losses = atoms.losses if atoms.losses is not None else kernels.product(atoms.rows, amounts)
+        return replace(profile, tail_mean=atoms.mean_from(losses, var, self.tail))

@@ -8,6 +8,7 @@ import numpy as np
 from aggcvar.engine.blocks import Cut
 from aggcvar.engine.masters import Solution
 from aggcvar.engine.methods.band.band import Band
+from aggcvar.engine.methods.band.newton import Newton
 from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Window
@@ -31,6 +32,11 @@ def refine(run: Run, bands: Sequence[Band], centre: Figures | None) -> tuple[Sol
     problem, generous = run.problem, _blocks_are_cheap(run.problem, bands)
     merger = _Merger(100 if generous else 30 if problem.limits else 50)
     inner = Trial.at(problem, bands, centre.point, centre.thresholds) if centre else None
+    newton = Newton(run, bands[0]) if len(bands) == 1 and not problem.limits else None
+    if newton and inner and (better := newton.improve(inner)):
+        inner = better
+        bands[0].start_blocks(inner.losses[0], inner.thresholds[0])
+        newton.isolate(inner)
     while True:
         solution = run.solve_master([band.blocks() for band in bands])
         outer = Trial.at(problem, bands, solution.point, solution.thresholds)
@@ -43,6 +49,12 @@ def refine(run: Run, bands: Sequence[Band], centre: Figures | None) -> tuple[Sol
         else:
             merger.merge(outer, solution)
             inner, probe = _advance(inner, outer, solution)
+            if newton and (better := newton.improve(inner, outer)):
+                inner = better
+                if not run.is_final and run.settles(inner.estimate(), solution, strictness=1.25):
+                    return solution, inner
+                newton.isolate(inner)
+                _split(inner, found)
             stuck = not _split(probe, found)
             if stuck or (generous and probe is not outer):
                 stuck &= not _split(outer, found)
@@ -109,8 +121,7 @@ def _split(trial: Trial, found: Figures) -> bool:
             splits += band.partition.split(losses > threshold, errors >= least)
             band.splits.append(Window.around(risk.amounts(trial.point), threshold))
             if _is_small(band) and not trial.problem.limits:
-                count = min(_ISOLATED, losses.size - 1)
-                band.partition.isolate(np.argpartition(np.abs(losses - threshold), count)[:count])
+                band.isolate(losses, threshold, _ISOLATED)
     return splits > 0
 
 

@@ -37,6 +37,12 @@ class Trial:
             thresholds[k] = bands[k].atoms.var(losses[k], bands[k].tail)
         return cls(problem, bands, point, thresholds, losses)
 
+    def at_var(self) -> Self:
+        """The same point, with the atoms' VaRs as thresholds."""
+        pairs = zip(self.bands, self.losses, strict=True)
+        thresholds = np.array([band.atoms.var(losses, band.tail) for band, losses in pairs])
+        return type(self)(self.problem, self.bands, self.point, thresholds, self.losses)
+
     def toward(self, other: Self, step: float) -> Self:
         """The trial that lies `step` of the way to `other`."""
         if step in (0.0, 1.0):
