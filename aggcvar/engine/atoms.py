@@ -4,7 +4,7 @@ An atom is a scenario of the band, or the average of a group of scenarios. Avera
 CVaR, and nor does leaving scenarios out, so the optimum over atoms bounds that over the sample.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,12 +13,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from aggcvar.arrays import Floats, Rows
+from aggcvar.engine.blocks import Blocks, new_ids
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.profile import Profile, Window, locate, measure
 from aggcvar.risk import MASS_SLACK
 from aggcvar.scenarios import kernels
+from aggcvar.scenarios.fringe import Fringe, Fringes
 from aggcvar.scenarios.kernels import selection
-from aggcvar.scenarios.source import Fringe, Scan, Source
+from aggcvar.scenarios.source import Scan, Source
 from aggcvar.scenarios.table import Table
 
 
@@ -38,6 +40,43 @@ class Atoms:
         """Every scenario. An array of float64 is not copied."""
         rows = np.ascontiguousarray(source.checked(0, source.size), np.float64)
         return cls(rows, source.masses(0, source.size), source.size)
+
+    def with_singles(self, rows: Rows, were_above: np.ndarray, mass: float) -> Self:
+        """Add scenarios to a scan's atoms, taking those that `were_above` out of the average.
+
+        The rows are written into spare room where there is some, so the old atoms are of no use.
+        """
+        old, new = self.singles, self.singles + len(rows)
+        above_mass = self.masses[old:].sum() - mass * were_above.sum()
+        above_sum = (self.masses[old:, None] * self.rows[old:]).sum(axis=0)
+        above_sum -= mass * rows[were_above].sum(axis=0)
+        masses = np.concatenate([self.masses[:old], np.full(len(rows), mass), [above_mass]])
+        count = new + int(above_mass > mass / 2)
+        whole = self.rows.base
+        if whole is None or len(whole) <= new:
+            whole = np.empty((new + 1, rows.shape[1]))
+            whole[:old] = self.rows[:old]
+        whole[old:new], whole[new] = rows, above_sum / max(above_mass, mass)
+        return replace(self, rows=whole[:count], masses=masses[:count], singles=new, losses=None)
+
+    def profile_in(self, window: Window, mean: float) -> Profile:
+        """That of a scan's atoms, with their `losses` at the window's decision."""
+        assert self.losses is not None
+        losses, masses = self.losses[: self.singles], self.masses[: self.singles]
+        _, mass, total = selection.totals(losses, masses, window.high)
+        mass += self.masses[self.singles :].sum()
+        total += (self.masses[self.singles :] * self.losses[self.singles :]).sum()
+        inside = np.flatnonzero((losses >= window.low) & (losses <= window.high))
+        return Profile(window, losses[inside], masses[inside], mean, float(mass), float(total))
+
+    def mean(self) -> Floats:
+        return np.einsum("i,ij->j", self.masses, self.rows)
+
+    def blocks(self, apart: bool) -> Blocks:
+        """Each atom `apart`, or else all in one."""
+        if apart:
+            return Blocks(new_ids(self.masses.size), self.masses, self.rows)
+        return Blocks(new_ids(1), np.ones(1), self.mean()[None])
 
     def profile(self, amounts: Floats, tail: float) -> Profile:
         """A decision's profile over the atoms, with its `tail_mean`."""
@@ -83,39 +122,28 @@ def scan(
     room: Room,
     threads: Threads,
     used_only: bool = False,
-    fringed: bool = False,
+    move: Floats | None = None,
 ) -> tuple[Atoms, Profile]:
     """Keep the band, average what is above it, and leave out what is below.
 
     With `used_only`, the columns that the window gives no weight may come back as zeros.
-    `fringed` asks for the atoms' `fringe` too, if the source can give one.
+    Given a `move` that the amounts may make, the atoms get a `fringe` if the source has one.
     """
     if window[1:] == (-np.inf, np.inf) and room.most >= source.size and _is_at_hand(source):
         return _whole(source, window.amounts, threads)
-    name = "scan_used" if used_only else "scan_fringed" if fringed else "scan"
-    parts = threads.map(partial(_scan, source, name, window), source)
-    return join(parts, window, room)
-
-
-def join(parts: Iterable[Scan], window: Window, room: Room) -> tuple[Atoms, Profile]:
-    """Add up the scans of a sample's parts."""
-    band = _Band(window.amounts.size, room)
+    band, fringes = _Band(source.width, room), Fringes()
     mean = above_mass = 0.0
-    above_sum, fringes = np.zeros(window.amounts.size), []
-    for part in parts:
+    above_sum = np.zeros(source.width)
+    for part in threads.map(partial(_scan, source, window, used_only, move), source):
         band.extend(part.rows, part.masses)
         mean += part.total
         above_mass += part.above_mass
         above_sum += part.above_sum
-        fringes += [] if part.fringe is None else [part.fringe]
+        fringes.add(part.fringe)
     atoms = band.finish(np.array([above_mass]), above_sum[None])
-    all_losses = kernels.product(atoms.rows, window.amounts)
-    losses, masses = all_losses[: atoms.singles], atoms.masses[: atoms.singles]
-    _, kept_mass, kept_total = selection.totals(losses, masses, window.high)
-    above = above_mass + kept_mass, float((above_sum * window.amounts).sum()) + kept_total
-    inside = (losses >= window.low) & (losses <= window.high)
-    atoms = replace(atoms, losses=all_losses, fringe=Fringe.joined(fringes) if fringes else None)
-    return atoms, Profile(window, losses[inside], masses[inside], mean, *above)
+    losses = kernels.product(atoms.rows, window.amounts)
+    atoms = replace(atoms, losses=losses, fringe=fringes.joined())
+    return atoms, atoms.profile_in(window, mean)
 
 
 def scan_cells(
@@ -172,8 +200,12 @@ def _whole(source: Source, amounts: Floats, threads: Threads) -> tuple[Atoms, Pr
     return atoms, Profile.of(amounts, losses, masses)
 
 
-def _scan(source: Source, method: str, window: Window, start: int, stop: int) -> Scan:
-    return getattr(source, method)(start, stop, *window)
+def _scan(
+    source: Source, window: Window, used_only: bool, move: Floats | None, start: int, stop: int
+) -> Scan:
+    if move is not None:
+        return source.scan_fringed(start, stop, *window, move)
+    return (source.scan_used if used_only else source.scan)(start, stop, *window)
 
 
 def _sort_into_cells(
@@ -201,7 +233,7 @@ class _Band:
     """Rows as they arrive, in one array that grows in place."""
 
     def __init__(self, width: int, room: Room) -> None:
-        self._rows = np.empty((min(room.expected, room.most) + 1, width))
+        self._rows = np.empty((min(room.expected, room.most) * 9 // 8 + 1, width))  # to grow into
         self._masses: list[Floats] = []
         self._most, self._count = room.most, 0
 

@@ -7,7 +7,7 @@ from itertools import chain, islice
 from typing import TypeVar
 
 from aggcvar.engine.clock import Clock
-from aggcvar.scenarios.source import Source
+from aggcvar.scenarios.source import Source, Span
 
 Part = TypeVar("Part")
 
@@ -30,7 +30,10 @@ class Threads:
 
     def map(self, task: Callable[[int, int], Part], source: Source) -> Iterator[Part]:
         """Yield ``task(start, stop)`` for each span."""
-        spans = source.spans()
+        return self.map_here(task, source.spans())
+
+    def map_here(self, task: Callable[[int, int], Part], spans: Iterator[Span]) -> Iterator[Part]:
+        """The same for a task that needs this process's memory."""
         opening = list(islice(spans, 2))
         if self._count == 1 or len(opening) < 2:
             for start, stop in chain(opening, spans):

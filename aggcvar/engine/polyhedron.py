@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from aggcvar.arrays import Floats
+from aggcvar.scenarios.kernels.sparse import Matrix
 
 FEASIBILITY = 1e-6
 """The most that `x` may be outside a row in the user's units, besides `ROUNDING`."""
@@ -44,14 +45,17 @@ class Polyhedron:
     @cached_property
     def sides(self) -> Floats:
         """The lower sides and then the upper ones: two vectors, each of rows and then columns."""
-        return np.array(
-            [np.append(self.row_lower, self.lower), np.append(self.row_upper, self.upper)]
+        return np.concatenate([self.row_lower, self.lower, self.row_upper, self.upper]).reshape(
+            2, -1
         )
 
     def with_sides(self, sides: Floats) -> Self:
         """The same matrix with other `sides`."""
-        (row_lower, row_upper), (lower, upper) = np.hsplit(sides, [self.row_lower.size])
-        return replace(self, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
+        height = self.row_lower.size
+        rows, columns = sides[:, :height], sides[:, height:]
+        return replace(
+            self, row_lower=rows[0], row_upper=rows[1], lower=columns[0], upper=columns[1]
+        )
 
     def keeping(self, kept: np.ndarray) -> Self:
         """The larger set that has only those of its `sides` where `kept` is true."""
@@ -75,14 +79,18 @@ class Polyhedron:
         """Whether `x` is in a scaled set: both next to its own size, and in the user's units."""
         if not ((self.lower <= x) & (x <= self.upper)).all():
             return False
-        activity = self.matrix @ x
+        activity, terms = self._matrix.times(x)
         excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
         excess -= np.minimum(self.leeway, _SCALED_FEASIBILITY * min(np.abs(x).max(), 1.0))
-        return bool((excess <= 0).all() or (excess <= ROUNDING * self.terms(x)).all())
+        return bool((excess <= ROUNDING * terms).all())
 
     def terms(self, x: Floats) -> Floats:
         """By row, the size of the terms that add up to its value at `x`."""
-        return self._transposed[1].T @ np.abs(x)
+        return self._matrix.times(x)[1]
+
+    def room(self, x: Floats) -> Floats:
+        """How far inside each of the `sides` `x` is."""
+        return OUTWARD * (self.sides - np.concatenate([self._matrix.times(x)[0], x]))
 
     def bound(self, costs: Floats, duals: Floats, x: Floats, sizes: Floats) -> float:
         """A lower bound on ``costs·x`` over the set, by weak duality, from any row `duals`.
@@ -95,14 +103,12 @@ class Polyhedron:
         its own terms and the usual `sizes` of the costs. It is then charged at the solver's `x`.
         That test is the same in any units, so a poor scaling can fail it but never fool it.
         """
-        transpose, magnitudes = self._transposed
         for noise in _NOISE:
             # A dual that should be 0 may be all the terms that a column has.
-            kept, sides = self.priced_sides(
-                duals * (np.abs(duals) > noise * np.abs(duals).max(initial=sizes.max()))
-            )
-            reduced = costs - transpose @ kept
-            terms = sizes + np.abs(costs) + magnitudes @ np.abs(kept)
+            least = noise and noise * np.abs(duals).max(initial=sizes.max())
+            kept, sides = self.priced_sides(np.where(np.abs(duals) > least, duals, 0.0))
+            charged, charges = self._matrix.transposed_times(kept)
+            reduced, terms = costs - charged, sizes + np.abs(costs) + charges
             best = np.where(reduced > 0, self.lower, self.upper)
             best = np.where(np.abs(reduced) <= OPTIMALITY * terms, x, best)
             if np.isfinite(best).all():
@@ -127,6 +133,5 @@ class Polyhedron:
         return float(sides[sides > 0].min(initial=1.0))
 
     @cached_property
-    def _transposed(self) -> tuple[sparse.csc_array, sparse.csc_array]:
-        transpose = self.matrix.T
-        return transpose, abs(transpose)
+    def _matrix(self) -> Matrix:
+        return Matrix(self.matrix)

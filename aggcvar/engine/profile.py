@@ -1,7 +1,7 @@
 """The distribution of a decision's loss: exact near one quantile, and in bounded memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -47,6 +47,8 @@ class Profile:
     above_total: float = 0.0
     tail_mean: Floats | None = None
     """The average scenario of the tail, in the columns that the decision uses, if known."""
+    _risks: dict[float, tuple[float, float]] = field(default_factory=dict, repr=False)
+    """`risk` by tail, as far as it has been asked for."""
 
     @classmethod
     def of(cls, amounts: Floats, losses: Floats, masses: Floats) -> Self:
@@ -64,7 +66,7 @@ class Profile:
 
     def var(self, tail: float) -> float:
         """VaR if the window covers it, and otherwise the nearest loss that it holds."""
-        return selection.select(self.losses, self.masses, tail * MASS_SLACK - self.above_mass)
+        return self.risk(tail)[0]
 
     def reach(self, tail: float, share: float) -> tuple[float, float]:
         """How far below and above VaR a `share` of the mass extends, extrapolated if need be."""
@@ -73,15 +75,21 @@ class Profile:
         distances = []
         for side, room in zip((1, -1), held, strict=True):
             mass = tail + side * share
-            distance = abs(self.var(mass) - var) * share / min(max(room, share / 8), share)
+            distance = abs(self._select(mass) - var) * share / min(max(room, share / 8), share)
             distances.append(distance if 0 < mass < 1 else math.inf)
         return distances[0], distances[1]
 
     def risk(self, tail: float) -> tuple[float, float]:
         """VaR and CVaR, which the window must cover: ``CVaR = VaR + E[(L − VaR)⁺] / tail``."""
-        var = self.var(tail)
-        _, mass, total = selection.totals(self.losses, self.masses, var)
-        return var, var + (self.above_total + total - var * (self.above_mass + mass)) / tail
+        if tail not in self._risks:
+            var = self._select(tail)
+            _, mass, total = selection.totals(self.losses, self.masses, var)
+            excess = self.above_total + total - var * (self.above_mass + mass)
+            self._risks[tail] = var, var + excess / tail
+        return self._risks[tail]
+
+    def _select(self, mass: float) -> float:
+        return selection.select(self.losses, self.masses, mass * MASS_SLACK - self.above_mass)
 
 
 def locate(source: Source, amounts: Floats, tail: float, threads: Threads) -> Window:

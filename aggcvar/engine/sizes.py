@@ -14,6 +14,7 @@ import numpy as np
 from aggcvar.arrays import Floats, Indices, sum_by
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
+from aggcvar.scenarios.kernels.sparse import balance
 
 _COSTS = 1 / 16
 """The weight of a cost in the fit, next to a matrix entry: costs differ for good reasons too."""
@@ -21,7 +22,6 @@ _IGNORED = 1 / 1024
 """The weight of a term that is too small to matter in its row."""
 _APART = 10.0
 """Terms or sides that differ by this power of two are not of one kind."""
-_STEPS = 30
 _NOISE = 1e-9
 """Other solvers take any matrix entry up to this size for 0."""
 _BIG_M = 1e-5
@@ -135,29 +135,8 @@ class _Terms:
         return _Terms(self.rows, self.columns, self.values, importance, self.height)
 
     def fit(self, logs: Floats) -> Floats:
-        """Bring each term near its row's mean, by conjugate gradients. The last size stays."""
-        rows, columns, importance = self.rows, self.columns, self.importance
-        shares = importance / np.maximum(sum_by(rows, importance, self.height), 1e-300)[rows]
-        stiffness = sum_by(columns, importance * (1 - shares), logs.size)
-        ease = np.divide(1.0, stiffness, out=np.zeros(logs.size), where=stiffness > 1e-9)
-        ease[-1] = 0.0
-
-        def pull(terms: Floats) -> Floats:
-            means = np.bincount(rows, shares * terms, self.height)
-            return sum_by(columns, importance * (terms - means[rows]), logs.size)
-
-        residual = -pull(self.values + logs[columns])
-        direction, last = np.zeros(logs.size), np.inf
-        for _ in range(_STEPS):
-            step = ease * residual
-            if np.abs(step).max() < 0.01:
-                break
-            norm = (step * residual).sum()
-            direction, last = step + norm / last * direction, norm
-            response = pull(direction[columns])
-            length = norm / (direction * response).sum()
-            logs, residual = logs + length * direction, residual - length * response
-        return logs
+        """Bring each term near its row's mean. The last size stays."""
+        return balance(self.rows, self.columns, self.values, self.importance, self.height, logs)
 
     def groups(self) -> Indices:
         """Label the rows, alike where a chain of shared columns joins them."""

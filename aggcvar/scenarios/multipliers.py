@@ -32,6 +32,15 @@ class Law(NamedTuple):
     share: float = 0.0
     factor: float = 0.0
 
+    def middle_and_spread(self) -> tuple[float, float]:
+        """A usual value, and about how far others are from it: for `LINEAR`, at the very most."""
+        if self.shape == LINEAR:
+            return self.offset + self.scale / 2, abs(self.scale) / 2
+        if self.shape == NORMAL:
+            return self.offset, math.hypot(self.scale, math.sqrt(2 * self.share) * self.factor)
+        middle = self.factor * math.exp(self.offset)
+        return middle, abs(middle) * math.sinh(min(self.scale, 10.0))
+
 
 @dataclass(frozen=True)
 class Multiplier:

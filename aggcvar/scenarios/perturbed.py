@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices, Rows
+from aggcvar.scenarios.fringe import Fringe, sway
 from aggcvar.scenarios.kernels import library
 from aggcvar.scenarios.kernels.library import TILE
 from aggcvar.scenarios.multipliers import LINEAR, Multiplier
-from aggcvar.scenarios.source import Fringe, Key, Scan, Source, Span, cut
+from aggcvar.scenarios.source import Key, Scan, Source, Span, cut
 
 
 class PerturbedCosts(Source):
@@ -30,10 +30,10 @@ class PerturbedCosts(Source):
         if isinstance(multipliers, Multiplier):
             multipliers = [multipliers] * self.width
         pairs = zip(multipliers, costs.tolist(), strict=True)
-        self._laws = np.array([multiplier.law(cost) for multiplier, cost in pairs], np.float64)
-        self._has_spikes = bool(self._laws[:, 3].any())
-        ends = np.sort(self._laws[:, 1:3].cumsum(axis=1)).T
-        self._extremes = ends if (self._laws[:, 0] == LINEAR).all() else None
+        laws = [multiplier.law(cost) for multiplier, cost in pairs]
+        self._laws, self._has_spikes = np.array(laws, np.float64), any(law.share for law in laws)
+        self._is_bounded = all(law.shape == LINEAR for law in laws)
+        self._middles, self._spreads = np.array([law.middle_and_spread() for law in laws]).T.copy()
         self._draws = self._laws, self.width, *Key(int(seed), stream)
         """The last arguments of every kernel."""
 
@@ -62,40 +62,76 @@ class PerturbedCosts(Source):
         return losses
 
     def scan(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        return self._scan(start, stop - start, x, (low, low, high, high))[0]
+        return self._scan(start, stop - start, x, low, high)
 
     def scan_used(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        return self._scan(start, stop - start, x, (low, low, high, high), used_only=True)[0]
+        return self._scan(start, stop - start, x, low, high, used_only=True)
 
-    def scan_fringed(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        if self._extremes is None or not -np.inf < low < high < np.inf:
-            return self.scan(start, stop, x, low, high)
-        # A band spans about 5 standard deviations of the moves of the losses. With k uniform
-        # columns, a move can be up to √(3k) of them, and is mostly within two thirds of that.
-        stretch = min(math.sqrt(3 * np.count_nonzero(x)) / 3, 5.0)
-        margin = max(stretch - 1, 0.0) * (high - low) / 2
-        ends = low - margin, low, high, high + margin
-        scan, noted, losses, totals = self._scan(start, stop - start, x, ends)
-        return replace(scan, fringe=Fringe(x, ends, self._extremes, noted, losses, totals))
+    def scan_fringed(
+        self, start: int, stop: int, x: Floats, low: float, high: float, move: Floats
+    ) -> Scan:
+        return self._scan(start, stop - start, x, low, high, move)
 
     def generate(self) -> None:
         """Draw every value once and keep none. Benchmarks measure solves against this."""
         library.c.independent_generate(self.size, *self._draws)
 
     def _scan(
-        self, start: int, count: int, x: Floats, ends: tuple[float, ...], used_only: bool = False
-    ) -> tuple[Scan, Indices, Floats, Floats]:
-        """Also return a fringe's scenarios, losses and column totals."""
+        self,
+        start: int,
+        count: int,
+        x: Floats,
+        low: float,
+        high: float,
+        move: Floats | None = None,
+        used_only: bool = False,
+    ) -> Scan:
         used, mass = int(np.count_nonzero(x)), 1 / self.size
+        is_band = bool(0 < high - low < np.inf) and used > 0 and not used_only
+        fringed, stretches = move is not None and is_band, self._has_spikes and is_band
+        is_radial = (fringed or stretches) and not self._is_bounded
+        units, reach, stretch = self._units(x) if is_radial else self._spreads, -1.0, 0.0
+        if fringed and move is not None:
+            reach, stretch = self._fringe_reach(used, (high - low) / 2, move, units)
         tile = min(max(2**17 // max(used, 1) // 128 * 128, 512), TILE)  # to fit the second cache
-        outliers = self._has_spikes and not used_only and 0 < ends[2] - ends[1] < np.inf
         band, sums = np.empty((count, self.width)), np.zeros((2, self.width))
-        noted, losses, counts = np.empty(count, np.intp), np.empty(count), np.zeros(3, np.intp)
+        noted, notes, counts = np.empty(count, np.intp), np.empty((2, count)), np.zeros(3, np.intp)
         library.c.independent_scan(
-            band, sums, noted, losses, counts, library.scratch(used * (tile + 8)), tile,
-            start, count, x, np.array(ends), used_only, bool(outliers), *self._draws,
+            band, sums, noted, notes, counts, library.scratch(used * (tile + 8)), tile,
+            start, count, x, low, high, reach, stretch, self._middles, units if is_radial else None,
+            stretches, used_only, *self._draws,
         )  # fmt: skip
-        (kept, above, near), (above_sum, totals) = counts.tolist(), sums * mass
-        total = float((totals * x).sum())
-        scan = Scan(total, above * mass, above_sum, band[:kept].copy(), np.full(kept, mass))
-        return scan, noted[:near].copy(), losses[:near].copy(), totals
+        (kept, above, near), (above_sum, means) = counts.tolist(), sums * mass
+        fringe = None
+        if fringed:
+            shape = (low + high) / 2, reach, stretch, self._middles, units
+            losses, radii = notes[0, :near].copy(), notes[1, :near].copy() if is_radial else None
+            fringe = Fringe(x, *shape, means, noted[:near].copy(), losses, radii)
+        rows, masses = band[:kept].copy(), np.full(kept, mass)
+        return Scan(float((means * x).sum()), above * mass, above_sum, rows, masses, fringe)
+
+    def _units(self, x: Floats) -> Floats:
+        """A `Fringe`'s. A radius has a mean square of about 1.
+
+        The error in an amount grows about as the root of its part in the loss, so each column
+        counts toward the radius by that part.
+        """
+        parts = np.abs(x) * self._spreads
+        is_part = parts > 0
+        parts = np.maximum(parts, parts.sum() / (10 * max(is_part.sum(), 1))) * is_part
+        units = np.where((x != 0) & (self._spreads == 0), 0.0, np.inf)
+        units[is_part] = self._spreads[is_part] * np.sqrt(parts.sum() / parts[is_part])
+        return units
+
+    def _fringe_reach(
+        self, used: int, half: float, move: Floats, units: Floats
+    ) -> tuple[float, float]:
+        """Enough for a few times `move`, and at least what the band's own width suggests.
+
+        That spans about 4 standard deviations of the losses' moves, in `half` each way. Over k
+        columns, the most that one can move is up to √(3k) of them, or √k by its radius.
+        """
+        for_all, by_radius = sway(move, units, self._is_bounded)
+        if self._is_bounded:
+            return max(half * min(max(math.sqrt(3 * used) / 3, 1.0), 5.0), 1.5 * for_all), 0.0
+        return half / 3, max(half * min(math.sqrt(used) / 2, 5.0), 4 * by_radius)

@@ -7,9 +7,9 @@ Every method is repeatable and safe to call from several threads, so a pass is a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ import numpy as np
 from aggcvar.arrays import Floats, Indices, Rows
 from aggcvar.errors import InputError
 from aggcvar.scenarios import kernels
+from aggcvar.scenarios.fringe import Fringe
 
 Span = tuple[int, int]
 
@@ -29,31 +30,6 @@ class Key(NamedTuple):
 
     seed: int
     stream: int = 0
-
-
-@dataclass(frozen=True)
-class Fringe:
-    """What a scan at `x` of a bounded source notes, so that a nearby decision needs no pass."""
-
-    x: Floats
-    ends: tuple[float, float, float, float]
-    """The losses at which the fringe begins, the band begins and ends, and the fringe ends."""
-    extremes: Floats
-    """The least value that each column can have, and the greatest."""
-    scenarios: Indices
-    """Those that are in the fringe, to either side of the band."""
-    losses: Floats
-    column_totals: Floats
-    """All values of each column that `x` uses, weighted by probability and summed."""
-
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        return replace(
-            parts[0],
-            scenarios=np.concatenate([part.scenarios for part in parts]),
-            losses=np.concatenate([part.losses for part in parts]),
-            column_totals=np.sum([part.column_totals for part in parts], axis=0),
-        )
 
 
 @dataclass(frozen=True)
@@ -137,8 +113,10 @@ class Source(ABC):
         """A `scan` that only has to evaluate `x`: columns where it is zero may be left at zero."""
         return self._scan_rows(start, stop, x, low, high, with_outliers=False)
 
-    def scan_fringed(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
-        """A `scan` with its `Fringe`, if the values are bounded and all equally likely."""
+    def scan_fringed(
+        self, start: int, stop: int, x: Floats, low: float, high: float, move: Floats
+    ) -> Scan:
+        """A `scan` with a `Fringe` for changes of `x` like `move`, if the source can give one."""
         return self.scan(start, stop, x, low, high)
 
     def losses_of(self, indices: Indices, x: Floats) -> Floats:

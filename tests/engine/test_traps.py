@@ -161,7 +161,7 @@ def test_a_gap_of_zero_gives_the_optimum_to_rounding(factor):
 def test_spikes_that_overflow_the_band_only_narrow_it(monkeypatch):
     cap, kept, overflows, scan = 4_000, [], [], band.scan
 
-    def counting(source, window, room, *more, used_only=False, fringed=False):
+    def counting(source, window, room, *more, used_only=False, move=None):
         try:
             atoms, profile = scan(source, window, room, *more, used_only=used_only)
         except Overflow:

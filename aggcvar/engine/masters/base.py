@@ -64,6 +64,8 @@ class Master(ABC):
         self._care = 0
         self._inhabited: Polyhedron | None = None
         """The last region that could not be proven empty."""
+        self.freedom = 0
+        """That of the last optimum, whatever its problem."""
         self.elastic = False
         """Whether limits may be passed, at a steep price."""
         self.cuts: list[Cut] = []
@@ -84,7 +86,9 @@ class Master(ABC):
                     return found
                 if not self.tighten():
                     raise Stalled
-            return self._read(blocks)
+            optimum = self._read(blocks)
+            self.freedom = optimum.freedom
+            return optimum
         finally:  # The slow settings were for this one LP.
             self._set_care(care)
 

@@ -9,6 +9,7 @@ a row for each variable, however many blocks there are.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +28,9 @@ _TOTAL = 64.0
 
 _PRIMAL_START_FROM = 2_000
 """Nonzeros. A larger model gets its first basis sooner from its own, presolved, form."""
+
+_QUICK: dict[str, Any] = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+"""The model is scaled already, and Devex pricing needs no set-up."""
 
 _RETIRED = -1
 
@@ -79,13 +83,19 @@ class DualForm:
         return sum_by(self._origins, y, height)[:height]
 
     def signs(self, basic: Indices) -> Floats:
-        """The sign that each of these must have, or 0 for either, or if it is not the form's.
-
-        As HiGHS numbers them, the slack of row `i` is ``−1 − i``.
-        """
+        """The sign that each of these columns and slacks must have, or 0 if it may have either."""
         columns = (self.lower == 0) * 1.0 - (self.upper == 0)
-        slacks = self._open_below * 1.0 - self._open_above
-        return np.concatenate([columns, [0.0, 0.0], slacks[::-1]])[np.minimum(basic, columns.size)]
+        return self._pick(basic, columns, self._open_below * 1.0 - self._open_above)
+
+    def have_moved(self, basic: Indices, region: Polyhedron) -> np.ndarray:
+        """Which of these stand for a row or a variable that has other sides in `region`."""
+        moved = (region.sides != self._region.sides).any(axis=0)
+        return self._pick(basic, moved[self._origins], moved[region.row_lower.size :]) != 0
+
+    def _pick(self, basic: Indices, by_column: np.ndarray, by_slack: np.ndarray) -> Floats:
+        """HiGHS numbers the slack of row `i` as ``−1 − i``. What is not the form's gets 0."""
+        values = np.concatenate([by_column, [0.0, 0.0], by_slack[::-1]])
+        return values[np.minimum(basic, by_column.size)]
 
     def has_shape_of(self, other: "DualForm") -> bool:
         """Whether the two differ in their objective and right-hand sides alone."""
@@ -117,10 +127,10 @@ class DualMaster(Master):
     """
 
     SETTINGS = (
-        {"simplex_dual_edge_weight_strategy": 1, "presolve": "off"},  # Devex needs no set-up
+        _QUICK | {"presolve": "off"},
         {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
-        {"simplex_scale_strategy": 0},
-        {"presolve": "on", "simplex_dual_edge_weight_strategy": -1, "simplex_scale_strategy": 2},
+        {"simplex_scale_strategy": 2},
+        {"presolve": "on", "simplex_dual_edge_weight_strategy": -1},
     )
 
     def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
@@ -142,7 +152,8 @@ class DualMaster(Master):
 
         A block's row keeps every side that binds. A side's row leaves that side alone.
         """
-        if (basic := self._highs.basic()) is None:
+        is_alike = self._loaded and self._loaded.region.matrix is self.problem.region.matrix
+        if not is_alike or (basic := self._highs.basic()) is None:
             return super().free_directions(scenario, most)
         model, first = self._highs.model, self._form.sides.size
         old, new = (
@@ -154,7 +165,10 @@ class DualMaster(Master):
         margins = signs * new / np.maximum(change, 1e-12)
         doubted = np.flatnonzero((signs != 0) & (change > 1e-12) & (margins < 3))
         doubted = doubted[np.argsort(margins[doubted], kind="stable")[:most]]
-        chosen = np.append(np.flatnonzero(basic >= first), doubted)
+        is_free = basic >= first
+        if self._loaded is not None and self._loaded is not self.problem:
+            is_free |= self._form.have_moved(basic, self.problem.region)
+        chosen = np.append(np.flatnonzero(is_free), doubted[~is_free[doubted]])
         rows = [model.getBasisInverseRow(row)[1][:-1] for row in chosen.tolist()]
         return np.array(rows).reshape(len(rows), self._risk.fixed.size)
 
@@ -236,7 +250,7 @@ class DualMaster(Master):
         self._ids = np.append(self._ids, ids)
 
     def _start_from_primal(self) -> None:
-        primal = Highs(self._clock)
+        primal = Highs(self._clock, **_QUICK)
         primal.load_lp(self._costs(self._reference) / self._unit, self.problem.region)
         if primal.run() == Status.kOptimal and (basis := primal.basis()):
             columns, rows = self._form.complement(*basis)

@@ -2,12 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 from aggcvar.engine.atoms import Atoms
-from aggcvar.engine.blocks import Blocks, new_ids
+from aggcvar.engine.blocks import Blocks
 from aggcvar.engine.masters import DualMaster, Stalled
-from aggcvar.engine.risk import Risk
 from aggcvar.engine.run import Run
 from aggcvar.memory import require_memory
 
@@ -36,7 +33,9 @@ class FullMethod:
             require_memory(needed, "The full method", "The band method needs far less.")
             run.clock.check()
             self._atoms = [Atoms.of(risk.source) for risk in risks]
-            self._blocks = list(map(_blocks, risks, self._atoms))
+            # At a tail of 1, CVaR is the mean. Over single scenarios, its threshold has no floor.
+            pairs = zip(risks, self._atoms, strict=True)
+            self._blocks = [atoms.blocks(apart=risk.tail < 1) for risk, atoms in pairs]
             run.clock.check()  # handing the LP to HiGHS cannot be interrupted
             if isinstance(run.master, DualMaster):
                 run.master.configure(SETTINGS)
@@ -49,9 +48,3 @@ class FullMethod:
                 return
             if not run.master.tighten():
                 raise Stalled
-
-
-def _blocks(risk: Risk, atoms: Atoms) -> Blocks:
-    if risk.tail == 1:  # The mean. Over single scenarios, the threshold could fall for ever.
-        return Blocks(new_ids(1), np.ones(1), np.einsum("i,ij->j", atoms.masses, atoms.rows)[None])
-    return Blocks(new_ids(atoms.singles), atoms.masses, atoms.rows)

@@ -8,6 +8,7 @@ from aggcvar.arrays import Floats, Indices, Rows
 from aggcvar.errors import InputError
 from aggcvar.io.tables.context import Context
 from aggcvar.io.tables.grid import Grid, for_flag, shorten
+from aggcvar.scenarios import kernels
 from aggcvar.scenarios.source import Source, Span
 
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 10) for part in range(5)]
@@ -68,7 +69,7 @@ class Survey:
         """For each, the first row and column that have it, and its count."""
         for start, stop in self._spans:
             rows = source.read(start, stop)
-            ends = np.array([rows.min(axis=0), rows.max(axis=0)])
+            ends = kernels.extremes(rows)
             has_gaps = not np.isfinite(ends).all()
             if has_gaps or _is_among(ends, _MARKERS).any():
                 ends = self._without_markers(rows, start)

@@ -66,27 +66,29 @@ KERNEL void independent_losses(double *losses, Index start, Index count, const I
     }
 }
 
-/* Move each loss toward `middle`, by the factor that its spikes exceed the usual ones. */
-static void draw_in_spikes(double *restrict losses, Index size, double middle, const double *costs,
-                           Index stride, const double *x, const double *laws, Index width) {
-    ALIGNED double radii[TILE];
-    fill(radii, 1, size);
+/* Each scenario's radius, as in fringe.py. `costs` has the columns that `x` uses. */
+static void measure_radii(double *restrict radii, Index size, const double *costs, Index stride,
+                          const double *x, const double *middles, const double *units,
+                          Index width) {
+    fill(radii, 0, size);
     for (Index j = 0; j < width; j++) {
         if (x[j] == 0) continue;
-        const Law law = ((const Law *)laws)[j];
-        if (law.share > 0 && law.factor != 0)
-            for (Index i = 0; i < size; i++) {
-                const double spikes = (costs[i] - law.offset) * (1 / law.factor);
-                radii[i] += spikes * spikes;
-            }
+        const double middle = middles[j], scale = units[j] > 0 ? 1 / units[j] : 0;
+        for (Index i = 0; i < size; i++) radii[i] += squared((costs[i] - middle) * scale);
         costs += stride;
     }
     for (Index i = 0; i < size; i++) radii[i] = __builtin_sqrt(radii[i]);
-    const double usual = sum_of(radii, size) / (double)size;
-    for (Index i = 0; i < size; i++) {
-        const double ratio = usual / radii[i];
-        losses[i] = ratio < 1 ? middle + (losses[i] - middle) * (ratio * ratio) : losses[i];
-    }
+}
+
+/* A loss moves with its radius, so the window stretches for one that has more than is usual in it.
+ * `usual` has the sum and the number of those radii so far. Return the stretch for each unit. */
+static double stretch_by_radius(double *usual, const double *losses, const double *radii,
+                                Index size, double low, double high) {
+    ALIGNED double is_inside[TILE];
+    for (Index i = 0; i < size; i++) is_inside[i] = (losses[i] >= low) & (losses[i] <= high) ? 1 : 0;
+    usual[0] += dot(is_inside, radii, size) + sum_of(radii, size) / (double)size;
+    usual[1] += sum_of(is_inside, size) + 1;
+    return usual[0] > 0 ? (high - low) / 2 / (0.8 * usual[0] / usual[1]) : 0;
 }
 
 /* The scenarios of a scan that are in hand. Those of a whole tile lie shuffled. */
@@ -125,35 +127,38 @@ static __attribute__((nonnull)) double draw_and_add(double *out, double *losses,
     return sum_of(out, tile->size);
 }
 
-/* List the scenarios whose loss is from `low` to `high`, in order and counted from the first. */
-static Index list_between(Place *listed, const Tile *tile, const double *losses, double low,
-                          double high) {
-    uint8_t flags[TILE + 4], in_order[TILE + 4];
-    for (Index i = 0; i < tile->size; i++) flags[i] = (losses[i] >= low) & (losses[i] <= high);
+/* List the flagged scenarios in order, counted from the first. */
+static Index list_in_order(Place *listed, const Tile *tile, uint8_t *flags) {
+    uint8_t in_order[TILE + 4];
     if (tile->is_shuffled) unshuffle(in_order, flags, tile->size);
     return list_flagged(listed, tile->is_shuffled ? in_order : flags, tile->size);
 }
 
-/* Sort scenarios by their loss at `x`. The `ends` are a Fringe's, as in source.py.
+/* Sort scenarios by their loss at `x`, into those below a band, in it and above it.
  *
- * Those in the band go to `band`, a row each, and those in the fringe to `noted` and its losses.
- * `sums` gains the rows above the band, and then every value of each column that `x` uses.
- * `counts` gains the numbers in the band, above it and in the fringe.
+ * The band is from `low` to `high`, and with `stretches` it takes in outliers too. Its rows go to
+ * `band`. The fringe, which fringe.py describes, goes to `noted`, and its losses and then its radii
+ * to `notes`. Without `units` there are no radii. `sums` gains the rows above the band, and then
+ * every value of each column that `x` uses. `counts` gains the numbers in the band, above it and
+ * in the fringe.
  *
  * The columns that `x` uses are drawn for every scenario, into `scratch`, which has `step` + 8
  * places for each. The others matter only from the band up, and where few scenarios get there, they
  * are drawn for those alone. With `used_only` they are left at zero.
  */
-KERNEL void independent_scan(double *band, double *sums, Index *noted, double *noted_losses,
-                             Index *counts, double *scratch, Index step, Index start, Index count,
-                             const double *x, const double *ends, bool used_only,
-                             bool with_outliers, const double *laws, Index width, uint64_t seed,
+KERNEL void independent_scan(double *band, double *sums, Index *noted, double *notes, Index *counts,
+                             double *scratch, Index step, Index start, Index count, const double *x,
+                             double low, double high, double reach, double stretch,
+                             const double *middles, const double *units, bool stretches,
+                             bool used_only, const double *laws, Index width, uint64_t seed,
                              uint64_t stream) {
-    const double low = ends[1], high = ends[2];
+    const double centre = (low + high) / 2;
     const Index stride = step + 8; /* Columns a power of two apart would share a cache's sets. */
-    ALIGNED double losses[TILE], is_above[TILE], spare[TILE];
+    ALIGNED double losses[TILE], radii[TILE] = {0}, is_above[TILE], spare[TILE];
+    uint8_t flags[TILE + 4];
     Place inside[TILE + 4], above[TILE + 4];
     Index wanted[TILE];
+    double usual_radii[2] = {0};
     bool has_unused = false;
     for (Index j = 0; j < width; j++) has_unused |= x[j] == 0 && !used_only;
 
@@ -167,22 +172,31 @@ KERNEL void independent_scan(double *band, double *sums, Index *noted, double *n
                 sums[width + j] += draw_and_add(costs, losses, x[j], &tile, j);
                 costs += stride;
             }
-        if (with_outliers)
-            draw_in_spikes(losses, size, (low + high) / 2, scratch, stride, x, laws, width);
+        if (units) measure_radii(radii, size, scratch, stride, x, middles, units, width);
+        const double outlying =
+            stretches ? stretch_by_radius(usual_radii, losses, radii, size, low, high) : 0;
 
-        Index n_inside = 0, n_noted = counts[2];
-        for (Index k = 0, n = list_between(inside, &tile, losses, ends[0], ends[3]); k < n; k++) {
-            const Place i = place_in(&tile, inside[k]);
-            const bool is_inside = (losses[i] >= low) & (losses[i] <= high);
-            wanted[n_inside] = noted[n_noted] = first + inside[k];
-            inside[n_inside] = i, noted_losses[n_noted] = losses[i];
-            n_inside += is_inside, n_noted += !is_inside;
+        for (Index i = 0; i < size; i++) {
+            const double distance = magnitude(losses[i] - centre);
+            const bool is_inside =
+                ((losses[i] >= low) & (losses[i] <= high)) | (distance < outlying * radii[i]);
+            flags[i] = is_inside | (distance <= reach + stretch * radii[i]);
+            is_above[i] = (losses[i] > high) & !is_inside ? 1 : 0;
+            losses[i] = is_inside ? __builtin_nan("") : losses[i];
         }
-        for (Index i = 0; i < size; i++) is_above[i] = losses[i] > high ? 1 : 0;
+        Index n_inside = 0, n_noted = counts[2];
+        for (Index k = 0, listed = list_in_order(inside, &tile, flags); k < listed; k++) {
+            const Place i = place_in(&tile, inside[k]);
+            const bool is_inside = losses[i] != losses[i];
+            wanted[n_inside] = noted[n_noted] = first + inside[k];
+            notes[n_noted] = losses[i], notes[count + n_noted] = radii[i], inside[n_inside] = i;
+            n_inside += is_inside, n_noted += units || !is_inside;
+        }
         const Index n_above = (Index)sum_of(is_above, size), n_wanted = n_above + n_inside;
         const bool are_few = has_unused && 4 * n_wanted <= size;
         if (are_few) {
-            list_between(above, &tile, is_above, 1, 1);
+            for (Index i = 0; i < size; i++) flags[i] = is_above[i] > 0;
+            list_in_order(above, &tile, flags);
             for (Index k = 0; k < n_above; k++) wanted[n_inside + k] = first + above[k];
         }
 

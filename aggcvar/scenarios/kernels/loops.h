@@ -44,6 +44,7 @@ INLINE Index fewer(Index a, Index b) { return a < b ? a : b; }
 INLINE Index round_up(Index count, Index step) { return (count + step - 1) / step * step; }
 INLINE double larger(double a, double b) { return a > b ? a : b; }
 INLINE double smaller(double a, double b) { return a < b ? a : b; }
+INLINE double squared(double a) { return a * a; }
 INLINE double magnitude(double a) { return __builtin_fabs(a); }
 
 INLINE double sum_of_eight(const double *v) {

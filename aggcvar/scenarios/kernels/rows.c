@@ -68,8 +68,6 @@ KERNEL void rows_group_sums(double *sums, const void *table, bool is_single, Ind
                     count);
 }
 
-INLINE double squared(double a) { return a * a; }
-
 INLINE void radii(bool is_single, double *restrict out, const void *table, Index height,
                   Index width, Index stride, bool by_columns, const double *centre,
                   const double *scales) {
@@ -96,4 +94,23 @@ INLINE void radii(bool is_single, double *restrict out, const void *table, Index
 KERNEL void rows_radii(double *out, const void *table, bool is_single, Index height, Index width,
                        Index stride, bool by_columns, const double *centre, const double *scales) {
     FOR_EITHER_TYPE(radii, out, table, height, width, stride, by_columns, centre, scales);
+}
+
+/* A NaN stays, once it is met. */
+INLINE void take_in(double *restrict least, double *restrict most, double value) {
+    *least = value < *least || value != value ? value : *least;
+    *most = value > *most || value != value ? value : *most;
+}
+
+INLINE void extremes(bool is_single, double *restrict least, double *restrict most,
+                     const void *table, Index height, Index width, Index stride) {
+    for (Index i = 0; i < height; i++)
+        for (Index j = 0; j < width; j++)
+            take_in(least + j, most + j, value_at(table, is_single, i * stride + j));
+}
+
+/* Of a table that lies by rows. */
+KERNEL void rows_extremes(double *least, double *most, const void *table, bool is_single,
+                          Index height, Index width, Index stride) {
+    FOR_EITHER_TYPE(extremes, least, most, table, height, width, stride);
 }

@@ -37,6 +37,17 @@ def radii(rows: Rows, columns: Indices) -> Floats:
     return out
 
 
+def extremes(rows: Rows) -> Rows:
+    """Each column's least value, and under those its greatest. Both are NaN if it has one."""
+    rows = _in_lines(rows)
+    *layout, by_columns = _layout(rows)
+    if by_columns:  # NumPy is slow only across the lines.
+        return np.array([rows.min(axis=0), rows.max(axis=0)])
+    ends = np.array([rows[0], rows[0]], np.float64)
+    library.c.rows_extremes(ends[0], ends[1], *layout)
+    return ends.astype(rows.dtype, copy=False)
+
+
 def _in_lines(rows: Rows) -> Rows:
     """The same array if its rows or its columns are each contiguous, and otherwise a copy."""
     if rows.dtype not in (np.float64, np.float32):

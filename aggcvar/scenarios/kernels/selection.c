@@ -1,13 +1,28 @@
 /* Kernels over a vector of losses and their probabilities. selection.py says what each returns. */
 #include "loops.h"
 
+/* A loss that is likely to have a little more than `share` of the others on its nearer side. */
+static double choose_pivot(const double *losses, Index count, double share, uint64_t *state) {
+    enum { DRAWS = 16 };
+    double drawn[DRAWS]; /* from the largest down */
+    const int draws = count > 256 ? DRAWS : 1;
+    for (int k = 0; k < draws; k++) {
+        *state = *state * 6364136223846793005 + 1442695040888963407;
+        const double loss = losses[(*state >> 16) % (uint64_t)count];
+        int at = k;
+        for (; at > 0 && drawn[at - 1] < loss; at--) drawn[at] = drawn[at - 1];
+        drawn[at] = loss;
+    }
+    return drawn[(int)(draws * (0.1 + 0.8 * smaller(larger(share, 0), 1)))];
+}
+
 /* Quickselect. `values` and `amounts` are scratch, as long as `losses`. */
 KERNEL double select_loss(double *values, double *amounts, const double *losses,
                           const double *masses, Index count, double mass) {
     ALIGNED double chosen[TILE];
+    double total = sum_of(masses, count);
     for (uint64_t state = 1;;) {
-        state = state * 6364136223846793005 + 1442695040888963407;
-        const double pivot = losses[(state >> 16) % (uint64_t)count];
+        const double pivot = choose_pivot(losses, count, mass / total, &state);
         double above = 0, level = 0;
         for (Index at = 0; at < count; at += TILE) {
             const Index size = fewer(TILE, count - at);
@@ -18,7 +33,8 @@ KERNEL double select_loss(double *values, double *amounts, const double *losses,
         }
         if (above <= mass && mass < above + level) return pivot;
         const double side = above > mass ? 1 : -1;
-        if (above <= mass) mass -= above + level;
+        if (above > mass) total = above;
+        else mass -= above + level, total -= above + level;
         Index kept = 0;
         for (Index i = 0; i < count; i++) {
             const double loss = losses[i];
@@ -103,4 +119,12 @@ KERNEL Index number_codes(uint64_t *distinct, Index *places, Index *table, const
         places[i] = table[slot] - 1;
     }
     return listed;
+}
+
+KERNEL void count_below(Index *places, const double *values, Index count, const double *edges,
+                        Index edge_count) {
+    for (Index at = 0; at < count; at += TILE)
+        for (Index k = 0; k < edge_count; k++)
+            for (Index i = at, end = fewer(at + TILE, count); i < end; i++)
+                places[i] += edges[k] < values[i];
 }

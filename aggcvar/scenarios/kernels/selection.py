@@ -60,3 +60,10 @@ def number_codes(codes: np.ndarray) -> tuple[np.ndarray, Indices]:
     distinct, places = np.empty_like(codes), np.empty(codes.size, np.intp)
     table = np.zeros(2 * codes.size + 1, np.intp)
     return distinct[: library.c.number_codes(distinct, places, table, codes, codes.size)], places
+
+
+def bins(values: Floats, edges: Floats) -> Indices:
+    """`np.searchsorted(edges, values)` for a few edges, without its mispredicted branches."""
+    places = np.zeros(values.size, np.intp)
+    library.c.count_below(places, values, values.size, edges, edges.size)
+    return places

@@ -14,6 +14,7 @@ from aggcvar.engine.executor import Threads
 from aggcvar.engine.methods.band.rescan import rescan
 from aggcvar.engine.profile import Profile, Window, locate, measure
 from aggcvar.scenarios import kernels
+from aggcvar.scenarios.kernels import selection
 from aggcvar.scenarios.source import Source
 
 _EDGES = np.array([-1.5, -0.75, -0.3, -0.1, 0.0, 0.1, 0.3, 0.75, 1.5])
@@ -41,27 +42,41 @@ class Band:
         self.sample, self.tail, self._is_final = sample, tail, is_final
         self.var, self.reach = 0.0, math.inf
         self.room = min(sample.size, room_for(sample.width))
-        self._expected = self.room
+        self._expected, self._share = self.room, 0.5
         self._plan: tuple[Floats, float] | None = None
+        self._move = np.zeros(sample.width)
+        """A change of the amounts such as is to come, for each unit of `reach`."""
         self.dividers: list[Window] = []
         self.splits: deque[Window] = deque(maxlen=_REMEMBERED)
         """The latest decisions at which this band, or one on a smaller sample, was split."""
         self.has_blocks, self.cut_count = has_blocks, 0
         """A limit has no blocks for as long as cuts will do."""
         self.partition: BlockPartition | None = None
+        self.has_grown = False
+        """Whether the last check took in scenarios that had crossed VaR."""
         self._centre: tuple[Floats, Floats] | None = None
         """The amounts that the band was gathered around, and the atoms' losses there."""
 
-    def follow(self, profile: Profile, share: float, caution: float = 1.0) -> None:
-        """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample."""
-        share *= caution
-        share = min(share, 0.4 * self.room / self.sample.size) if self.is_capped else share
+    def follow(self, profile: Profile, share: float, smaller: "Band | None" = None) -> None:
+        """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample.
+
+        The band on that sample, if there was one, tells how well such an aim was met.
+        """
+        amounts = profile.window.amounts
+        caution, swell = (smaller.caution(amounts), smaller.swell) if smaller else (1.0, 1.0)
+        share = wanted = share * caution
+        share = min(share, 0.4 * self.room / self.sample.size / swell) if self.is_capped else share
+        self._share = share
         self.var = profile.var(self.tail)
         # Losses move up and down alike, but equal shares reach farther into the thinner side.
         below, above = profile.reach(self.tail, share)
         self.reach = min((below + above) / 2, 1.5 * min(below, above) or math.inf)
-        self._plan = profile.window.amounts, self.reach / caution
-        self._expected = int(2.5 * share * self.sample.size)
+        self._plan = amounts, self.reach / caution
+        if smaller and smaller._plan and 0 < smaller._plan[1] < math.inf:
+            self._move = (
+                (amounts - smaller._plan[0]) / smaller._plan[1] / caution * (wanted / share)
+            )
+        self._expected = int(2.5 * share * swell * self.sample.size)
         tied = profile.masses[profile.losses == self.var].sum()
         if tied > 8 * share and tied * self.sample.size > min(self.room, 2**17):
             self._stop_keeping()
@@ -79,6 +94,11 @@ class Band:
         # Where the rule is right, the reach is at least 2.2 of the moves' standard deviation.
         factor = 2.2 * float(moves.std()) / reach if moves.size else 0.0
         return min(factor, 6.0) if factor > 1.4 else 1.0
+
+    @property
+    def swell(self) -> float:
+        """How many times its share the band came to hold, as it stretched for outliers."""
+        return min(max(self.atoms.singles / (2 * self._share * self.sample.size), 1.0), 3.0)
 
     @property
     def is_capped(self) -> bool:
@@ -108,8 +128,9 @@ class Band:
         distances = losses[: atoms.singles] - var
         edges = _EDGES * np.abs(distances).sum() / max(atoms.singles, 1)
         averages = _EDGES.size + 1 + np.arange(atoms.masses.size - atoms.singles)
-        labels = np.append(np.searchsorted(edges, distances), averages)
-        labels = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+        labels = np.concatenate([selection.bins(distances, edges), averages])
+        if not (is_used := np.bincount(labels) > 0).all():
+            labels = (np.cumsum(is_used) - 1)[labels]
         self.has_blocks = True
         self.partition = BlockPartition.of_rows(atoms.rows, atoms.masses, labels)
 
@@ -129,11 +150,10 @@ class Band:
                 self.var = known.var(self.tail)
             window = Window.around(amounts, self.var, self.reach)
             room = Room(self._expected, self.room)
+            move = self._move * min(self.reach, 1e100) if self._is_final else None
             try:
                 if self.room and not self.dividers:
-                    atoms, profile = scan(
-                        self.sample, window, room, threads, fringed=self._is_final
-                    )
+                    atoms, profile = scan(self.sample, window, room, threads, move=move)
                     if profile.covers(self.tail):
                         known = self._with_tail_mean(profile, atoms)
                         break
@@ -149,19 +169,19 @@ class Band:
                 else:
                     self._stop_keeping()
         self.atoms, self.var = atoms, known.var(self.tail)
+        if amounts.any() and not self.splits:  # The first blocks are cut here.
+            self.splits.append(Window.around(amounts, self.var))
         self._centre = amounts, self.losses(amounts) if atoms.losses is None else atoms.losses
         return known
 
     def check(self, amounts: Floats, estimate: Profile, threads: Threads) -> Profile:
         """Return a decision's profile on the whole sample, given that on the atoms."""
+        self.has_grown = False
         if self.holds_all:
             seen = replace(self.atoms, losses=self.losses(amounts))
             return self._with_tail_mean(estimate, seen) if self.has_blocks else estimate
-        if self._is_final and self.atoms.fringe is not None:
-            window = Window.around(amounts, estimate.var(self.tail), 0.02 * self.reach)
-            found = rescan(self.sample, self.atoms, estimate.losses, window, threads)
-            if found is not None and found[1].covers(self.tail):
-                return self._with_tail_mean(found[1], found[0])
+        if self.atoms.fringe is not None and (profile := self._rescan(estimate, threads)):
+            return profile
         # On all scenarios only VaR is wanted, and not the width of a next band.
         reach = self.reach * (0.1 if self._is_final else 1.0)
         window = Window.around(amounts, estimate.var(self.tail), reach)
@@ -185,6 +205,27 @@ class Band:
         if self._centre is not None and np.array_equal(amounts, self._centre[0]):
             return self._centre[1]
         return kernels.product(self.atoms.rows, amounts)
+
+    def _rescan(self, estimate: Profile, threads: Threads) -> Profile | None:
+        """Get a profile by way of the fringe, and take in the scenarios that have crossed VaR."""
+        amounts, losses = estimate.window.amounts, estimate.losses
+        window = Window.around(amounts, estimate.var(self.tail), 0.03 * self.reach)
+        for _ in range(2):  # Those scenarios may take VaR itself out of the window.
+            old = self.atoms.singles
+            if not (found := rescan(self.sample, self.atoms, window, self.room * 9 // 8, threads)):
+                break
+            self.atoms, mean = found
+            if self.atoms.singles > old:
+                assert self._centre is not None
+                (centre, at_centre), added = self._centre, self.atoms.rows[old:]
+                losses = np.concatenate([losses[:old], kernels.product(added, amounts)])
+                at_centre = np.concatenate([at_centre[:old], kernels.product(added, centre)])
+                self._centre, self.partition, self.has_grown = (centre, at_centre), None, True
+            seen = replace(self.atoms, losses=losses)
+            if (profile := seen.profile_in(window, mean)).covers(self.tail):
+                return self._with_tail_mean(profile, seen)
+            window = Window.around(amounts, seen.var(losses, self.tail), 0.06 * self.reach)
+        return None
 
     def _stop_keeping(self) -> None:
         """Too many scenarios tie. Average them all, split as the smaller sample needed."""

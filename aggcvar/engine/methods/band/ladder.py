@@ -42,6 +42,19 @@ def half_width(tail: float, size: int, freedom: int, gain: float = 0.0) -> float
     return (4 + reach * math.sqrt(freedom)) * rank_deviation(tail, size)
 
 
+def within_room(size: int, target: int, load: float) -> int:
+    """The next sample after one of `size`: `target`, or one on the way if its band would not fit.
+
+    `load` is that band over the room for it, as if `x` were to move as far as on an endless sample.
+    From n scenarios to m it moves as √(1/n − 1/m), so the last steps are short, down to a doubling.
+    """
+    step = float(target)
+    while step > 3 * size and (load * step / target) ** 2 * (1 - size / step) > 1:
+        before = 1 / (1 / step + 1 / (size * (load * step / target) ** 2))
+        step = min(max(before, 2 * size), step / 2)
+    return int(step)
+
+
 def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int) -> Rung:
     """The highest rung above `size` whose band would cost less than the masters that it skips."""
     width = sum(risk.source.width for risk in problem.risks)

@@ -1,18 +1,21 @@
 """Climb through samples of growing size, each of which says where the next one's band lies."""
 
+import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from aggcvar.engine.blocks import Blocks, Cut, new_ids
-from aggcvar.engine.methods.band.band import Band
-from aggcvar.engine.methods.band.ladder import half_width, ladder, next_rung
+from aggcvar.engine.atoms import Atoms
+from aggcvar.engine.blocks import Blocks, Cut
+from aggcvar.engine.methods.band.band import Band, room_for
+from aggcvar.engine.methods.band.ladder import half_width, ladder, next_rung, within_room
 from aggcvar.engine.methods.band.rung import Answer, gather, resume, solve_sample
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point
 from aggcvar.engine.run import Run
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source
+
+_FEW = 300
+"""So many scenarios take one master less time than aggregating them takes several."""
 
 
 class BandMethod:
@@ -38,13 +41,17 @@ class BandMethod:
         if answer is None:
             size, samples = rungs[0]
             run.begin(size)
-            answer = solve_sample(run, _bands(run, samples), start or _risk_neutral(run, samples))
+            answer = solve_sample(run, _bands(run, samples), start or _first_point(run, samples))
         while answer.size < problem.size:
             size, samples = next_rung(problem, rungs, answer.size, answer.freedom)
+            fitting = within_room(answer.size, size, _load(run, answer, samples))
+            if fitting < size:
+                size, samples = fitting, [subsample(s, fitting, run.clock.check) for s in samples]
             run.begin(size)
             bands, start = _bands_after(answer, run, samples), answer.found.point
+            growth = size / answer.size
             del answer  # and with it the smaller bands
-            answer = solve_sample(run, bands, start)
+            answer = solve_sample(run, bands, start, growth)
         self._last = answer
 
 
@@ -58,7 +65,7 @@ def bracket(run: Run) -> None:
     point = run.latest
     if point is None:
         run.begin(0)
-        point = _risk_neutral(run, pilots)
+        point = _first_point(run, pilots)
     if not run.is_final:
         run.begin(run.problem.size)
     bands = _bands(run, [risk.source for risk in risks])
@@ -83,23 +90,42 @@ def _bands_after(answer: Answer, run: Run, samples: Sequence[Source]) -> list[Ba
     for k, (band, smaller) in enumerate(zip(bands, answer.bands, strict=True)):
         band.has_blocks = smaller.has_blocks
         if not (smaller.holds_all and smaller.sample.size == band.sample.size):
-            gain = answer.gains[k] if run.is_final else 0.0
-            share = half_width(band.tail, smaller.sample.size, answer.freedom, gain)
-            if run.problem.limits:  # A limit's own sampling error moves `x` along the frontier.
-                share *= 1.5
+            share = _share(run, answer, k, run.is_final)
+            if band.sample.independent or run.is_final:  # Then it holds the smaller one.
+                share *= math.sqrt(max(1 - smaller.sample.size / band.sample.size, 0.5))
             band.splits = smaller.splits
-            profile = answer.found.profiles[k]
-            band.follow(profile, share, smaller.caution(profile.window.amounts))
+            band.splits.extend(smaller.dividers)
+            band.follow(answer.found.profiles[k], share, smaller)
     return bands
 
 
-def _risk_neutral(run: Run, pilots: Sequence[Source]) -> Point:
-    """The optimum where each risk is its mean: the decision that is best on average."""
+def _share(run: Run, answer: Answer, k: int, is_final: bool) -> float:
+    """Risk `k`'s `half_width` after `answer`."""
+    band, gain = answer.bands[k], answer.gains[k] if is_final else 0.0
+    share = half_width(band.tail, band.sample.size, answer.freedom, gain)
+    # A limit's own sampling error moves `x` along the frontier.
+    return 1.5 * share if run.problem.limits else share
+
+
+def _load(run: Run, answer: Answer, samples: Sequence[Source]) -> float:
+    """The most that a band on these samples would need, over the room that it has."""
+    loads = [0.0]
+    for k, (band, sample) in enumerate(zip(answer.bands, samples, strict=True)):
+        if band.room and band.sample.size < sample.size > room_for(sample.width):
+            share = _share(run, answer, k, sample is run.problem.risks[k].source)
+            share *= band.swell * band.caution(answer.found.profiles[k].window.amounts)
+            # Half of the width will do: a check mends the rest for less than a sample would cost.
+            loads.append(min(share, 0.5) * sample.size / (0.8 * room_for(sample.width)))
+    return max(loads)
+
+
+def _first_point(run: Run, pilots: Sequence[Source]) -> Point:
+    """The decision that is best on average, or over a `_FEW` scenarios, the optimum itself."""
     blocks: list[Blocks | None] = [None] * len(pilots)
     for k, (risk, pilot) in enumerate(zip(run.problem.risks, pilots, strict=True)):
-        mean = np.einsum("i,ij->j", pilot.masses(0, pilot.size), pilot.checked(0, pilot.size))
-        if risk.limit is None:
-            blocks[k] = Blocks(new_ids(1), np.ones(1), mean[None])
+        atoms = Atoms.of(pilot)
+        if risk.limit is not None:
+            run.master.cuts.append(Cut(k, atoms.mean()))
         else:
-            run.master.cuts.append(Cut(k, mean))
+            blocks[k] = atoms.blocks(apart=pilot.size <= _FEW and len(pilots) == 1 > risk.tail)
     return run.solve_master(blocks).point

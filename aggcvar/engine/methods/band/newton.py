@@ -44,24 +44,27 @@ class Newton:
     def __init__(self, run: Run, band: Band) -> None:
         self._run, self._band = run, band
         self._known = np.empty((0, run.problem.region.lower.size))
-        self._freedom = run.solution.freedom if run.solution else 0
+        self._freedom = run.master.freedom
         self._above = np.zeros(band.atoms.masses.size, bool)
         self._above_sum, self._above_mass = np.zeros(band.sample.width), 0.0
 
-    def improve(self, trial: Trial, outer: Trial | None = None) -> Trial | None:
-        """Descend from a feasible point, if the sample is large enough to be smooth.
+    def improve(
+        self, trial: Trial, outer: Trial | None = None, inside: bool = True
+    ) -> Trial | None:
+        """Descend to a feasible point, if the sample is large enough to be smooth.
 
-        `outer` is the last master's point, unless that master was of a smaller sample.
+        `outer` is the last master's point, unless that master was of another sample or problem.
+        After a change of the problem, `trial` may not be `inside` the region.
         """
         run, band, region = self._run, self._band, trial.problem.region
-        if run.solution is None or trial.point.is_ray or (outer and outer.point.is_ray):
+        if trial.point.is_ray or (outer and outer.point.is_ray):
             return None
-        count = max(self._freedom, run.solution.freedom) + 8
+        count = max(self._freedom, run.master.freedom) + 8
         thinner_side = min(band.tail, 1 - band.tail) * band.sample.size
         size = min(_MOST_NEAR * count, int(0.6 * thinner_side), band.atoms.singles - 1)
         if size < _LEAST_NEAR * count or count * region.sides.size > _MOST_ENTRIES:
             return None
-        if outer is None and run.solution.freedom == 0:  # A vertex is likely to stay the optimum.
+        if outer is None and run.master.freedom == 0:  # A vertex is likely to stay the optimum.
             return None
         trial = trial.at_var()
         if (near := _Near.of(band, trial, size)) is None:
@@ -72,15 +75,16 @@ class Newton:
         toward = [] if outer is None else [outer.point.x - trial.point.x]
         directions = np.vstack([free, *toward, self._known[:count]])
         self._known = near.whitened(directions, trial.problem.risks[0])
-        return self._descend(trial, scenario, near, count) if len(self._known) else None
+        return self._descend(trial, inside, scenario, near, count) if len(self._known) else None
 
     def isolate(self, trial: Trial) -> None:
         """Give the atoms that are nearest to VaR at this point blocks of their own."""
-        assert self._run.solution is not None
-        count = _ISOLATED * (max(self._freedom, self._run.solution.freedom) + 4)
+        count = _ISOLATED * (max(self._freedom, self._run.master.freedom) + 4)
         self._band.isolate(trial.losses[0], trial.thresholds[0], count)
 
-    def _descend(self, trial: Trial, scenario: Floats, near: "_Near", count: int) -> Trial:
+    def _descend(
+        self, trial: Trial, inside: bool, scenario: Floats, near: "_Near", count: int
+    ) -> Trial | None:
         """In the known directions the Hessian is a multiple of the identity.
 
         So the best step is the feasible one that is nearest to ``−gradient / curvature``.
@@ -93,18 +97,21 @@ class Newton:
             self._run.clock.check()
             gradient = problem.objective.linear + weight * risk.costs(scenario)
             ideal = kernels.product(basis, gradient) / -curvature
+            room = np.maximum(room, 0.0) if inside else room
             if (step := geometry.project(ideal, slopes, room, slack=1e-9)) is None:
                 break
             point = Point(trial.point.x + kernels.product(basis.T, step))
             end = Trial.at(problem, trial.bands, point, np.array([np.nan]))
-            if not (share := trial.best_step(end, _SHARES, np.array([weight]))):
+            share = trial.best_step(end, _SHARES, np.array([weight])) if inside else 1.0
+            if not share:
                 break
+            inside = True
             trial = end if share == 1 else trial.toward(end, share).at_var()
             scenario, crossed = self._tail_mean(trial, near)
             if crossed < _CROSSING * count:
                 break
-            room = np.maximum(room - share * kernels.product(slopes, step), 0.0)
-        return trial
+            room = room - share * kernels.product(slopes, step)
+        return trial if inside else None
 
     def _tail_mean(self, trial: Trial, near: "_Near") -> tuple[Floats, int]:
         """Also count the atoms that have crossed VaR since the last call. Only those are read."""
@@ -154,6 +161,7 @@ class _Near:
 def _sides_met(region: Polyhedron, x: Floats, basis: Floats, reach: float) -> tuple[Floats, Floats]:
     """The region as ``slopes @ step ≤ room``, less the sides that no step of `reach` nears."""
     slopes = np.vstack([region.matrix @ basis.T, basis.T])
-    room = np.maximum(OUTWARD * (region.sides - np.append(region.matrix @ x, x)), 0.0)
-    sides, places = np.nonzero((room < np.inf) & (np.abs(slopes).max(axis=1) * reach > 1e-13))
+    room = region.room(x)
+    matters = (np.abs(slopes).max(axis=1) * reach > 1e-13) | (room < -1e-6)
+    sides, places = np.nonzero((room < np.inf) & matters)
     return slopes[places] * OUTWARD[sides], room[sides, places]

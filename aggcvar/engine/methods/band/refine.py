@@ -23,20 +23,27 @@ _PATIENCE = 15
 """The cuts that a limit gets before it gets blocks, for each risk that has a price."""
 
 
-def refine(run: Run, bands: Sequence[Band], centre: Figures | None) -> tuple[Solution, Trial]:
+def refine(
+    run: Run, bands: Sequence[Band], centre: Figures, inside: bool = True
+) -> tuple[Solution, Trial]:
     """Solve the problem over the atoms, as closely as the current sample calls for.
 
-    `centre` is a good point of the model's region, if one is known. The master's `x` is the `outer`
-    point, and the best one so far the `inner`. Blocks are split at a `probe` between the two.
+    `centre` is a good point, which after a change may not be `inside` the model's region. The
+    master's `x` is the `outer` point, and the best one so far the `inner`. Blocks are split at a
+    `probe` between the two, and where Newton's method takes the `inner`.
     """
     problem, generous = run.problem, _blocks_are_cheap(run.problem, bands)
     merger = _Merger(100 if generous else 30 if problem.limits else 50)
-    inner = Trial.at(problem, bands, centre.point, centre.thresholds) if centre else None
+    start = Trial.at(problem, bands, centre.point, centre.thresholds)
+    inner = start if inside else None
     newton = Newton(run, bands[0]) if len(bands) == 1 and not problem.limits else None
-    if newton and inner and (better := newton.improve(inner)):
+    if newton and (better := newton.improve(start, inside=inside)):
         inner = better
         bands[0].start_blocks(inner.losses[0], inner.thresholds[0])
         newton.isolate(inner)
+    elif newton and bands[0].partition is None and _is_small(bands[0]):
+        bands[0].start_blocks(start.losses[0], start.thresholds[0])
+        bands[0].isolate(start.losses[0], start.thresholds[0], _ISOLATED // 3)
     while True:
         solution = run.solve_master([band.blocks() for band in bands])
         outer = Trial.at(problem, bands, solution.point, solution.thresholds)
@@ -49,15 +56,17 @@ def refine(run: Run, bands: Sequence[Band], centre: Figures | None) -> tuple[Sol
         else:
             merger.merge(outer, solution)
             inner, probe = _advance(inner, outer, solution)
-            if newton and (better := newton.improve(inner, outer)):
+            better = newton.improve(inner, outer) if newton else None
+            if newton and better:
                 inner = better
                 if not run.is_final and run.settles(inner.estimate(), solution, strictness=1.25):
                     return solution, inner
                 newton.isolate(inner)
-                _split(inner, found)
-            stuck = not _split(probe, found)
+                _split(inner, found, 0)
+            isolated = 0 if better or problem.limits else _ISOLATED
+            stuck = not _split(probe, found, isolated)
             if stuck or (generous and probe is not outer):
-                stuck &= not _split(outer, found)
+                stuck &= not _split(outer, found, isolated)
             stuck &= not _cut(run, outer, probe, found, solution)
         if stuck and not (run.is_final and run.master.tighten()):
             break
@@ -106,7 +115,7 @@ def _is_outpriced(inner: Trial, solution: Solution) -> bool:
     return solution.value - found.objective > 3 * (merit - solution.value)
 
 
-def _split(trial: Trial, found: Figures) -> bool:
+def _split(trial: Trial, found: Figures, isolated: int) -> bool:
     """Split blocks at `trial`, in the objective and in each limit that the master's `x` breaks."""
     splits = 0
     for k, (risk, band) in enumerate(zip(trial.problem.risks, trial.bands, strict=True)):
@@ -120,8 +129,8 @@ def _split(trial: Trial, found: Figures) -> bool:
         if least > 0:
             splits += band.partition.split(losses > threshold, errors >= least)
             band.splits.append(Window.around(risk.amounts(trial.point), threshold))
-            if _is_small(band) and not trial.problem.limits:
-                band.isolate(losses, threshold, _ISOLATED)
+            if isolated and _is_small(band):
+                band.isolate(losses, threshold, isolated)
     return splits > 0
 
 

@@ -1,75 +1,81 @@
 """Scan a sample around a new decision without a pass, from the scan around a nearby one.
 
-If each column lies within ``middle ± half``, a change ``Δ`` of the amounts moves every loss by
-``Δ·middle``, give or take ``|Δ|·half``. A scenario that lay farther than that from the new window
-is still on its side of it. Only the nearer ones are drawn again, and the fringe lists those.
+Only the scenarios that could have crossed VaR are drawn again. The `Fringe` says which.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from aggcvar.arrays import Floats, Rows
-from aggcvar.engine.atoms import Atoms, Room, join
+from aggcvar.arrays import Floats, Indices
+from aggcvar.engine.atoms import Atoms
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.profile import Profile, Window
-from aggcvar.scenarios import kernels
-from aggcvar.scenarios.source import Fringe, Scan, Source
-
-_AT_ONCE = 2**16
+from aggcvar.engine.profile import Window
+from aggcvar.scenarios.fringe import sway
+from aggcvar.scenarios.source import Source, cut
 
 
 def rescan(
-    source: Source, atoms: Atoms, losses: Floats, window: Window, threads: Threads
-) -> tuple[Atoms, Profile] | None:
-    """What `atoms.scan` would return, or `None` if `x` has moved beyond the fringe.
+    source: Source, atoms: Atoms, window: Window, most: int, threads: Threads
+) -> tuple[Atoms, float] | None:
+    """Return atoms that leave out no scenario but on its own side of `window`, and the mean loss.
 
-    The `losses` are those of the atoms at the window's decision.
+    They take the place of `atoms`, and have those that strayed as singles too. Return `None` if
+    that makes over `most`, or if `x` has moved too far for the fringe to say.
     """
     fringe = atoms.fringe
     assert fringe is not None
     change = window.amounts - fringe.x
-    falls, rises = np.sort(change * fringe.extremes, axis=0).sum(axis=1)
-    rounding = 1e-12 * (np.abs(fringe.extremes) * (np.abs(fringe.x) + np.abs(change))).sum()
-    least, most = window.low - rises - rounding, window.high - falls + rounding
-    if least < fringe.ends[0] or most > fringe.ends[3]:
+    for_all, by_radius = sway(change, fringe.units, fringe.radii is None)
+    sizes = np.abs(fringe.middles) + np.where(fringe.units < np.inf, fringe.units, 0.0)
+    rounding = 1e-12 * ((np.abs(fringe.x) + np.abs(change)) * sizes).sum()
+    # The window, among the old losses.
+    centre = (window.low + window.high) / 2 - (change * fringe.middles).sum()
+    reach = (window.high - window.low) / 2 + for_all + rounding
+    spare = fringe.reach - abs(centre - fringe.centre) - reach
+
+    if not (spare >= 0 and by_radius <= fringe.stretch):
         return None
 
-    singles, mass = atoms.singles, 1 / source.size
-    above_mass, mean = atoms.masses[singles:].sum(), _mean(source, fringe, window.amounts, threads)
-    above_sum = (atoms.masses[singles:, None] * atoms.rows[singles:]).sum(axis=0)
-    parts = [_sorted(atoms.rows[:singles], mass, losses[:singles], window)]
-    doubted = np.flatnonzero((fringe.losses >= least) & (fringe.losses <= most))
-    for first in range(0, doubted.size, _AT_ONCE):
-        these = doubted[first : first + _AT_ONCE]
-        scenarios, before = fringe.scenarios[these], fringe.losses[these]
-        after, was_above = before + source.losses_of(scenarios, change), before > fringe.ends[2]
-        threads.count(these.size)
-        stays = np.where(was_above, after > window.high + rounding, after < window.low - rounding)
-        if not stays.all():
-            rows, leaves = source.take(scenarios[~stays]), was_above[~stays]
-            above_mass -= mass * leaves.sum()
-            above_sum = above_sum - mass * rows[leaves].sum(axis=0)
-            parts.append(_sorted(rows, mass, kernels.product(rows, window.amounts), window))
-    rest = Scan(mean, float(above_mass), above_sum, atoms.rows[:0], np.empty(0))
-    return join([*parts, rest], window, Room(0, source.size))
+    mean, fresh = (fringe.column_means * window.amounts).sum(), change * (fringe.x == 0)
+    if fresh.any():  # The scan did not draw these columns for every scenario.
+        allowed = np.inf if fringe.radii is None else spare / 2
+        parts = list(threads.map(partial(_fresh, source, fresh, fringe.middles, allowed), source))
+        mean += sum(total for total, _ in parts) / source.size
+        if fringe.radii is not None:
+            wild, reach = np.concatenate([wild for _, wild in parts]), reach + allowed
+            fringe = fringe.with_wild(wild, _losses(source, wild, fringe.x, threads))
+    reaches = reach if fringe.radii is None else reach + max(by_radius, 1e-300) * fringe.radii
+    doubted = np.flatnonzero(np.abs(fringe.losses - centre) <= reaches)
+
+    before = fringe.losses[doubted]
+    after = before + _losses(source, fringe.scenarios[doubted], change, threads)
+    was_above = before > fringe.centre
+    stays = np.where(was_above, after > window.high + rounding, after < window.low - rounding)
+    strays = doubted[~stays]
+    if atoms.singles + strays.size > most:
+        return None
+    if strays.size:
+        fringe.losses[strays] = np.nan
+        atoms = atoms.with_singles(
+            source.take(fringe.scenarios[strays]), was_above[~stays], 1 / source.size
+        )
+    return replace(atoms, fringe=fringe), float(mean)
 
 
-def _sorted(rows: Rows, mass: float, losses: Floats, window: Window) -> Scan:
-    """The scan of these rows, less its total."""
-    above, masses = np.flatnonzero(losses > window.high), np.full(len(rows), mass)
-    [above_sum] = kernels.group_sums(rows, masses, above, np.zeros_like(above), 1)
-    inside = np.flatnonzero((losses >= window.low) & (losses <= window.high))
-    return Scan(0.0, mass * above.size, above_sum, rows[inside], masses[inside])
+def _losses(source: Source, scenarios: Indices, amounts: Floats, threads: Threads) -> Floats:
+    def task(start: int, stop: int) -> Floats:
+        return source.losses_of(scenarios[start:stop], amounts)
+
+    step = max(2**20 // source.width, 2**10)
+    return np.concatenate([np.empty(0), *threads.map_here(task, cut(scenarios.size, step))])
 
 
-def _mean(source: Source, fringe: Fringe, amounts: Floats, threads: Threads) -> float:
-    """The mean loss. A column that has only now come into use takes a pass of its own."""
-    mean, fresh = float((fringe.column_totals * amounts).sum()), amounts * (fringe.x == 0)
-    if fresh.any():
-        mean += sum(threads.map(partial(_total, source, fresh), source))
-    return mean
-
-
-def _total(source: Source, amounts: Floats, start: int, stop: int) -> float:
-    return float(source.losses(start, stop, amounts).sum()) / source.size
+def _fresh(
+    source: Source, amounts: Floats, middles: Floats, allowed: float, start: int, stop: int
+) -> tuple[float, Indices]:
+    """The sum of the losses, and the scenarios whose loss is over `allowed` from the middle."""
+    losses = source.losses(start, stop, amounts)
+    is_wild = np.abs(losses - (amounts * middles).sum()) > allowed
+    return float(losses.sum()), start + np.flatnonzero(is_wild)

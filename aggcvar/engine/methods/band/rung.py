@@ -17,6 +17,8 @@ from aggcvar.engine.risk import Point
 from aggcvar.engine.run import Figures, Run
 
 _WIDENING = 1.5
+_MENDINGS = 3
+"""How often to go on with bands that a check has added to, before scanning for new ones."""
 
 
 class Answer(NamedTuple):
@@ -30,8 +32,8 @@ class Answer(NamedTuple):
     """By risk, the sample's own error over the error that the gap allows."""
 
 
-def solve_sample(run: Run, bands: Sequence[Band], point: Point) -> Answer:
-    """Start from bands around `point`.
+def solve_sample(run: Run, bands: Sequence[Band], point: Point, growth: float = math.inf) -> Answer:
+    """Start from bands around `point`, the answer on a sample that was `growth` times smaller.
 
     The loop ends: when the error stops halving, each failed decision becomes a divider, which
     makes the atoms exact there, and a finite sample has only so many ways to be divided.
@@ -39,11 +41,21 @@ def solve_sample(run: Run, bands: Sequence[Band], point: Point) -> Answer:
     known, least_error = None, math.inf
     while True:
         centre = gather(run, bands, point, known)
+        if run.is_final and run.proof is not None and run.gap <= run.target:
+            return _answer(run, bands, run.best or centre, run.proof)
         solution, trial = refine(run, bands, centre)
         if _is_done(run, centre, solution):
             return _answer(run, bands, centre, solution)
         found, estimates = _check(run, bands, trial)
+        for _ in range(_MENDINGS):
+            if _is_done(run, found, solution) or not any(band.has_grown for band in bands):
+                break
+            solution, trial = refine(run, bands, centre if found.point.is_ray else found)
+            if not _is_done(run, found, solution):
+                found, estimates = _check(run, bands, trial)
         if _is_done(run, found, solution):
+            return _answer(run, bands, found, solution)
+        if known is None and _is_within_noise(run, centre, found, solution, growth):
             return _answer(run, bands, found, solution)
 
         # Either scenarios outside the band crossed VaR, or the atoms were right and HiGHS was not.
@@ -73,7 +85,7 @@ def resume(run: Run, last: Answer) -> Answer | None:
         for risk, band in zip(run.problem.risks, bands, strict=True):
             if point.is_ray or not band.is_near(band.losses(risk.amounts(point))):
                 return None
-    solution, trial = refine(run, bands, centre if run.problem.region.contains(start.x) else None)
+    solution, trial = refine(run, bands, centre, run.problem.region.contains(start.x))
     found = centre if _is_done(run, centre, solution) else _check(run, bands, trial)[0]
     return _answer(run, bands, found, solution) if _is_done(run, found, solution) else None
 
@@ -91,8 +103,8 @@ def _cut_at(run: Run, bands: Sequence[Band], centre: Figures) -> Figures:
     """Give each limit that has no blocks a first cut."""
     for k, (band, profile) in enumerate(zip(bands, centre.profiles, strict=True)):
         if not band.has_blocks:
-            if (scenario := profile.tail_mean) is None:
-                scenario = band.atoms.tail_mean(profile.window.amounts, band.tail)
+            # A profile's own `tail_mean` may lack the columns that the centre does not use.
+            scenario = band.atoms.tail_mean(profile.window.amounts, band.tail)
             run.master.cuts.append(Cut(k, scenario))
     return centre
 
@@ -123,6 +135,18 @@ def _is_done(run: Run, found: Figures, solution: Solution) -> bool:
     if run.is_final:
         return run.gap <= run.target
     return run.descends(found) or run.settles(found, solution, 0.5)
+
+
+def _is_within_noise(
+    run: Run, centre: Figures, found: Figures, solution: Solution, growth: float
+) -> bool:
+    """Whether a guide's error is small beside its sample's own, which spikes can put far above
+    `sampling_errors`. The smaller sample's answer is off by ``growth − 1`` times that.
+    """
+    if run.is_final or run.problem.limits or centre.point.is_ray or found.point.is_ray:
+        return False
+    noise = (centre.objective - solution.value) / max(growth - 1, 1.0)
+    return found.objective - solution.value <= 0.3 * noise
 
 
 def _recentre(
