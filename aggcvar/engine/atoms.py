@@ -98,7 +98,8 @@ class Atoms:
         members = np.flatnonzero(losses >= var)
         at_var = (losses[members] == var).astype(np.intp)
         sums = kernels.group_sums(self.rows, self.masses, members, at_var, 2)
-        above, level = np.bincount(at_var, self.masses[members], 2)
+        masses = self.masses[members]
+        above, level = masses[at_var == 0].sum(), masses[at_var == 1].sum()
         return (sums[0] + sums[1] * ((tail - above) / level)) / tail
 
 

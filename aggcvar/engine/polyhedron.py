@@ -72,7 +72,7 @@ class Polyhedron:
 
     def tidy(self, x: Floats) -> Floats:
         """Take a solver's rounding errors out of zeros, bounds and integers."""
-        x = np.where(np.abs(x) > 1e-14 * np.abs(x).max(), x, 0.0).clip(self.lower, self.upper)
+        x = np.where(np.abs(x) > 1e-12 * np.abs(x).max(), x, 0.0).clip(self.lower, self.upper)
         return np.where(self.integer, x.round() + 0.0, x)
 
     def contains(self, x: Floats) -> bool:

@@ -2,24 +2,34 @@
 
 A change ``Δ`` of the amounts moves a scenario's loss by ``Δ·middles``, give or take
 
-    |Δ|·units             if every column is within its unit of its middle, or else
-    ‖Δ·units‖ × radius    by Cauchy and Schwarz, for the radius ‖(scenario − middles) / units‖.
+    |Δ|·extents  +  ‖Δ·units‖ × radius.
 
-A scenario that lay farther than that from VaR is still on its side of it.
+The first part is for columns that keep within their extents of their middles. The second is for the
+others, by Cauchy and Schwarz, with the radius ``‖(scenario − middles) / units‖``. A scenario that
+lay farther than that from VaR is still on its side of it.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices
 
+MOST_NOTED = 2**22
+"""Scenarios in a fringe: 100 MB."""
 
-def sway(change: Floats, units: Floats, is_bounded: bool) -> tuple[float, float]:
-    """The give or take: a part for all, and one by radius. Columns of no unit are left out."""
-    moves = np.abs(change) * np.where(units < np.inf, units, 0.0)
-    return (float(moves.sum()), 0.0) if is_bounded else (0.0, float(np.sqrt((moves**2).sum())))
+
+class Bounds(NamedTuple):
+    """A column has an extent or a unit, and 0 for the other. An extent of ∞ is not yet known."""
+
+    extents: Floats
+    units: Floats
+
+    def sway(self, change: Floats) -> tuple[float, float]:
+        """The give or take, as far as it is known: a part for all, and one by radius."""
+        for_all = (np.abs(change) * np.where(self.extents < np.inf, self.extents, 0.0)).sum()
+        return float(for_all), float(np.sqrt(((change * self.units) ** 2).sum()))
 
 
 @dataclass(frozen=True)
@@ -34,15 +44,19 @@ class Fringe:
     reach: float
     stretch: float
     middles: Floats
-    units: Floats
-    """∞ for a column that is no part of the radius."""
+    bounds: Bounds
     column_means: Floats
-    """Of the columns that `x` uses. A part of a sample has its share of each."""
+    """NaN for a column that was not drawn whole. A part of a sample has its share of each."""
     scenarios: Indices
     losses: Floats
     """NaN for a scenario that is in the band."""
     radii: Floats | None
     """`None` if the columns are bounded. The band's own scenarios may then be left out."""
+
+    def rounding(self, amounts: Floats) -> float:
+        """Far more than two kernels can differ by, in a loss at `x` or at `amounts`."""
+        sizes = np.abs(self.x) + np.abs(amounts)
+        return 1e-12 * (float((sizes * np.abs(self.middles)).sum()) + sum(self.bounds.sway(sizes)))
 
     def narrowed(self, stretch: float) -> Self:
         """The same with no more than this `stretch`."""
@@ -52,6 +66,14 @@ class Fringe:
         kept = ~(np.abs(self.losses - self.centre) > self.reach + stretch * self.radii)
         arrays = {name: getattr(self, name)[kept] for name in ("scenarios", "losses", "radii")}
         return replace(self, stretch=stretch, **arrays)
+
+    def without_extents(self) -> Self:
+        """The same, but that nothing is known of the columns that have an extent."""
+        has_one = self.bounds.extents > 0
+        bounds = self.bounds._replace(extents=np.where(has_one, np.inf, 0.0))
+        return replace(
+            self, bounds=bounds, column_means=np.where(has_one, np.nan, self.column_means)
+        )
 
     def with_wild(self, scenarios: Indices, losses: Floats) -> Self:
         """The same, but that these ascending scenarios, with these losses, have no known radius."""
@@ -70,24 +92,21 @@ class Fringe:
 class Fringes:
     """Those of a sample's parts as they arrive, narrowed where they would grow too long."""
 
-    MOST = 2**22
-    """Scenarios: 100 MB."""
-
     def __init__(self) -> None:
         self._parts: list[Fringe] = []
         self._count, self._stretch = 0, np.inf
 
     def add(self, part: Fringe | None) -> None:
-        if part is None or self._count > self.MOST:
+        if part is None or self._count > MOST_NOTED:
             return
         self._parts.append(part := part.narrowed(self._stretch))
         self._count += part.scenarios.size
         for _ in range(3):
-            if self._count > self.MOST and part.radii is not None:
+            if self._count > MOST_NOTED and part.radii is not None:
                 self._stretch = 0.6 * self._parts[-1].stretch
                 self._parts = [each.narrowed(self._stretch) for each in self._parts]
                 self._count = sum(each.scenarios.size for each in self._parts)
-        if self._count > self.MOST:
+        if self._count > MOST_NOTED:
             self._parts = []
 
     def joined(self) -> Fringe | None:

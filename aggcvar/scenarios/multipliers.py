@@ -37,7 +37,8 @@ class Law(NamedTuple):
         if self.shape == LINEAR:
             return self.offset + self.scale / 2, abs(self.scale) / 2
         if self.shape == NORMAL:
-            return self.offset, math.hypot(self.scale, math.sqrt(2 * self.share) * self.factor)
+            spikes = math.sqrt(2 * self.share) * math.hypot(self.factor, self.offset)
+            return self.offset, math.hypot(self.scale, spikes)
         middle = self.factor * math.exp(self.offset)
         return middle, abs(middle) * math.sinh(min(self.scale, 10.0))
 

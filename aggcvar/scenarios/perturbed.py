@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices, Rows
-from aggcvar.scenarios.fringe import Fringe, sway
+from aggcvar.scenarios.fringe import Bounds, Fringe
 from aggcvar.scenarios.kernels import library
 from aggcvar.scenarios.kernels.library import TILE
 from aggcvar.scenarios.multipliers import LINEAR, Multiplier
@@ -86,52 +87,54 @@ class PerturbedCosts(Source):
         move: Floats | None = None,
         used_only: bool = False,
     ) -> Scan:
-        used, mass = int(np.count_nonzero(x)), 1 / self.size
-        is_band = bool(0 < high - low < np.inf) and used > 0 and not used_only
-        fringed, stretches = move is not None and is_band, self._has_spikes and is_band
-        is_radial = (fringed or stretches) and not self._is_bounded
-        units, reach, stretch = self._units(x) if is_radial else self._spreads, -1.0, 0.0
-        if fringed and move is not None:
-            reach, stretch = self._fringe_reach(used, (high - low) / 2, move, units)
+        used, mass, half = int(np.count_nonzero(x)), 1 / self.size, (high - low) / 2
+        is_band = bool(0 < half < np.inf) and used > 0 and not used_only
+        stretches, move = self._has_spikes and is_band, move if is_band else None
+        bounds = self._bounds(x) if stretches or move is not None else None
+        units = None if bounds is None or self._is_bounded else bounds.units
+        reach = (-1.0, 0.0) if bounds is None or move is None else _reach(half, used, bounds, move)
         tile = min(max(2**17 // max(used, 1) // 128 * 128, 512), TILE)  # to fit the second cache
         band, sums = np.empty((count, self.width)), np.zeros((2, self.width))
         noted, notes, counts = np.empty(count, np.intp), np.empty((2, count)), np.zeros(3, np.intp)
         library.c.independent_scan(
-            band, sums, noted, notes, counts, library.scratch(used * (tile + 8)), tile,
-            start, count, x, low, high, reach, stretch, self._middles, units if is_radial else None,
-            stretches, used_only, *self._draws,
+            band, sums, noted, notes, counts, library.scratch(used * (tile + 8)), tile, start,
+            count, x, low, high, *reach, self._middles, units, stretches, used_only, *self._draws,
         )  # fmt: skip
         (kept, above, near), (above_sum, means) = counts.tolist(), sums * mass
-        fringe = None
-        if fringed:
-            shape = (low + high) / 2, reach, stretch, self._middles, units
-            losses, radii = notes[0, :near].copy(), notes[1, :near].copy() if is_radial else None
-            fringe = Fringe(x, *shape, means, noted[:near].copy(), losses, radii)
-        rows, masses = band[:kept].copy(), np.full(kept, mass)
-        return Scan(float((means * x).sum()), above * mass, above_sum, rows, masses, fringe)
+        total, rows = float((means * x).sum()), band[:kept].copy()
+        scan = Scan(total, above * mass, above_sum, rows, np.full(kept, mass))
+        if bounds is None or move is None:
+            return scan
+        means = np.where(x == 0, np.nan, means)
+        radii = None if units is None else notes[1, :near].copy()
+        scenarios, losses = noted[:near].copy(), notes[0, :near].copy()
+        shape = (low + high) / 2, *reach, self._middles, bounds
+        fringe = Fringe(x, *shape, means, scenarios, losses, radii)
+        return replace(scan, fringe=fringe)
 
-    def _units(self, x: Floats) -> Floats:
-        """A `Fringe`'s. A radius has a mean square of about 1.
-
-        The error in an amount grows about as the root of its part in the loss, so each column
-        counts toward the radius by that part.
+    def _bounds(self, x: Floats) -> Bounds:
+        """The error in an amount grows about as the root of its part in the loss, so each column
+        counts toward a radius by that part. The radii have a mean square of about 1.
         """
-        parts = np.abs(x) * self._spreads
-        is_part = parts > 0
-        parts = np.maximum(parts, parts.sum() / (10 * max(is_part.sum(), 1))) * is_part
-        units = np.where((x != 0) & (self._spreads == 0), 0.0, np.inf)
-        units[is_part] = self._spreads[is_part] * np.sqrt(parts.sum() / parts[is_part])
-        return units
-
-    def _fringe_reach(
-        self, used: int, half: float, move: Floats, units: Floats
-    ) -> tuple[float, float]:
-        """Enough for a few times `move`, and at least what the band's own width suggests.
-
-        That spans about 4 standard deviations of the losses' moves, in `half` each way. Over k
-        columns, the most that one can move is up to √(3k) of them, or √k by its radius.
-        """
-        for_all, by_radius = sway(move, units, self._is_bounded)
+        units = np.zeros(self.width)
         if self._is_bounded:
-            return max(half * min(max(math.sqrt(3 * used) / 3, 1.0), 5.0), 1.5 * for_all), 0.0
-        return half / 3, max(half * min(math.sqrt(used) / 2, 5.0), 4 * by_radius)
+            return Bounds(self._spreads, units)
+        if (counts := (x != 0) & (self._spreads > 0)).any():
+            parts = np.abs(x * self._spreads)[counts]
+            parts = np.maximum(parts, parts.mean() / 10 + 1e-300)
+            units[counts] = self._spreads[counts] * np.sqrt(parts.sum() / parts)
+        return Bounds(np.where(counts | (self._spreads == 0), 0.0, np.inf), units)
+
+
+def _reach(half: float, used: int, bounds: Bounds, move: Floats) -> tuple[float, float]:
+    """A fringe's reach and stretch: for a few times `move`, or more if the band's width says so.
+
+    That spans about 4 standard deviations of the losses' moves, in `half` each way. Over k
+    columns, the most that a loss can move is up to √(3k) of them, or √k by its radius.
+    """
+    for_all, by_radius = bounds.sway(move)
+    if bounds.units.any():
+        return max(half / 3, by_radius / 2), max(
+            half * min(math.sqrt(used) / 2, 5.0), 4 * by_radius
+        )
+    return max(half * min(max(math.sqrt(3 * used) / 3, 1.0), 5.0), 1.5 * for_all), 0.0

@@ -6,11 +6,13 @@ import time
 
 import numpy as np
 import pytest
+from scipy import optimize
+from scipy import sparse as scipy_sparse
 
 import aggcvar
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.elliptical import Elliptical
-from aggcvar.scenarios.kernels import library, selection
+from aggcvar.scenarios.kernels import geometry, library, selection, sparse
 from aggcvar.scenarios.multipliers import Multiplier
 from aggcvar.scenarios.perturbed import PerturbedCosts
 from aggcvar.scenarios.source import Key
@@ -45,6 +47,8 @@ def test_rows_in_any_layout(each_path, layout, dtype, shape):
     exact, x, masses = rows.astype(float), rng.normal(size=shape[1]), rng.random(shape[0])
     np.testing.assert_allclose(kernels.product(rows, x), exact @ x, atol=1e-13)
 
+    np.testing.assert_array_equal(kernels.extremes(rows), [rows.min(axis=0), rows.max(axis=0)])
+
     members, groups = rng.integers(0, shape[0], 50), rng.integers(0, 3, 50)
     sums = np.zeros((3, shape[1]))
     np.add.at(sums, groups, (masses[:, None] * exact)[members])
@@ -69,6 +73,9 @@ def test_losses_and_their_masses(each_path, size, decimals):
     above = np.array([masses[losses > loss].sum() for loss in losses])
     for mass in (0.0, 0.05, 0.5, 0.999):
         assert selection.select(losses, masses, mass) == losses[above <= mass].min()
+
+    edges = np.array([-1.0, 0.0, 0.5])
+    np.testing.assert_array_equal(selection.bins(losses, edges), np.searchsorted(edges, losses))
 
     over = losses > 0
     expected = [masses @ losses, masses @ over, masses @ (losses * over)]
@@ -100,6 +107,62 @@ def test_codes_group_the_losses_that_lie_alike(each_path, size):
     sides = np.digitize(losses, [-0.5, 0.5]).T @ [1, 3, 9]
     np.testing.assert_array_equal(distinct[places], codes)
     assert len(set(zip(sides, places, strict=True))) == len(set(sides)) == distinct.size
+
+
+@pytest.mark.parametrize("row", [0, 20, 39])
+def test_a_nan_is_both_extremes_of_its_column(each_path, row):
+    rows = np.random.default_rng(0).normal(size=(40, 19))
+    rows[row, 3], rows[row, 18] = np.nan, -np.inf
+    np.testing.assert_array_equal(kernels.extremes(rows), [rows.min(axis=0), rows.max(axis=0)])
+
+
+def test_sparse_products_and_their_sizes(each_path):
+    rng = np.random.default_rng(0)
+    dense = rng.normal(size=(9, 14)) * (rng.random((9, 14)) < 0.2)
+    matrix, x, y = (
+        sparse.Matrix(scipy_sparse.csr_array(dense)),
+        rng.normal(size=14),
+        rng.normal(size=9),
+    )
+    np.testing.assert_allclose(matrix.times(x), [dense @ x, abs(dense) @ abs(x)])
+    np.testing.assert_allclose(matrix.transposed_times(y), [y @ dense, abs(y) @ abs(dense)])
+    with pytest.raises(ValueError, match="takes 14 values"):
+        matrix.times(y)
+
+
+def test_balancing_is_a_weighted_least_squares_fit(each_path):
+    rng = np.random.default_rng(0)
+    rows, columns = np.divmod(np.arange(48), 6)
+    values, weights = rng.normal(0, 9, 48), rng.random(48) + 0.1
+    found = sparse.balance(rows, columns, values, weights, 8, np.zeros(6))
+    design = np.hstack([np.eye(6)[columns, :5], -np.eye(8)[rows]]) * np.sqrt(weights)[:, None]
+    expected = np.linalg.lstsq(design, -values * np.sqrt(weights))[0][:5]
+    np.testing.assert_allclose(found, [*expected, 0], atol=0.02)
+
+
+def test_a_basis_passes_over_what_is_not_new(each_path):
+    vectors = np.random.default_rng(0).normal(size=(5, 27))
+    vectors[2] = vectors[0] - 3 * vectors[1]
+    basis = geometry.orthonormal(vectors.copy(), 1e-6)
+    np.testing.assert_allclose(geometry.dot_products(basis, basis), np.eye(4), atol=1e-13)
+    np.testing.assert_allclose(geometry.dot_products(vectors, basis) @ basis, vectors, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_projection_is_feasible_and_has_prices(each_path, seed):
+    rng = np.random.default_rng(seed)
+    size = rng.integers(1, 12)
+    rows, point = rng.normal(size=(3 * size, size)), 5 * rng.normal(size=size)
+    rows = np.vstack([rows, rows[:2]])
+    sides = rng.random(len(rows)) * (rng.random(len(rows)) < 0.7)  # many meet at 0
+    nearest = geometry.project(point, rows, sides, 1e-10)
+    assert (rows @ nearest <= sides + 1e-9).all()
+    binding = np.vstack([rows[rows @ nearest > sides - 1e-8], np.zeros(size)])
+    assert optimize.nnls(binding.T, point - nearest)[1] < 1e-7
+
+
+def test_there_is_no_projection_onto_nothing(each_path):
+    assert geometry.project(np.zeros(2), np.array([[1.0, 1], [-1, -1]]), -np.ones(2), 0) is None
 
 
 @pytest.mark.parametrize("sd", [1e-3, 0.4, 1e6])

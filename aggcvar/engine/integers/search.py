@@ -53,6 +53,8 @@ class _Box:
     upper: Floats
     bound: float = -math.inf
     care: int = 0
+    is_proven: bool = False
+    """Whether `bound` is our own. A decision that is feasible only by rounding cannot refute it."""
 
     @classmethod
     def of(cls, region: Polyhedron) -> Self:
@@ -214,6 +216,7 @@ class IntegerSearch:
                 self._bound_of(box),
                 pricing.settle(np.where(integer, box.lower, 0.0)),
             )
+            box.is_proven = True
             return self._bound_of(box) > before
         found = self._search(box, self._nodes)
         is_new = self._price()
@@ -282,7 +285,7 @@ class IntegerSearch:
     def _is_refuted(self, box: _Box) -> bool:
         """Whether the best decision is in `box`, and beats what HiGHS said that none there can."""
         best = self._pricing.best
-        if best is None or not box.holds(best.point.x):
+        if best is None or box.is_proven or not box.holds(best.point.x):
             return False
         return self._pricing.gap(box.bound) < -max(self._target, 1e-7)
 

@@ -12,7 +12,7 @@ from aggcvar.engine.atoms import Atoms, Overflow, Room, scan, scan_cells
 from aggcvar.engine.blocks import BlockPartition, Blocks
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.methods.band.rescan import rescan
-from aggcvar.engine.profile import Profile, Window, locate, measure
+from aggcvar.engine.profile import Profile, Window, locate, measure, rank_deviation
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.kernels import selection
 from aggcvar.scenarios.source import Source
@@ -169,8 +169,10 @@ class Band:
                 else:
                     self._stop_keeping()
         self.atoms, self.var = atoms, known.var(self.tail)
-        if amounts.any() and not self.splits:  # The first blocks are cut here.
-            self.splits.append(Window.around(amounts, self.var))
+        if amounts.any() and not (self.splits or self._is_final):
+            # The first blocks are cut here. On a larger sample, VaR will be a little off.
+            below, above = known.reach(self.tail, 4 * rank_deviation(self.tail, self.sample.size))
+            self.splits.append(Window(amounts, self.var - below, self.var + above))
         self._centre = amounts, self.losses(amounts) if atoms.losses is None else atoms.losses
         return known
 
@@ -180,12 +182,13 @@ class Band:
         if self.holds_all:
             seen = replace(self.atoms, losses=self.losses(amounts))
             return self._with_tail_mean(estimate, seen) if self.has_blocks else estimate
+        is_near = self.reach < math.inf and self.is_near(estimate.losses)
         if self.atoms.fringe is not None and (profile := self._rescan(estimate, threads)):
             return profile
         # On all scenarios only VaR is wanted, and not the width of a next band.
         reach = self.reach * (0.1 if self._is_final else 1.0)
         window = Window.around(amounts, estimate.var(self.tail), reach)
-        if reach == math.inf or not self.is_near(estimate.losses):
+        if not is_near:
             window = locate(self.sample, amounts, self.tail, threads)
         if self._is_final and self.room:
             room = Room(self.atoms.singles // 8, self.room // 4)
@@ -194,6 +197,13 @@ class Band:
                 if profile.covers(self.tail):
                     return self._with_tail_mean(profile, atoms)
         return measure(self.sample, window, self.tail, threads)
+
+    def covered(self, amounts: Floats) -> float:
+        """The share of the way from the centre to `amounts` that the fringe's radii answer for."""
+        if (fringe := self.atoms.fringe) is None:
+            return 1.0
+        by_radius = fringe.bounds.sway(amounts - fringe.x)[1]
+        return 1.0 if by_radius <= fringe.stretch else 0.99 * fringe.stretch / by_radius
 
     def is_near(self, losses: Floats) -> bool:
         """Whether these losses of the atoms are mostly within `reach` of the centre's."""

@@ -10,6 +10,7 @@ says at once. Its basis does say which sides bind, though, so the steps keep to 
 that it leaves free. Nothing here is part of a proof: it only says where to split the blocks.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -39,7 +40,7 @@ _MOST_ENTRIES = 2**22
 
 
 class Newton:
-    """It serves one CVaR without limits, and keeps the directions that masters have left free."""
+    """Keeps the directions that masters have left free."""
 
     def __init__(self, run: Run, band: Band) -> None:
         self._run, self._band = run, band
@@ -47,6 +48,11 @@ class Newton:
         self._freedom = run.master.freedom
         self._above = np.zeros(band.atoms.masses.size, bool)
         self._above_sum, self._above_mass = np.zeros(band.sample.width), 0.0
+
+    @classmethod
+    def of(cls, run: Run, bands: Sequence[Band]) -> Self | None:
+        """`None` unless the problem has one CVaR and no limits."""
+        return cls(run, bands[0]) if len(bands) == 1 and not run.problem.limits else None
 
     def improve(
         self, trial: Trial, outer: Trial | None = None, inside: bool = True

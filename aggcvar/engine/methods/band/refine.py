@@ -36,7 +36,7 @@ def refine(
     merger = _Merger(100 if generous else 30 if problem.limits else 50)
     start = Trial.at(problem, bands, centre.point, centre.thresholds)
     inner = start if inside else None
-    newton = Newton(run, bands[0]) if len(bands) == 1 and not problem.limits else None
+    newton = Newton.of(run, bands)
     if newton and (better := newton.improve(start, inside=inside)):
         inner = better
         bands[0].start_blocks(inner.losses[0], inner.thresholds[0])

@@ -10,6 +10,7 @@ from aggcvar.arrays import Floats
 from aggcvar.engine.blocks import Cut
 from aggcvar.engine.masters import Solution, Stalled
 from aggcvar.engine.methods.band.band import Band
+from aggcvar.engine.methods.band.newton import Newton
 from aggcvar.engine.methods.band.refine import refine
 from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.profile import Profile, Window
@@ -46,13 +47,7 @@ def solve_sample(run: Run, bands: Sequence[Band], point: Point, growth: float = 
         solution, trial = refine(run, bands, centre)
         if _is_done(run, centre, solution):
             return _answer(run, bands, centre, solution)
-        found, estimates = _check(run, bands, trial)
-        for _ in range(_MENDINGS):
-            if _is_done(run, found, solution) or not any(band.has_grown for band in bands):
-                break
-            solution, trial = refine(run, bands, centre if found.point.is_ray else found)
-            if not _is_done(run, found, solution):
-                found, estimates = _check(run, bands, trial)
+        solution, found, estimates = _check_and_mend(run, bands, centre, solution, trial)
         if _is_done(run, found, solution):
             return _answer(run, bands, found, solution)
         if known is None and _is_within_noise(run, centre, found, solution, growth):
@@ -80,14 +75,25 @@ def resume(run: Run, last: Answer) -> Answer | None:
     """Solve a changed problem on the bands of the last one, unless `x` has moved out of them."""
     bands, start = last.bands, last.found.point
     centre = _cut_at(run, bands, run.evaluate(start, last.found.profiles))
-    if not all(band.holds_all for band in bands):
-        point = run.solve_master([band.blocks() for band in bands]).point
-        for risk, band in zip(run.problem.risks, bands, strict=True):
-            if point.is_ray or not band.is_near(band.losses(risk.amounts(point))):
-                return None
-    solution, trial = refine(run, bands, centre, run.problem.region.contains(start.x))
+    inside = run.problem.region.contains(start.x)
+    if not (all(band.holds_all for band in bands) or _stays_near(run, bands, centre, inside)):
+        return None
+    solution, trial = refine(run, bands, centre, inside)
     found = centre if _is_done(run, centre, solution) else _check(run, bands, trial)[0]
     return _answer(run, bands, found, solution) if _is_done(run, found, solution) else None
+
+
+def _stays_near(run: Run, bands: Sequence[Band], centre: Figures, inside: bool) -> bool:
+    """Whether the new optimum seems to be within the bands, by Newton's method or by one master."""
+    start, newton = (
+        Trial.at(run.problem, bands, centre.point, centre.thresholds),
+        Newton.of(run, bands),
+    )
+    guess = newton.improve(start, inside=inside) if newton else None
+    if guess is None:
+        solution = run.solve_master([band.blocks() for band in bands])
+        guess = Trial.at(run.problem, bands, solution.point, centre.thresholds)
+    return not guess.point.is_ray and all(map(Band.is_near, bands, guess.losses))
 
 
 def gather(run: Run, bands: Sequence[Band], point: Point, known: Figures | None) -> Figures:
@@ -118,6 +124,32 @@ def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Figures, Floa
         profiles.append(band.check(amounts, estimate, run.threads))
         estimates.append(estimate.risk(risk.tail)[1] + risk.offset(trial.point))
     return run.evaluate(trial.point, profiles), np.array(estimates)
+
+
+def _check_and_mend(
+    run: Run, bands: Sequence[Band], centre: Figures, solution: Solution, trial: Trial
+) -> tuple[Solution, Figures, Floats]:
+    """`_check` a trial. While that adds to the bands, refine on them and check again.
+
+    A point beyond a fringe would take a pass. It has most likely overshot for want of scenarios
+    that a check at the fringe's edge will add, so that comes first.
+    """
+    for _ in range(_MENDINGS):
+        if centre.point.is_ray or trial.point.is_ray:
+            break
+        pairs = zip(run.problem.risks, bands, strict=True)
+        share = min((band.covered(risk.amounts(trial.point)) for risk, band in pairs), default=1.0)
+        start = Trial.at(run.problem, bands, centre.point, trial.thresholds)
+        found, estimates = _check(run, bands, start.toward(trial, share))
+        has_grown = any(band.has_grown for band in bands)
+        if _is_done(run, found, solution) or (share == 1 and not has_grown):
+            return solution, found, estimates
+        if not has_grown:
+            break
+        solution, trial = refine(run, bands, found)
+        if _is_done(run, found, solution):
+            return solution, found, estimates
+    return solution, *_check(run, bands, trial)
 
 
 def _answer(run: Run, bands: Sequence[Band], found: Figures, solution: Solution) -> Answer:
