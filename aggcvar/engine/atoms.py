@@ -135,8 +135,11 @@ def scan(
     band, fringes = _Band(source.width, room), Fringes()
     mean = above_mass = 0.0
     above_sum = np.zeros(source.width)
-    for part in threads.map(partial(_scan, source, window, used_only, move), source):
+    parts = threads.map(partial(_scan, source, window, used_only, move), source)
+    for part, (_, seen) in zip(parts, source.spans(), strict=True):
         band.extend(part.rows, part.masses)
+        if source.independent and band.count > max(1.1 * room.most * seen / source.size, 2000):
+            raise Overflow  # It would in the end, and the rest of the pass is spared.
         mean += part.total
         above_mass += part.above_mass
         above_sum += part.above_sum
@@ -236,22 +239,22 @@ class _Band:
     def __init__(self, width: int, room: Room) -> None:
         self._rows = np.empty((min(room.expected, room.most) * 9 // 8 + 1, width))  # to grow into
         self._masses: list[Floats] = []
-        self._most, self._count = room.most, 0
+        self._most, self.count = room.most, 0
 
     def extend(self, rows: Rows, masses: Floats) -> None:
-        if self._count + masses.size > self._most:
+        if self.count + masses.size > self._most:
             raise Overflow
         self._append(rows, masses)
 
     def finish(self, masses: Floats, sums: Floats) -> Atoms:
         """Append the groups that are not empty."""
-        singles, filled = self._count, masses > 0
+        singles, filled = self.count, masses > 0
         self._append(sums[filled] / masses[filled, None], masses[filled])
-        return Atoms(self._rows[: self._count], np.concatenate(self._masses), singles)
+        return Atoms(self._rows[: self.count], np.concatenate(self._masses), singles)
 
     def _append(self, rows: Rows, masses: Floats) -> None:
-        start, stop = self._count, self._count + masses.size
+        start, stop = self.count, self.count + masses.size
         if stop > len(self._rows):
             self._rows.resize((stop + stop // 5, self._rows.shape[1]), refcheck=False)
-        self._rows[start:stop], self._count = rows, stop
+        self._rows[start:stop], self.count = rows, stop
         self._masses.append(masses)

@@ -131,7 +131,7 @@ def test_a_sample_in_between_spares_a_cramped_band_its_failures(monkeypatch):
         return result.passes
 
     for module in (band, method):
-        monkeypatch.setattr(module, "room_for", lambda width: 60_000)
+        monkeypatch.setattr(module, "room_for", lambda width: 150_000)
     assert passes() < 4
     monkeypatch.setattr(method, "within_room", lambda size, target, load: target)
     assert passes() > 4

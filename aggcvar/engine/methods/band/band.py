@@ -98,7 +98,7 @@ class Band:
     @property
     def swell(self) -> float:
         """How many times its share the band came to hold, as it stretched for outliers."""
-        return min(max(self.atoms.singles / (2 * self._share * self.sample.size), 1.0), 3.0)
+        return min(max(self.atoms.singles / (2 * self._share * self.sample.size), 1.0), 8.0)
 
     @property
     def is_capped(self) -> bool:
@@ -113,7 +113,7 @@ class Band:
         if self.is_capped:
             factor = min(factor, max(0.8 * self.room / max(self.atoms.singles, 1), 1.0))
         if self.room:
-            self.reach *= factor
+            self.reach, self._share = self.reach * factor, self._share * factor
 
     def blocks(self) -> Blocks | None:
         """Unless `start_blocks` has chosen another place, the first are cut around the centre."""
@@ -144,7 +144,7 @@ class Band:
         """Scan the sample around a decision, and return its profile."""
         self.__dict__.pop("atoms", None)  # Two bands need not be in memory at once.
         self.partition = self._centre = None
-        may_narrow = 0 < self.reach < math.inf
+        narrowings = (3 if self.sample.independent else 1) * (0 < self.reach < math.inf)
         while True:
             if known is not None:
                 self.var = known.var(self.tail)
@@ -164,8 +164,9 @@ class Band:
             except Overflow:
                 # A scan stretches the window for outlying scenarios, so it can overflow without
                 # ties. A narrower band then takes far fewer passes than none.
-                if may_narrow:
-                    self.reach, may_narrow = self.reach * _NARROWING, False
+                if narrowings:
+                    self.reach, self._share = self.reach * _NARROWING, self._share * _NARROWING
+                    narrowings -= 1
                 else:
                     self._stop_keeping()
         self.atoms, self.var = atoms, known.var(self.tail)
