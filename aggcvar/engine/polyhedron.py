@@ -70,9 +70,9 @@ class Polyhedron:
         cone = self.with_sides(np.where(np.isfinite(self.sides), 0.0, self.sides)).relaxed()
         return replace(cone, lower=cone.lower.clip(min=-1), upper=cone.upper.clip(max=1))
 
-    def tidy(self, x: Floats) -> Floats:
+    def tidy(self, x: Floats, noise: float = 1e-14) -> Floats:
         """Take a solver's rounding errors out of zeros, bounds and integers."""
-        x = np.where(np.abs(x) > 1e-12 * np.abs(x).max(), x, 0.0).clip(self.lower, self.upper)
+        x = np.where(np.abs(x) > noise * np.abs(x).max(), x, 0.0).clip(self.lower, self.upper)
         return np.where(self.integer, x.round() + 0.0, x)
 
     def contains(self, x: Floats) -> bool:

@@ -40,7 +40,7 @@ class PerturbedCosts(Source):
 
     def spans(self) -> Iterator[Span]:
         # A millisecond or so each: long enough to hide Python, short enough to stop on time.
-        return cut(self.size, min(max(2**21 // self.width // TILE, 1) * TILE, 2**17))
+        return cut(self.size, min(max(4_000_000 // self.width // TILE, 1) * TILE, 2**17))
 
     def read(self, start: int, stop: int) -> Rows:
         columns = np.empty((self.width, stop - start))
@@ -137,4 +137,4 @@ def _reach(half: float, used: int, bounds: Bounds, move: Floats) -> tuple[float,
         return max(half / 3, by_radius / 2), max(
             half * min(math.sqrt(used) / 2, 5.0), 4 * by_radius
         )
-    return max(half * min(max(math.sqrt(3 * used) / 3, 1.0), 5.0), 1.5 * for_all), 0.0
+    return max(half * min(max(math.sqrt(3 * used) / 2.3, 1.0), 6.0), 2 * for_all), 0.0

@@ -117,6 +117,11 @@ def _capped(rng: Generator, case: Case, cap: Cap, tightness: str) -> Case:
             case, caps=(*case.caps, cap._replace(at_most=rng.uniform(-1, 8))), tightness="any"
         )
     x = np.where(case.model.integrality, least.x.round(), least.x)
+    if np.abs(x - least.x).max() > 1e-12:  # It leaked through an integer, and so reached too low.
+        whole, model = case.model.integrality, case.model
+        bounds = np.where(whole, x, [model.lower, model.upper])
+        held = replace(case, model=changed(model, bounds=bounds.T))
+        x = x if (mended := held.least(cap).reference().x) is None else mended
     low = cvar_of(cap, x)
     free = (
         replace(case, loss=case.loss or Cap(case.model.c[None], 1.0, None)).solve(time_limit=20).x

@@ -26,7 +26,7 @@ def spread(width):
 
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("most_noted", [2**22, 20_000])
+@pytest.mark.parametrize("most_noted", [2**22, 30_000])
 def test_a_rescan_leaves_no_scenario_on_the_wrong_side(law, seed, most_noted, monkeypatch):
     """The decision moves ever farther and takes up new columns, until the fringe declines."""
     monkeypatch.setattr(fringe, "MOST_NOTED", most_noted)

@@ -51,7 +51,9 @@ class Pricing:
 
     def decision(self, y: Floats) -> Floats:
         """The point that HiGHS means by `y`, which is scaled and only nearly whole."""
-        return self.scaled.region.tidy(y) * self.scaling.columns
+        region = self.scaled.region
+        y, cleaner = region.tidy(y), region.tidy(y, noise=1e-11)  # A search rounds more than an LP.
+        return (cleaner if region.contains(cleaner) else y) * self.scaling.columns
 
     def is_in_region(self, x: Floats) -> bool:
         return self.scaling.region(self.problem.region).contains(x / self.scaling.columns)
@@ -148,5 +150,10 @@ def _with_integers_at(problem: Problem, x: Floats) -> Problem:
     rest = sparse.csr_array(region.matrix * ~region.integer)
     rest.eliminate_zeros()
     bounds = np.where(region.integer, x, [region.lower, region.upper])
+    # What a switch turns off must be exactly 0, which only a bound can make it.
+    alone = np.flatnonzero(np.diff(rest.indptr) == 1)
+    columns, is_positive = rest.indices[rest.indptr[alone]], rest.data[rest.indptr[alone]] > 0
+    is_capped = rows[1 * is_positive, alone] == 0
+    bounds[1, columns[is_capped & (bounds[0, columns] == 0)]] = 0.0
     fixed = replace(region.relaxed(), matrix=rest).with_sides(np.hstack([rows, bounds]))
     return replace(problem, region=fixed)

@@ -164,7 +164,7 @@ KERNEL void independent_scan(double *band, double *sums, Index *noted, double *n
 
     for (Index first = start; first < start + count; first += step) {
         const Index size = fewer(step, start + count - first);
-        const Tile tile = {first, size, size % 128 == 0 && first % 4 == 0, laws, {seed, stream}};
+        const Tile tile = {first, size, can_shuffle(first, size), laws, {seed, stream}};
         double *costs = scratch;
         fill(losses, 0, size);
         for (Index j = 0; j < width; j++)
@@ -193,11 +193,12 @@ KERNEL void independent_scan(double *band, double *sums, Index *noted, double *n
             n_inside += is_inside, n_noted += units || !is_inside;
         }
         const Index n_above = (Index)sum_of(is_above, size), n_wanted = n_above + n_inside;
-        const bool are_few = has_unused && 4 * n_wanted <= size;
-        if (are_few) {
+        const bool are_few = has_unused && 4 * n_wanted <= size, are_rare = 16 * n_above <= size;
+        if (are_few || are_rare) {
             for (Index i = 0; i < size; i++) flags[i] = is_above[i] > 0;
             list_in_order(above, &tile, flags);
-            for (Index k = 0; k < n_above; k++) wanted[n_inside + k] = first + above[k];
+            for (Index k = 0; k < n_above; k++)
+                wanted[n_inside + k] = first + above[k], above[k] = place_in(&tile, above[k]);
         }
 
         double *rows = band + counts[0] * width;
@@ -213,7 +214,9 @@ KERNEL void independent_scan(double *band, double *sums, Index *noted, double *n
                 const double *column = x[j] == 0 ? spare : costs;
                 if (x[j] == 0) draw_tile(spare, &tile, j);
                 else costs += stride;
-                sums[j] += dot(is_above, column, size);
+                double sum = are_rare ? 0 : dot(is_above, column, size);
+                for (Index k = 0; are_rare && k < n_above; k++) sum += column[above[k]];
+                sums[j] += sum;
                 for (Index k = 0; k < n_inside; k++) rows[k * width + j] = column[inside[k]];
             }
         }

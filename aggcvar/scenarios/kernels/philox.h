@@ -38,14 +38,13 @@ typedef struct {
     uint64_t seed, stream;
 } Key;
 
-/* Word w of vector v is [w][v]. A counter's words come in, and its block's go out. */
+/* Word w of vector v is [w][v]. A counter's first two words come in, and its block's go out. */
 typedef Words Blocks[4][ABREAST];
 
 INLINE void encrypt(Blocks c, Index column, Key key) {
     const Words zero = {0};
     uint64_t k0 = key.seed, k1 = key.seed >> 32;
     UNROLLED for (int v = 0; v < ABREAST; v++) {
-        c[1][v] = c[0][v] >> 32; /* The caller gives all of g as word 0. */
         c[2][v] = zero + (uint64_t)column;
         c[3][v] = zero + key.stream;
     }
@@ -63,11 +62,16 @@ INLINE void encrypt(Blocks c, Index column, Key key) {
     }
 }
 
-/* The blocks from g = `first` on. */
-INLINE void encrypt_from(Blocks c, Index first, Index column, Key key) {
+/* The blocks from g = `first` on. If they `share_upper` halves, part of two rounds is constant. */
+INLINE void encrypt_from(Blocks c, Index first, bool share_upper, Index upper, Index column,
+                         Key key) {
     Words lanes;
     UNROLLED for (int lane = 0; lane < LANES; lane++) lanes[lane] = (uint64_t)lane;
-    UNROLLED for (int v = 0; v < ABREAST; v++) c[0][v] = lanes + (uint64_t)(first + v * LANES);
+    UNROLLED for (int v = 0; v < ABREAST; v++) {
+        c[0][v] = lanes + (uint64_t)(first + v * LANES);
+        c[1][v] = c[0][v] >> 32;
+        if (share_upper) c[1][v] = (Words){0} + (uint64_t)upper;
+    }
     encrypt(c, column, key);
 }
 
@@ -94,7 +98,7 @@ static inline void draw_uniforms(double *restrict out, Index count, Index start,
     const Index skipped = start % 4, blocks = round_up((skipped + count + 3) / 4, BLOCKS);
     for (Index at = 0; at < blocks; at += BLOCKS) {
         Blocks c;
-        encrypt_from(c, start / 4 + at, column, key);
+        encrypt_from(c, start / 4 + at, false, 0, column, key);
         pack(front + at, back + at, c);
     }
     for (Index at = 0; at < blocks; at++) {
@@ -118,6 +122,7 @@ static inline void pick_uniforms(double *restrict out, Index count, const Index 
         Blocks c;
         UNROLLED for (int v = 0; v < ABREAST; v++) {
             memcpy(&c[0][v], chosen + v * sizeof(Words), sizeof(Words));
+            c[1][v] = c[0][v] >> 34;
             c[0][v] >>= 2;
         }
         encrypt(c, column, key);
@@ -141,7 +146,11 @@ INLINE void unshuffle(uint8_t *restrict out, const uint8_t *restrict shuffled, I
                 out[run + 4 * block + w] = shuffled[run + 8 * w + block];
 }
 
-/* draw_uniforms in that order, where 128 divides `count` and 4 divides `start`.
+INLINE bool can_shuffle(Index start, Index count) {
+    return count % 128 == 0 && start % 4 == 0 && start >> 34 == (start + count - 1) >> 34;
+}
+
+/* draw_uniforms in that order, where it `can_shuffle`.
  *
  * Unless `losses` is null, add `amount` times each value to it, and return the sum of the values.
  */
@@ -151,7 +160,7 @@ INLINE double draw_shuffled(double *restrict out, double *restrict losses, doubl
     ALIGNED double sums[8] = {0};
     for (Index at = 0; at < count / 4; at += BLOCKS) {
         Blocks c;
-        encrypt_from(c, start / 4 + at, column, key);
+        encrypt_from(c, start / 4 + at, true, start >> 34, column, key);
         UNROLLED for (int v = 0; v < ABREAST; v++) {
             const Index block = at + v * LANES, place = 4 * (block & -8) + (block & 7);
             Reals values[4];

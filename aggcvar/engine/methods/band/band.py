@@ -178,18 +178,20 @@ class Band:
         return known
 
     def check(self, amounts: Floats, estimate: Profile, threads: Threads) -> Profile:
-        """Return a decision's profile on the whole sample, given that on the atoms."""
+        """Return a decision's profile on the sample, given that on the atoms."""
         self.has_grown = False
         if self.holds_all:
             seen = replace(self.atoms, losses=self.losses(amounts))
             return self._with_tail_mean(estimate, seen) if self.has_blocks else estimate
-        is_near = self.reach < math.inf and self.is_near(estimate.losses)
+        moved = self._moved(estimate.losses)
+        if not self._is_final and self.room and not self.dividers and moved < self.reach / 3.5:
+            return estimate  # Next to nothing has crossed the band, and a guide need not be exact.
         if self.atoms.fringe is not None and (profile := self._rescan(estimate, threads)):
             return profile
         # On all scenarios only VaR is wanted, and not the width of a next band.
         reach = self.reach * (0.1 if self._is_final else 1.0)
         window = Window.around(amounts, estimate.var(self.tail), reach)
-        if not is_near:
+        if not moved <= self.reach < math.inf:
             window = locate(self.sample, amounts, self.tail, threads)
         if self._is_final and self.room:
             room = Room(self.atoms.singles // 8, self.room // 4)
@@ -200,22 +202,29 @@ class Band:
         return measure(self.sample, window, self.tail, threads)
 
     def covered(self, amounts: Floats) -> float:
-        """The share of the way from the centre to `amounts` that the fringe's radii answer for."""
+        """The share of the way from the centre to `amounts` that the fringe answers for."""
         if (fringe := self.atoms.fringe) is None:
             return 1.0
-        by_radius = fringe.bounds.sway(amounts - fringe.x)[1]
+        for_all, by_radius = fringe.bounds.sway(amounts - fringe.x)
+        if fringe.radii is None:  # Some of the reach is for the move of VaR itself.
+            return min(0.85 * fringe.reach / max(for_all, 1e-300), 1.0)
         return 1.0 if by_radius <= fringe.stretch else 0.99 * fringe.stretch / by_radius
 
     def is_near(self, losses: Floats) -> bool:
         """Whether these losses of the atoms are mostly within `reach` of the centre's."""
-        assert self._centre is not None
-        return bool((losses - self._centre[1]).std() <= self.reach)
+        return self._moved(losses) <= self.reach
 
     def losses(self, amounts: Floats) -> Floats:
         """Those of the atoms."""
         if self._centre is not None and np.array_equal(amounts, self._centre[0]):
             return self._centre[1]
         return kernels.product(self.atoms.rows, amounts)
+
+    def _moved(self, losses: Floats) -> float:
+        """The standard deviation of the atoms' moves from the centre."""
+        assert self._centre is not None
+        moves = (losses - self._centre[1])[: self.atoms.singles or None]
+        return float(moves.std())
 
     def _rescan(self, estimate: Profile, threads: Threads) -> Profile | None:
         """Get a profile by way of the fringe, and take in the scenarios that have crossed VaR."""
