@@ -33,6 +33,7 @@ class Record:
     seconds: float | None = None
     lp_seconds: float | None = None
     compile_seconds: float | None = None
+    """Only the first release compiled during a run. The format keeps the column."""
     peak_mb: float | None = None
     message: str = ""
     time_cap: float

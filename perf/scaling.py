@@ -1,11 +1,17 @@
 """Time and memory against N and threads: ``python -m perf.scaling [--plot FILE.png]``."""
 
 import argparse
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from aggcvar.io.netlib.fetch import save_model
+from aggcvar.scenarios.multipliers import Multiplier
+from aggcvar.scenarios.perturbed import PerturbedCosts
 from perf.process import Usage, run_solve
 from perf.report import print_table
 
@@ -23,7 +29,20 @@ def threads(paths: dict[str, Path]) -> None:
         ]
         one, two = map(median, zip(*rounds, strict=True))
         rows.append([name, one, two, one / two])
+    # A virtual machine's second core is seldom a whole one.
+    source = PerturbedCosts(np.ones(10), Multiplier.parse("uniform"), 5 * 10**7, 0)
+    rounds = [[_drawing(source, n) for n in (1, 2)] for _ in range(9)]
+    one, two = map(median, zip(*rounds, strict=True))
+    rows.append(["drawing alone", one, two, one / two])
     print_table(["Model at 1e8", "One thread (s)", "Two threads (s)", "Ratio"], rows)
+
+
+def _drawing(source: PerturbedCosts, count: int) -> float:
+    """The seconds in which so many threads draw `source` twice."""
+    start = time.perf_counter()
+    with ThreadPoolExecutor(count) as pool:
+        list(pool.map(PerturbedCosts.generate, [source] * 2))
+    return time.perf_counter() - start
 
 
 def growth(paths: dict[str, Path]) -> Series:
@@ -47,17 +66,17 @@ def draw(series: Series, path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9, 3.4), layout="constrained")
-    time, memory = figure.subplots(1, 2, sharex=True)
+    clock, memory = figure.subplots(1, 2, sharex=True)
     for name, runs in series.items():
         sizes = [10**power for power in runs]
-        time.loglog(sizes, [usage.seconds for usage in runs.values()], "o-", label=name)
+        clock.loglog(sizes, [usage.seconds for usage in runs.values()], "o-", label=name)
         memory.semilogx(sizes, [usage.resident_mb for usage in runs.values()], "o-")
     last = series["afiro"][9].seconds
-    time.loglog([1e8, 1e9], [last / 20, last / 2], ":", color="grey", label="slope of N")
-    time.set(xlabel="Scenarios", ylabel="Seconds, whole process")
+    clock.loglog([1e8, 1e9], [last / 20, last / 2], ":", color="grey", label="slope of N")
+    clock.set(xlabel="Scenarios", ylabel="Seconds, whole process")
     memory.set(xlabel="Scenarios", ylabel="Peak resident memory (MB)", ylim=(0, None))
-    time.legend(frameon=False)
-    for axes in (time, memory):
+    clock.legend(frameon=False)
+    for axes in (clock, memory):
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
     figure.savefig(path, dpi=110)

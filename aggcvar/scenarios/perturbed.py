@@ -40,7 +40,7 @@ class PerturbedCosts(Source):
 
     def spans(self) -> Iterator[Span]:
         # A millisecond or so each: long enough to hide Python, short enough to stop on time.
-        return cut(self.size, min(max(4_000_000 // self.width // TILE, 1) * TILE, 2**17))
+        return cut(self.size, min(max(4_000_000 // self.width // TILE, 1) * TILE, 2**20))
 
     def read(self, start: int, stop: int) -> Rows:
         columns = np.empty((self.width, stop - start))

@@ -66,20 +66,6 @@ KERNEL void independent_losses(double *losses, Index start, Index count, const I
     }
 }
 
-/* Each scenario's radius, as in fringe.py. `costs` has the columns that `x` uses. */
-static void measure_radii(double *restrict radii, Index size, const double *costs, Index stride,
-                          const double *x, const double *middles, const double *units,
-                          Index width) {
-    fill(radii, 0, size);
-    for (Index j = 0; j < width; j++) {
-        if (x[j] == 0) continue;
-        const double middle = middles[j], scale = units[j] > 0 ? 1 / units[j] : 0;
-        for (Index i = 0; i < size; i++) radii[i] += squared((costs[i] - middle) * scale);
-        costs += stride;
-    }
-    for (Index i = 0; i < size; i++) radii[i] = __builtin_sqrt(radii[i]);
-}
-
 /* A loss moves with its radius, so the window stretches for one that has more than is usual in it.
  * `usual` has the sum and the number of those radii so far. Return the stretch for each unit. */
 static double stretch_by_radius(double *usual, const double *losses, const double *radii,
@@ -103,28 +89,58 @@ INLINE Place place_in(const Tile *tile, Index i) {
     return (Place)(tile->is_shuffled ? shuffled_place(i) : i);
 }
 
+/* How a column of a tile is held: its costs are offset + scale·value. */
+typedef struct {
+    double offset, scale;
+} Coding;
+
+/* Most values are only added up, so a linear law is best applied to the sums. */
+INLINE bool is_raw(const Tile *tile, const Law *law) {
+    return tile->is_shuffled && law->shape == LINEAR;
+}
+
+INLINE Coding coding_of(const Tile *tile, Index column) {
+    const Law *law = (const Law *)tile->laws + column;
+    return is_raw(tile, law) ? (Coding){law->offset, law->scale * 0x1p-32} : (Coding){0, 1};
+}
+
 static void draw_tile(double *out, const Tile *tile, Index column) {
     const Law *law = (const Law *)tile->laws + column;
-    const bool is_linear = law->shape == LINEAR;
     if (!tile->is_shuffled) {
         draw(out, tile->size, tile->first, NULL, column, tile->laws, tile->key);
         return;
     }
-    draw_shuffled(out, NULL, 0, tile->size, tile->first, column, tile->key,
-                  is_linear ? law->offset : 0, is_linear ? law->scale : 1);
-    if (!is_linear) invert(out, tile->size, law);
+    draw_shuffled(out, NULL, 0, tile->size, tile->first, column, tile->key);
+    if (is_raw(tile, law)) return;
+    for (Index i = 0; i < tile->size; i++) out[i] *= 0x1p-32;
+    invert(out, tile->size, law);
 }
 
-/* Draw a column, add `amount` times it to the `losses`, and return its sum. */
+/* Draw a column's values, add `amount` times them to the `losses`, and return their sum. */
 static __attribute__((nonnull)) double draw_and_add(double *out, double *losses, double amount,
                                                     const Tile *tile, Index column) {
-    const Law *law = (const Law *)tile->laws + column;
-    if (tile->is_shuffled && law->shape == LINEAR)
-        return draw_shuffled(out, losses, amount, tile->size, tile->first, column, tile->key,
-                             law->offset, law->scale);
+    if (is_raw(tile, (const Law *)tile->laws + column))
+        return draw_shuffled(out, losses, amount, tile->size, tile->first, column, tile->key);
     draw_tile(out, tile, column);
     add_scaled(losses, out, amount, tile->size);
     return sum_of(out, tile->size);
+}
+
+/* Each scenario's radius, as in fringe.py. `values` has the columns that `x` uses. */
+static void measure_radii(double *restrict radii, const Tile *tile, const double *values,
+                          Index stride, const double *x, const double *middles,
+                          const double *units, Index width) {
+    const Index size = tile->size;
+    fill(radii, 0, size);
+    for (Index j = 0; j < width; j++) {
+        if (x[j] == 0) continue;
+        const Coding coding = coding_of(tile, j);
+        const double per_unit = units[j] > 0 ? 1 / units[j] : 0;
+        const double from = (coding.offset - middles[j]) * per_unit, by = coding.scale * per_unit;
+        for (Index i = 0; i < size; i++) radii[i] += squared(from + by * values[i]);
+        values += stride;
+    }
+    for (Index i = 0; i < size; i++) radii[i] = __builtin_sqrt(radii[i]);
 }
 
 /* List the flagged scenarios in order, counted from the first. */
@@ -165,14 +181,17 @@ KERNEL void independent_scan(double *band, double *sums, Index *noted, double *n
     for (Index first = start; first < start + count; first += step) {
         const Index size = fewer(step, start + count - first);
         const Tile tile = {first, size, can_shuffle(first, size), laws, {seed, stream}};
-        double *costs = scratch;
-        fill(losses, 0, size);
+        double *values = scratch, offsets = 0;
+        for (Index j = 0; j < width; j++) offsets += x[j] * coding_of(&tile, j).offset;
+        fill(losses, offsets, size);
         for (Index j = 0; j < width; j++)
             if (x[j] != 0) {
-                sums[width + j] += draw_and_add(costs, losses, x[j], &tile, j);
-                costs += stride;
+                const Coding coding = coding_of(&tile, j);
+                const double sum = draw_and_add(values, losses, x[j] * coding.scale, &tile, j);
+                sums[width + j] += coding.offset * (double)size + coding.scale * sum;
+                values += stride;
             }
-        if (units) measure_radii(radii, size, scratch, stride, x, middles, units, width);
+        if (units) measure_radii(radii, &tile, scratch, stride, x, middles, units, width);
         const double outlying =
             stretches ? stretch_by_radius(usual_radii, losses, radii, size, low, high) : 0;
 
@@ -202,7 +221,7 @@ KERNEL void independent_scan(double *band, double *sums, Index *noted, double *n
         }
 
         double *rows = band + counts[0] * width;
-        costs = scratch;
+        values = scratch;
         for (Index j = 0; j < width && n_wanted; j++) {
             if (x[j] == 0 && used_only) {
                 for (Index k = 0; k < n_inside; k++) rows[k * width + j] = 0;
@@ -211,13 +230,15 @@ KERNEL void independent_scan(double *band, double *sums, Index *noted, double *n
                 sums[j] += sum_of(spare + n_inside, n_above);
                 for (Index k = 0; k < n_inside; k++) rows[k * width + j] = spare[k];
             } else {
-                const double *column = x[j] == 0 ? spare : costs;
+                const Coding coding = coding_of(&tile, j);
+                const double *column = x[j] == 0 ? spare : values;
                 if (x[j] == 0) draw_tile(spare, &tile, j);
-                else costs += stride;
+                else values += stride;
                 double sum = are_rare ? 0 : dot(is_above, column, size);
                 for (Index k = 0; are_rare && k < n_above; k++) sum += column[above[k]];
-                sums[j] += sum;
-                for (Index k = 0; k < n_inside; k++) rows[k * width + j] = column[inside[k]];
+                sums[j] += coding.offset * (double)n_above + coding.scale * sum;
+                for (Index k = 0; k < n_inside; k++)
+                    rows[k * width + j] = coding.offset + coding.scale * column[inside[k]];
             }
         }
         counts[0] += n_inside, counts[1] += n_above, counts[2] = n_noted;

@@ -150,13 +150,12 @@ INLINE bool can_shuffle(Index start, Index count) {
     return count % 128 == 0 && start % 4 == 0 && start >> 34 == (start + count - 1) >> 34;
 }
 
-/* draw_uniforms in that order, where it `can_shuffle`.
+/* Write word + 0.5 in that order, where it `can_shuffle`. That is u·2^32.
  *
  * Unless `losses` is null, add `amount` times each value to it, and return the sum of the values.
  */
 INLINE double draw_shuffled(double *restrict out, double *restrict losses, double amount,
-                            Index count, Index start, Index column, Key key, double offset,
-                            double scale) {
+                            Index count, Index start, Index column, Key key) {
     ALIGNED double sums[8] = {0};
     for (Index at = 0; at < count / 4; at += BLOCKS) {
         Blocks c;
@@ -167,7 +166,7 @@ INLINE double draw_shuffled(double *restrict out, double *restrict losses, doubl
             UNROLLED for (int w = 0; w < 4; w++) {
                 /* These bits are the double 2^52 + word. */
                 const Reals word = (Reals)((c[w][v] & UINT32_MAX) | 0x4330000000000000);
-                values[w] = offset + scale * 0x1p-32 * (word - (0x1p52 - 0.5));
+                values[w] = word - (0x1p52 - 0.5);
                 *(Reals *)(out + place + 8 * w) = values[w];
                 if (losses) *(Reals *)(losses + place + 8 * w) += amount * values[w];
             }

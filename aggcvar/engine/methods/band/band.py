@@ -184,7 +184,7 @@ class Band:
             seen = replace(self.atoms, losses=self.losses(amounts))
             return self._with_tail_mean(estimate, seen) if self.has_blocks else estimate
         moved = self._moved(estimate.losses)
-        if not self._is_final and self.room and not self.dividers and moved < self.reach / 3.5:
+        if not self._is_final and self.room and not self.dividers and moved < self.reach / 2.7:
             return estimate  # Next to nothing has crossed the band, and a guide need not be exact.
         if self.atoms.fringe is not None and (profile := self._rescan(estimate, threads)):
             return profile
