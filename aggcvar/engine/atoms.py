@@ -135,6 +135,7 @@ def scan(
     band, fringes = _Band(source.width, room), Fringes()
     mean = above_mass = 0.0
     above_sum = np.zeros(source.width)
+    source = source.for_scans()
     parts = threads.map(partial(_scan, source, window, used_only, move), source)
     for part, (_, seen) in zip(parts, source.spans(), strict=True):
         band.extend(part.rows, part.masses)

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +20,8 @@ class PerturbedCosts(Source):
     """Column ``k`` is ``costs[k]`` times a multiplier made from column ``k`` of the stream."""
 
     independent = portable = True
+    _span = 2**21, 2**17
+    """The most values, and the most scenarios."""
 
     def __init__(
         self,
@@ -40,7 +44,13 @@ class PerturbedCosts(Source):
 
     def spans(self) -> Iterator[Span]:
         # A millisecond or so each: long enough to hide Python, short enough to stop on time.
-        return cut(self.size, min(max(4_000_000 // self.width // TILE, 1) * TILE, 2**20))
+        values, most = self._span
+        return cut(self.size, min(max(values // self.width // TILE, 1) * TILE, most))
+
+    def for_scans(self) -> Self:
+        longer = copy(self)
+        longer._span = 4_000_000, 2**20  # Two threads would else wait for each other's Python.
+        return longer
 
     def read(self, start: int, stop: int) -> Rows:
         columns = np.empty((self.width, stop - start))
@@ -94,22 +104,36 @@ class PerturbedCosts(Source):
         units = None if bounds is None or self._is_bounded else bounds.units
         reach = (-1.0, 0.0) if bounds is None or move is None else _reach(half, used, bounds, move)
         tile = min(max(2**17 // max(used, 1) // 128 * 128, 512), TILE)  # to fit the second cache
-        band, sums = np.empty((count, self.width)), np.zeros((2, self.width))
-        noted, notes, counts = np.empty(count, np.intp), np.empty((2, count)), np.zeros(3, np.intp)
-        library.c.independent_scan(
-            band, sums, noted, notes, counts, library.scratch(used * (tile + 8)), tile, start,
-            count, x, low, high, *reach, self._middles, units, stretches, used_only, *self._draws,
-        )  # fmt: skip
-        (kept, above, near), (above_sum, means) = counts.tolist(), sums * mass
-        total, rows = float((means * x).sum()), band[:kept].copy()
-        scan = Scan(total, above * mass, above_sum, rows, np.full(kept, mass))
+        room, sums, above, pieces = count // 8 + tile, np.zeros((2, self.width)), 0, []
+        band, noted, notes = (
+            np.empty((room, self.width)),
+            np.empty(room, np.intp),
+            np.empty((2, room)),
+        )
+        scratch, stop = library.scratch(used * (tile + 8)), start + count
+        while start < stop or not pieces:
+            counts = np.zeros(3, np.intp)
+            start += library.c.independent_scan(
+                band, sums, noted, notes, room, counts, scratch, tile, start, stop - start,
+                x, low, high, *reach, self._middles, units, stretches, used_only, *self._draws,
+            )  # fmt: skip
+            kept, more, near = counts.tolist()
+            above += more
+            pieces.append([each.copy() for each in (band[:kept], noted[:near], *notes[:, :near])])
+        rows, scenarios, losses, radii = (
+            pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
+        )
+        above_sum, means = sums * mass
+        scan = Scan(
+            float((means * x).sum()), above * mass, above_sum, rows, np.full(len(rows), mass)
+        )
         if bounds is None or move is None:
             return scan
-        means = np.where(x == 0, np.nan, means)
-        radii = None if units is None else notes[1, :near].copy()
-        scenarios, losses = noted[:near].copy(), notes[0, :near].copy()
-        shape = (low + high) / 2, *reach, self._middles, bounds
-        fringe = Fringe(x, *shape, means, scenarios, losses, radii)
+        shape, means = (
+            ((low + high) / 2, *reach, self._middles, bounds),
+            np.where(x == 0, np.nan, means),
+        )
+        fringe = Fringe(x, *shape, means, scenarios, losses, None if units is None else radii)
         return replace(scan, fringe=fringe)
 
     def _bounds(self, x: Floats) -> Bounds:

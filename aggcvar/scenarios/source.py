@@ -70,6 +70,10 @@ class Source(ABC):
         """Cut the scenarios into tasks. The cuts never depend on the number of threads."""
         return cut(self.size, min(max(2**19 // self.width, 16), 2**17))
 
+    def for_scans(self) -> Self:
+        """The same, with the `spans` that suit `scan`, which may hold less than other tasks do."""
+        return self
+
     def prefix(self, size: int) -> Self:
         """Return the first `size` scenarios of an `independent` source."""
         shorter = copy(self)

@@ -55,9 +55,9 @@ static Index most_broken(const double *point, const double *rows, const double *
 
 /* Move `point` to the nearest y with rows·y ≤ sides, by Goldfarb and Idnani's dual method (1983).
  *
- * It takes in one broken row at a time, and lets go of an active one whose price would fall below
- * 0. The active rows are R·Q, with Q orthonormal and R triangular. `scratch` has (size + 1)·
- * (2·size + 2) places, and `active` has `size`. Return whether it got there.
+ * It takes in one broken row at a time, and lets go of an active one whose price would fall
+ * below 0. The active rows are R·Q, with Q orthonormal and R triangular. `scratch` has
+ * 2·(size + 1)² places, and `active` has `size`. Return whether it got there.
  */
 KERNEL bool project(double *point, double *scratch, Index *active, const double *rows,
                     const double *sides, Index height, Index size, double slack) {

@@ -10,7 +10,7 @@
 typedef struct {
     double shape, offset, scale, share, factor;
 } Law;
-enum { LINEAR, NORMAL, EXPONENTIATED };
+static const double LINEAR = 0, EXPONENTIATED = 2;
 
 static void invert(double *values, Index count, const Law *law) {
     const double factor = law->factor;
@@ -71,7 +71,8 @@ KERNEL void independent_losses(double *losses, Index start, Index count, const I
 static double stretch_by_radius(double *usual, const double *losses, const double *radii,
                                 Index size, double low, double high) {
     ALIGNED double is_inside[TILE];
-    for (Index i = 0; i < size; i++) is_inside[i] = (losses[i] >= low) & (losses[i] <= high) ? 1 : 0;
+    for (Index i = 0; i < size; i++)
+        is_inside[i] = ((losses[i] >= low) & (losses[i] <= high)) ? 1 : 0;
     usual[0] += dot(is_inside, radii, size) + sum_of(radii, size) / (double)size;
     usual[1] += sum_of(is_inside, size) + 1;
     return usual[0] > 0 ? (high - low) / 2 / (0.8 * usual[0] / usual[1]) : 0;
@@ -156,18 +157,19 @@ static Index list_in_order(Place *listed, const Tile *tile, uint8_t *flags) {
  * `band`. The fringe, which fringe.py describes, goes to `noted`, and its losses and then its radii
  * to `notes`. Without `units` there are no radii. `sums` gains the rows above the band, and then
  * every value of each column that `x` uses. `counts` gains the numbers in the band, above it and
- * in the fringe.
+ * in the fringe. Each list has `room` places. Return how many scenarios were done before one of
+ * them might have run out.
  *
  * The columns that `x` uses are drawn for every scenario, into `scratch`, which has `step` + 8
  * places for each. The others matter only from the band up, and where few scenarios get there, they
  * are drawn for those alone. With `used_only` they are left at zero.
  */
-KERNEL void independent_scan(double *band, double *sums, Index *noted, double *notes, Index *counts,
-                             double *scratch, Index step, Index start, Index count, const double *x,
-                             double low, double high, double reach, double stretch,
-                             const double *middles, const double *units, bool stretches,
-                             bool used_only, const double *laws, Index width, uint64_t seed,
-                             uint64_t stream) {
+KERNEL Index independent_scan(double *band, double *sums, Index *noted, double *notes, Index room,
+                              Index *counts, double *scratch, Index step, Index start, Index count,
+                              const double *x, double low, double high, double reach,
+                              double stretch, const double *middles, const double *units,
+                              bool stretches, bool used_only, const double *laws, Index width,
+                              uint64_t seed, uint64_t stream) {
     const double centre = (low + high) / 2;
     const Index stride = step + 8; /* Columns a power of two apart would share a cache's sets. */
     ALIGNED double losses[TILE], radii[TILE] = {0}, is_above[TILE], spare[TILE];
@@ -180,6 +182,7 @@ KERNEL void independent_scan(double *band, double *sums, Index *noted, double *n
 
     for (Index first = start; first < start + count; first += step) {
         const Index size = fewer(step, start + count - first);
+        if (counts[0] + size > room || counts[2] + size > room) return first - start;
         const Tile tile = {first, size, can_shuffle(first, size), laws, {seed, stream}};
         double *values = scratch, offsets = 0;
         for (Index j = 0; j < width; j++) offsets += x[j] * coding_of(&tile, j).offset;
@@ -200,7 +203,7 @@ KERNEL void independent_scan(double *band, double *sums, Index *noted, double *n
             const bool is_inside =
                 ((losses[i] >= low) & (losses[i] <= high)) | (distance < outlying * radii[i]);
             flags[i] = is_inside | (distance <= reach + stretch * radii[i]);
-            is_above[i] = (losses[i] > high) & !is_inside ? 1 : 0;
+            is_above[i] = ((losses[i] > high) & !is_inside) ? 1 : 0;
             losses[i] = is_inside ? __builtin_nan("") : losses[i];
         }
         Index n_inside = 0, n_noted = counts[2];
@@ -208,7 +211,7 @@ KERNEL void independent_scan(double *band, double *sums, Index *noted, double *n
             const Place i = place_in(&tile, inside[k]);
             const bool is_inside = losses[i] != losses[i];
             wanted[n_inside] = noted[n_noted] = first + inside[k];
-            notes[n_noted] = losses[i], notes[count + n_noted] = radii[i], inside[n_inside] = i;
+            notes[n_noted] = losses[i], notes[room + n_noted] = radii[i], inside[n_inside] = i;
             n_inside += is_inside, n_noted += units || !is_inside;
         }
         const Index n_above = (Index)sum_of(is_above, size), n_wanted = n_above + n_inside;
@@ -243,4 +246,5 @@ KERNEL void independent_scan(double *band, double *sums, Index *noted, double *n
         }
         counts[0] += n_inside, counts[1] += n_above, counts[2] = n_noted;
     }
+    return count;
 }

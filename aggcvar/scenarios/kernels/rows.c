@@ -1,7 +1,7 @@
 /* Kernels over stored rows, in float32 or float64. Sums are always in float64.
  *
- * A table lies `by_columns` or by rows. Its lines, whichever those are, start `stride` values apart.
- * The rules are in rows.py.
+ * A table lies `by_columns` or by rows, and those lines start `stride` values apart. rows.py says
+ * what each kernel returns.
  */
 #include "loops.h"
 

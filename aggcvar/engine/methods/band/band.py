@@ -11,6 +11,7 @@ from aggcvar.arrays import Floats
 from aggcvar.engine.atoms import Atoms, Overflow, Room, scan, scan_cells
 from aggcvar.engine.blocks import BlockPartition, Blocks
 from aggcvar.engine.executor import Threads
+from aggcvar.engine.methods.band.aim import Aim, Lesson
 from aggcvar.engine.methods.band.rescan import rescan
 from aggcvar.engine.profile import Profile, Window, locate, measure, rank_deviation
 from aggcvar.scenarios import kernels
@@ -42,10 +43,8 @@ class Band:
         self.sample, self.tail, self._is_final = sample, tail, is_final
         self.var, self.reach = 0.0, math.inf
         self.room = min(sample.size, room_for(sample.width))
-        self._expected, self._share = self.room, 0.5
-        self._plan: tuple[Floats, float] | None = None
-        self._move = np.zeros(sample.width)
-        """A change of the amounts such as is to come, for each unit of `reach`."""
+        self._expected = self.room
+        self._aim: Aim | None = None
         self.dividers: list[Window] = []
         self.splits: deque[Window] = deque(maxlen=_REMEMBERED)
         """The latest decisions at which this band, or one on a smaller sample, was split."""
@@ -57,48 +56,21 @@ class Band:
         self._centre: tuple[Floats, Floats] | None = None
         """The amounts that the band was gathered around, and the atoms' losses there."""
 
-    def follow(self, profile: Profile, share: float, smaller: "Band | None" = None) -> None:
-        """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample.
-
-        The band on that sample, if there was one, tells how well such an aim was met.
-        """
-        amounts = profile.window.amounts
-        caution, swell = (smaller.caution(amounts), smaller.swell) if smaller else (1.0, 1.0)
-        share = wanted = share * caution
-        share = min(share, 0.4 * self.room / self.sample.size / swell) if self.is_capped else share
-        self._share = share
-        self.var = profile.var(self.tail)
-        # Losses move up and down alike, but equal shares reach farther into the thinner side.
-        below, above = profile.reach(self.tail, share)
-        self.reach = min((below + above) / 2, 1.5 * min(below, above) or math.inf)
-        self._plan = amounts, self.reach / caution
-        if smaller and smaller._plan and 0 < smaller._plan[1] < math.inf:
-            self._move = (
-                (amounts - smaller._plan[0]) / smaller._plan[1] / caution * (wanted / share)
-            )
-        self._expected = int(2.5 * share * swell * self.sample.size)
+    def follow(self, profile: Profile, share: float, lesson: Lesson) -> None:
+        """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample."""
+        most = 0.4 * self.room / self.sample.size if self.is_capped else math.inf
+        self._aim = Aim.of(profile, self.tail, share, most, lesson)
+        self.var, self.reach, share = profile.var(self.tail), self._aim.reach, self._aim.share
+        self._expected = int(2.5 * share * lesson.swell * self.sample.size)
         tied = profile.masses[profile.losses == self.var].sum()
         if tied > 8 * share and tied * self.sample.size > min(self.room, 2**17):
             self._stop_keeping()
 
-    def caution(self, amounts: Floats) -> float:
-        """How much wider than the rule the next band should be, as `x` ended with these amounts.
-
-        The rule takes the costs in the tail to vary as they do near VaR. With spikes, they vary
-        far more, and `x` moves farther on every sample.
-        """
-        if self._plan is None or not 0 < self._plan[1] < math.inf:
-            return 1.0
-        start, reach = self._plan
-        moves = self.losses(amounts - start)[: self.atoms.singles]
-        # Where the rule is right, the reach is at least 2.2 of the moves' standard deviation.
-        factor = 2.2 * float(moves.std()) / reach if moves.size else 0.0
-        return min(factor, 6.0) if factor > 1.4 else 1.0
-
-    @property
-    def swell(self) -> float:
-        """How many times its share the band came to hold, as it stretched for outliers."""
-        return min(max(self.atoms.singles / (2 * self._share * self.sample.size), 1.0), 8.0)
+    def lesson(self, amounts: Floats) -> Lesson:
+        """What the next band can learn from this one, as `x` ended with these amounts."""
+        if self._aim is None:
+            return Lesson()
+        return self._aim.lesson(amounts, self.atoms, self.reach, self.sample.size)
 
     @property
     def is_capped(self) -> bool:
@@ -113,7 +85,7 @@ class Band:
         if self.is_capped:
             factor = min(factor, max(0.8 * self.room / max(self.atoms.singles, 1), 1.0))
         if self.room:
-            self.reach, self._share = self.reach * factor, self._share * factor
+            self.reach *= factor
 
     def blocks(self) -> Blocks | None:
         """Unless `start_blocks` has chosen another place, the first are cut around the centre."""
@@ -144,13 +116,13 @@ class Band:
         """Scan the sample around a decision, and return its profile."""
         self.__dict__.pop("atoms", None)  # Two bands need not be in memory at once.
         self.partition = self._centre = None
+        move = self._aim.move if self._aim and self._is_final else None
         narrowings = (3 if self.sample.independent else 1) * (0 < self.reach < math.inf)
         while True:
             if known is not None:
                 self.var = known.var(self.tail)
             window = Window.around(amounts, self.var, self.reach)
             room = Room(self._expected, self.room)
-            move = self._move * min(self.reach, 1e100) if self._is_final else None
             try:
                 if self.room and not self.dividers:
                     atoms, profile = scan(self.sample, window, room, threads, move=move)
@@ -165,8 +137,7 @@ class Band:
                 # A scan stretches the window for outlying scenarios, so it can overflow without
                 # ties. A narrower band then takes far fewer passes than none.
                 if narrowings:
-                    self.reach, self._share = self.reach * _NARROWING, self._share * _NARROWING
-                    narrowings -= 1
+                    self.reach, narrowings = self.reach * _NARROWING, narrowings - 1
                 else:
                     self._stop_keeping()
         self.atoms, self.var = atoms, known.var(self.tail)

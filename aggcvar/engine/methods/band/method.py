@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from aggcvar.engine.atoms import Atoms
 from aggcvar.engine.blocks import Blocks, Cut
+from aggcvar.engine.methods.band.aim import Lesson
 from aggcvar.engine.methods.band.band import Band, room_for
 from aggcvar.engine.methods.band.ladder import half_width, ladder, next_rung, within_room
 from aggcvar.engine.methods.band.rung import Answer, gather, resume, solve_sample
@@ -44,11 +45,12 @@ class BandMethod:
             answer = solve_sample(run, _bands(run, samples), start or _first_point(run, samples))
         while answer.size < problem.size:
             size, samples = next_rung(problem, rungs, answer.size, answer.freedom)
-            fitting = within_room(answer.size, size, _load(run, answer, samples))
+            lessons = _lessons(answer)
+            fitting = within_room(answer.size, size, _load(run, answer, lessons, samples))
             if fitting < size:
                 size, samples = fitting, [subsample(s, fitting, run.clock.check) for s in samples]
             run.begin(size)
-            bands, start = _bands_after(answer, run, samples), answer.found.point
+            bands, start = _bands_after(answer, lessons, run, samples), answer.found.point
             growth = size / answer.size
             del answer  # and with it the smaller bands
             answer = solve_sample(run, bands, start, growth)
@@ -74,7 +76,7 @@ def bracket(run: Run) -> None:
         profile = Profile.of(
             amounts, pilot.losses(0, pilot.size, amounts), pilot.masses(0, pilot.size)
         )
-        band.follow(profile, half_width(risk.tail, pilot.size, 0))
+        band.follow(profile, half_width(risk.tail, pilot.size, 0), Lesson())
     gather(run, bands, point, None)
     run.solve_master([band.blocks() for band in bands])
 
@@ -84,7 +86,14 @@ def _bands(run: Run, samples: Sequence[Source]) -> list[Band]:
     return [Band(sample, risk.tail, run.is_final, risk.limit is None) for risk, sample in pairs]
 
 
-def _bands_after(answer: Answer, run: Run, samples: Sequence[Source]) -> list[Band]:
+def _lessons(answer: Answer) -> list[Lesson]:
+    pairs = zip(answer.bands, answer.found.profiles, strict=True)
+    return [band.lesson(profile.window.amounts) for band, profile in pairs]
+
+
+def _bands_after(
+    answer: Answer, lessons: Sequence[Lesson], run: Run, samples: Sequence[Source]
+) -> list[Band]:
     """Bands on larger samples, placed by the answer on smaller ones."""
     bands = _bands(run, samples)
     for k, (band, smaller) in enumerate(zip(bands, answer.bands, strict=True)):
@@ -95,7 +104,7 @@ def _bands_after(answer: Answer, run: Run, samples: Sequence[Source]) -> list[Ba
                 share *= math.sqrt(max(1 - smaller.sample.size / band.sample.size, 0.5))
             band.splits = smaller.splits
             band.splits.extend(smaller.dividers)
-            band.follow(answer.found.profiles[k], share, smaller)
+            band.follow(answer.found.profiles[k], share, lessons[k])
     return bands
 
 
@@ -107,13 +116,13 @@ def _share(run: Run, answer: Answer, k: int, is_final: bool) -> float:
     return 1.5 * share if run.problem.limits else share
 
 
-def _load(run: Run, answer: Answer, samples: Sequence[Source]) -> float:
+def _load(run: Run, answer: Answer, lessons: Sequence[Lesson], samples: Sequence[Source]) -> float:
     """The most that a band on these samples would need, over the room that it has."""
     loads = [0.0]
     for k, (band, sample) in enumerate(zip(answer.bands, samples, strict=True)):
         if band.room and band.sample.size < sample.size > room_for(sample.width):
             share = _share(run, answer, k, sample is run.problem.risks[k].source)
-            share *= band.swell * band.caution(answer.found.profiles[k].window.amounts)
+            share *= lessons[k].swell * lessons[k].caution
             # Half of the width will do: a check mends the rest for less than a sample would cost.
             loads.append(min(share, 0.5) * sample.size / (0.8 * room_for(sample.width)))
     return max(loads)
