@@ -52,7 +52,7 @@ class Band:
         """A limit has no blocks for as long as cuts will do."""
         self.partition: BlockPartition | None = None
         self.has_grown = False
-        """Whether the last check took in scenarios that had crossed VaR."""
+        """Whether the last rescan took in scenarios that had crossed VaR."""
         self._centre: tuple[Floats, Floats] | None = None
         """The amounts that the band was gathered around, and the atoms' losses there."""
 
@@ -150,14 +150,13 @@ class Band:
 
     def check(self, amounts: Floats, estimate: Profile, threads: Threads) -> Profile:
         """Return a decision's profile on the sample, given that on the atoms."""
-        self.has_grown = False
         if self.holds_all:
             seen = replace(self.atoms, losses=self.losses(amounts))
             return self._with_tail_mean(estimate, seen) if self.has_blocks else estimate
         moved = self._moved(estimate.losses)
         if not self._is_final and self.room and not self.dividers and moved < self.reach / 2.7:
             return estimate  # Next to nothing has crossed the band, and a guide need not be exact.
-        if self.atoms.fringe is not None and (profile := self._rescan(estimate, threads)):
+        if profile := self.rescan(estimate, threads):
             return profile
         # On all scenarios only VaR is wanted, and not the width of a next band.
         reach = self.reach * (0.1 if self._is_final else 1.0)
@@ -171,6 +170,30 @@ class Band:
                 if profile.covers(self.tail):
                     return self._with_tail_mean(profile, atoms)
         return measure(self.sample, window, self.tail, threads)
+
+    def rescan(self, estimate: Profile, threads: Threads) -> Profile | None:
+        """Get a profile by way of the fringe, and take in the scenarios that have crossed VaR."""
+        self.has_grown = False
+        if self.atoms.fringe is None:
+            return None
+        amounts, losses = estimate.window.amounts, estimate.losses
+        window = Window.around(amounts, estimate.var(self.tail), 0.03 * self.reach)
+        for _ in range(2):  # Those scenarios may take VaR itself out of the window.
+            old = self.atoms.singles
+            if not (found := rescan(self.sample, self.atoms, window, self.room * 9 // 8, threads)):
+                break
+            self.atoms, mean = found
+            if self.atoms.singles > old:
+                assert self._centre is not None
+                (centre, at_centre), added = self._centre, self.atoms.rows[old:]
+                losses = np.concatenate([losses[:old], kernels.product(added, amounts)])
+                at_centre = np.concatenate([at_centre[:old], kernels.product(added, centre)])
+                self._centre, self.partition, self.has_grown = (centre, at_centre), None, True
+            seen = replace(self.atoms, losses=losses)
+            if (profile := seen.profile_in(window, mean)).covers(self.tail):
+                return self._with_tail_mean(profile, seen)
+            window = Window.around(amounts, seen.var(losses, self.tail), 0.06 * self.reach)
+        return None
 
     def covered(self, amounts: Floats) -> float:
         """The share of the way from the centre to `amounts` that the fringe answers for."""
@@ -196,27 +219,6 @@ class Band:
         assert self._centre is not None
         moves = (losses - self._centre[1])[: self.atoms.singles or None]
         return float(moves.std())
-
-    def _rescan(self, estimate: Profile, threads: Threads) -> Profile | None:
-        """Get a profile by way of the fringe, and take in the scenarios that have crossed VaR."""
-        amounts, losses = estimate.window.amounts, estimate.losses
-        window = Window.around(amounts, estimate.var(self.tail), 0.03 * self.reach)
-        for _ in range(2):  # Those scenarios may take VaR itself out of the window.
-            old = self.atoms.singles
-            if not (found := rescan(self.sample, self.atoms, window, self.room * 9 // 8, threads)):
-                break
-            self.atoms, mean = found
-            if self.atoms.singles > old:
-                assert self._centre is not None
-                (centre, at_centre), added = self._centre, self.atoms.rows[old:]
-                losses = np.concatenate([losses[:old], kernels.product(added, amounts)])
-                at_centre = np.concatenate([at_centre[:old], kernels.product(added, centre)])
-                self._centre, self.partition, self.has_grown = (centre, at_centre), None, True
-            seen = replace(self.atoms, losses=losses)
-            if (profile := seen.profile_in(window, mean)).covers(self.tail):
-                return self._with_tail_mean(profile, seen)
-            window = Window.around(amounts, seen.var(losses, self.tail), 0.06 * self.reach)
-        return None
 
     def _stop_keeping(self) -> None:
         """Too many scenarios tie. Average them all, split as the smaller sample needed."""

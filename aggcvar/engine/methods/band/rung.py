@@ -129,27 +129,35 @@ def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Figures, Floa
 def _check_and_mend(
     run: Run, bands: Sequence[Band], centre: Figures, solution: Solution, trial: Trial
 ) -> tuple[Solution, Figures, Floats]:
-    """`_check` a trial. While that adds to the bands, refine on them and check again.
-
-    A point beyond a fringe would take a pass. It has most likely overshot for want of scenarios
-    that a check at the fringe's edge will add, so that comes first.
-    """
+    """`_check` a trial. While that adds to the bands, refine on them and check again."""
     for _ in range(_MENDINGS):
         if centre.point.is_ray or trial.point.is_ray:
             break
-        pairs = zip(run.problem.risks, bands, strict=True)
-        share = min((band.covered(risk.amounts(trial.point)) for risk, band in pairs), default=1.0)
-        start = Trial.at(run.problem, bands, centre.point, trial.thresholds)
-        found, estimates = _check(run, bands, start.toward(trial, share))
-        has_grown = any(band.has_grown for band in bands)
-        if _is_done(run, found, solution) or (share == 1 and not has_grown):
+        if _mend_at_edge(run, bands, centre, trial):
+            solution, trial = refine(run, bands, centre)
+            continue
+        found, estimates = _check(run, bands, trial)
+        if _is_done(run, found, solution) or not any(band.has_grown for band in bands):
             return solution, found, estimates
-        if not has_grown:
-            break
         solution, trial = refine(run, bands, found)
         if _is_done(run, found, solution):
             return solution, found, estimates
     return solution, *_check(run, bands, trial)
+
+
+def _mend_at_edge(run: Run, bands: Sequence[Band], centre: Figures, trial: Trial) -> bool:
+    """Rescan on the way to a trial that is beyond a fringe. Return whether a band grew.
+
+    Its check would take a pass, and it has most likely overshot for want of those scenarios.
+    """
+    pairs = list(zip(run.problem.risks, bands, strict=True))
+    share = min((band.covered(risk.amounts(trial.point)) for risk, band in pairs), default=1.0)
+    if share == 1:
+        return False
+    edge = Trial.at(run.problem, bands, centre.point, trial.thresholds).toward(trial, share)
+    for (risk, band), losses in zip(pairs, edge.losses, strict=True):
+        band.rescan(Profile.of(risk.amounts(edge.point), losses, band.atoms.masses), run.threads)
+    return any(band.has_grown for band in bands)
 
 
 def _answer(run: Run, bands: Sequence[Band], found: Figures, solution: Solution) -> Answer:
