@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -104,14 +104,11 @@ class PerturbedCosts(Source):
         units = None if bounds is None or self._is_bounded else bounds.units
         reach = (-1.0, 0.0) if bounds is None or move is None else _reach(half, used, bounds, move)
         tile = min(max(2**17 // max(used, 1) // 128 * 128, 512), TILE)  # to fit the second cache
-        room, sums, above, pieces = count // 8 + tile, np.zeros((2, self.width)), 0, []
-        band, noted, notes = (
-            np.empty((room, self.width)),
-            np.empty(room, np.intp),
-            np.empty((2, room)),
-        )
-        scratch, stop = library.scratch(used * (tile + 8)), start + count
-        while start < stop or not pieces:
+        room, sums, above = count // 8 + tile, np.zeros((2, self.width)), 0
+        band, notes = np.empty((room, self.width)), np.empty((2, room))
+        noted, scratch = np.empty(room, np.intp), library.scratch(used * (tile + 8))
+        stop, pieces = start + count, list[Any]()
+        while start < stop or not pieces:  # as often as the lists fill up
             counts = np.zeros(3, np.intp)
             start += library.c.independent_scan(
                 band, sums, noted, notes, room, counts, scratch, tile, start, stop - start,
@@ -120,20 +117,16 @@ class PerturbedCosts(Source):
             kept, more, near = counts.tolist()
             above += more
             pieces.append([each.copy() for each in (band[:kept], noted[:near], *notes[:, :near])])
-        rows, scenarios, losses, radii = (
-            pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
-        )
-        above_sum, means = sums * mass
-        scan = Scan(
-            float((means * x).sum()), above * mass, above_sum, rows, np.full(len(rows), mass)
-        )
+        if len(pieces) > 1:
+            pieces = [list(map(np.concatenate, zip(*pieces, strict=True)))]
+        [(rows, scenarios, losses, radii)], (above_sum, means) = pieces, sums * mass
+        masses = np.full(len(rows), mass)
+        scan = Scan(float((means * x).sum()), above * mass, above_sum, rows, masses)
         if bounds is None or move is None:
             return scan
-        shape, means = (
-            ((low + high) / 2, *reach, self._middles, bounds),
-            np.where(x == 0, np.nan, means),
-        )
-        fringe = Fringe(x, *shape, means, scenarios, losses, None if units is None else radii)
+        shape, means = ((low + high) / 2, *reach), np.where(x == 0, np.nan, means)
+        radii = None if units is None else radii
+        fringe = Fringe(x, *shape, self._middles, bounds, means, scenarios, losses, radii)
         return replace(scan, fringe=fringe)
 
     def _bounds(self, x: Floats) -> Bounds:
