@@ -94,7 +94,7 @@ def run(name: str, method: str, budget: int, seed: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    parser = study_parser("budgets", __doc__, runs=2)
+    parser = study_parser("budgets", __doc__, runs=9)
     parser.add_argument("--budgets", nargs="+", type=float, default=[1e5, 1e6, 1e7])
     parser.add_argument("--methods", nargs="+", default=METHODS)
     parser.add_argument("--functions", nargs="+", default=list(FUNCTIONS), choices=FUNCTIONS)
