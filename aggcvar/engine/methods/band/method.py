@@ -136,5 +136,5 @@ def _first_point(run: Run, pilots: Sequence[Source]) -> Point:
         if risk.limit is not None:
             run.master.cuts.append(Cut(k, atoms.mean()))
         else:
-            blocks[k] = atoms.blocks(apart=pilot.size <= _FEW and len(pilots) == 1 > risk.tail)
+            blocks[k] = atoms.blocks(pilot.size <= _FEW and len(pilots) == 1 and risk.tail < 1)
     return run.solve_master(blocks).point

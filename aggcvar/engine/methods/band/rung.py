@@ -85,10 +85,8 @@ def resume(run: Run, last: Answer) -> Answer | None:
 
 def _stays_near(run: Run, bands: Sequence[Band], centre: Figures, inside: bool) -> bool:
     """Whether the new optimum seems to be within the bands, by Newton's method or by one master."""
-    start, newton = (
-        Trial.at(run.problem, bands, centre.point, centre.thresholds),
-        Newton.of(run, bands),
-    )
+    start = Trial.at(run.problem, bands, centre.point, centre.thresholds)
+    newton = Newton.of(run, bands)
     guess = newton.improve(start, inside=inside) if newton else None
     if guess is None:
         solution = run.solve_master([band.blocks() for band in bands])
