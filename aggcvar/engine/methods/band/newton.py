@@ -33,6 +33,8 @@ _CROSSING = 3
 _ISOLATED = 6
 """These become blocks of their own, which is enough to hold the master's `x` there."""
 
+_WIDEST_ISOLATED = 1000
+"""Columns. Beyond that, so many dense blocks slow one master by more than they spare others."""
 _STEPS = 6
 _SHARES = np.array([1, 1 / 2, 1 / 4, 1 / 16, 0])
 _MOST_ENTRIES = 2**22
@@ -85,6 +87,8 @@ class Newton:
 
     def isolate(self, trial: Trial) -> None:
         """Give the atoms that are nearest to VaR at this point blocks of their own."""
+        if self._band.sample.width > _WIDEST_ISOLATED:
+            return
         count = _ISOLATED * (max(self._freedom, self._run.master.freedom) + 4)
         self._band.isolate(trial.losses[0], trial.thresholds[0], count)
 
