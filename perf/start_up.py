@@ -1,5 +1,6 @@
 """The main job as a whole process, freshly installed: ``python -m perf.start_up``."""
 
+import argparse
 import subprocess
 import sys
 import time
@@ -23,6 +24,7 @@ def seconds(folder: Path, *command: object) -> float:
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     with TemporaryDirectory() as name:
         folder = Path(name)
         venv.create(folder / "venv", symlinks=True)
