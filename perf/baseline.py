@@ -17,12 +17,12 @@ MODELS += ["sc105", "scfxm1", "share2b", "stocfor1", "tuff"]
 
 _PRICING, _PRESOLVE = "simplex_dual_edge_weight_strategy", {"presolve": "on"}
 CANDIDATES: dict[str, dict[str, Any] | None] = {
-    "dual form, Devex, unscaled, perturbed": full.SETTINGS,
-    "dual form, Devex, unscaled": {"simplex_scale_strategy": 0},
+    "dual form, Devex, perturbed": full.SETTINGS,
     "dual form, Devex": {},
+    "dual form, Devex, scaled": {"simplex_scale_strategy": 2},
     "dual form, Devex, presolve": _PRESOLVE,
     "dual form, steepest edge": {_PRICING: -1},
-    "dual form, HiGHS's defaults": {_PRICING: -1, **_PRESOLVE},
+    "dual form, steepest edge, presolve": {_PRICING: -1, **_PRESOLVE},
     "dual form, interior point": {"solver": "ipm", **_PRESOLVE},
     "dual form, primal simplex": {"simplex_strategy": 4},
     "primal (textbook) form": None,

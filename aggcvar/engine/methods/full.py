@@ -8,11 +8,8 @@ from aggcvar.engine.masters import DualMaster, Stalled
 from aggcvar.engine.run import Run
 from aggcvar.memory import require_memory
 
-SETTINGS: dict[str, Any] = {
-    "simplex_scale_strategy": 0,
-    "dual_simplex_cost_perturbation_multiplier": 100.0,
-}
-"""HiGHS's options for the dual form: the fastest that ``python -m perf.baseline`` finds.
+SETTINGS: dict[str, Any] = {"dual_simplex_cost_perturbation_multiplier": 100.0}
+"""HiGHS's options for the dual form: ``python -m perf.baseline`` compares others.
 
 Every scenario's column costs nothing, so they all tie until HiGHS perturbs the costs. In the
 engine's units its usual perturbation is hardly above its tolerance, and leaves most ties standing.
