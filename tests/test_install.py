@@ -5,6 +5,7 @@ This is one test because its steps share what is slow: a download of every depen
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -29,20 +30,27 @@ class Environment:
         run(*command, cwd=self.home, env=os.environ | settings | {"CC": ""})
 
     def install(self, requirement, path=None):
-        """In the place of any earlier install. Return the bytes of its libraries."""
+        """Read-only, in the place of any earlier install. Return the bytes of its libraries."""
         self.pip("uninstall", "--yes", "aggcvar")
+        assert not (self.folder / "bin" / "aggcvar").exists()
         assert not list(self.folder.glob("lib/*/site-packages/aggcvar/**/*.so"))
+        for package in self.folder.glob("lib/*/site-packages/aggcvar"):
+            shutil.rmtree(package)
         self.pip("install", "--no-compile", "--no-cache-dir", requirement, path=path)
-        return [file.read_bytes() for file in self.folder.glob("lib/*/*/aggcvar/**/*.so")]
+        [package] = self.folder.glob("lib/*/site-packages/aggcvar")
+        # Permissions do not stop root, but a file in the place of the cache's folder does.
+        for module in list(package.rglob("__init__.py")):
+            module.with_name("__pycache__").touch()
+        return [file.read_bytes() for file in package.rglob("*.so")]
 
     def solve_the_example(self):
-        """Return the decision, and what was said on stderr. No compiler is on the path."""
+        """Return the result, and what was said on stderr. No compiler is on the path."""
         command = self.folder / "bin" / "aggcvar"
         settings = {"cwd": self.home, "env": {"HOME": str(self.home), "PATH": str(self.home)}}
         (self.home / "power.mps").unlink(missing_ok=True)
         run(command, "example", **settings)
         done = run(command, "solve", "power.mps", "--scenarios", "1e6", "--json", **settings)
-        return json.loads(done.stdout)["x"], done.stderr
+        return json.loads(done.stdout), done.stderr
 
 
 def run(*command, **settings):
@@ -58,16 +66,22 @@ def test_a_wheel_a_source_archive_without_a_compiler_and_a_git_url(tmp_path):
     assert not wheel.name.endswith("-any.whl")
     environment = Environment(tmp_path)
     from_wheel = environment.install(wheel)
-    x, notice = environment.solve_the_example()
-    assert x
+    first, notice = environment.solve_the_example()
+    assert first["status"] == "optimal"
     assert not notice
+
+    second, notice = environment.solve_the_example()
+    assert (second["x"], notice) == (first["x"], "")
 
     by_zig = environment.install(archive, path=str(environment.home))
     assert len(by_zig) == len(from_wheel) > 0
     assert not set(by_zig) & set(from_wheel)
-    assert environment.solve_the_example() == (x, "")  # Two compilers give the same bits.
+    other, notice = environment.solve_the_example()
+    assert (other["x"], notice) == (first["x"], "")  # Two compilers give the same bits.
 
     if not (ROOT / ".git").exists():
         pytest.skip("the wheel and the archive work; the git URL needs a git checkout")
     environment.install(f"git+{ROOT.as_uri()}")
-    assert environment.solve_the_example() == (pytest.approx(x, rel=0.05, abs=0.05), "")
+    from_git, notice = environment.solve_the_example()
+    assert from_git["objective"] == pytest.approx(first["objective"], rel=2e-6)
+    assert not notice

@@ -46,7 +46,7 @@ def test_starting_loads_no_heavy_library(arguments):
     done = subprocess.run([sys.executable, "-X", "importtime", *arguments], check=True, **PIPES)
     loaded = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
     assert "aggcvar" in loaded
-    assert not loaded & {"pandas", "matplotlib", "scipy", "highspy"}
+    assert not loaded & {"numba", "pandas", "matplotlib", "scipy", "highspy"}
 
 
 def test_the_main_job_loads_only_what_it_needs(power):

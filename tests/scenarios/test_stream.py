@@ -32,6 +32,9 @@ def source(text, costs=COSTS, seed=3, stream=0):
 def test_bit_identical_to_randomgen(start, seed, stream):
     expected = np.column_stack([reference(start, 333, k, seed, stream) for k in range(3)])
     assert (source("uniform", np.ones(3), seed, stream).read(start, start + 333) == expected).all()
+    chosen = np.random.default_rng(0).integers(0, 333, 16)
+    picked = source("uniform", np.ones(3), seed, stream).take(start + chosen)[:, 2]
+    assert (picked == expected[chosen, 2]).all()
     # With so few scenarios wanted, a scan picks the columns that have no weight one by one.
     ones, low = source("uniform", np.ones(3), seed, stream), 0.9
     band = ones.scan(start, start + 333, np.array([1.0, 0, 0]), low, 1.0).rows

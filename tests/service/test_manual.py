@@ -36,6 +36,8 @@ def test_the_manuals_requests_end_in_proven_results(server):
 
     limited, remote, frontier, first = (job["result"] for job in until(ended))
     assert [each["status"] for each in (limited, remote, first)] == ["optimal"] * 3
-    assert 399.999 < limited["limits"][0]["value"] <= 400 + 4e-6  # the master aims 4e-4 inside
+    # The master aims a millionth inside the limit, which is the very edge of this tolerance.
+    assert limited["limits"][0]["value"] == pytest.approx(400, rel=1e-6 + 1e-12)
+    assert limited["limits"][0]["value"] <= 400 + 4e-6
     assert (first["scenarios"], first["tail"]) == (10**7, 0.01)
     assert [point["status"] for point in frontier["frontier"]] == ["optimal"] * 10
