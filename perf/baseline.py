@@ -6,7 +6,7 @@ from typing import Any
 from unittest.mock import patch
 
 import aggcvar
-from aggcvar.engine import masters
+from aggcvar.engine.masters import choice
 from aggcvar.engine.methods import full
 from aggcvar.model import LinearProgram
 from netlib.measure import load
@@ -31,8 +31,8 @@ CANDIDATES: dict[str, dict[str, Any] | None] = {
 
 def seconds(model: LinearProgram, size: int, settings: dict[str, Any] | None, cap: float) -> float:
     """A run that does not end optimal counts at the cap."""
-    form = masters.PrimalMaster if settings is None else masters.DualMaster
-    with patch.object(masters, "DualMaster", form), patch.object(full, "SETTINGS", settings):
+    form = choice.PrimalMaster if settings is None else choice.DualMaster
+    with patch.object(choice, "DualMaster", form), patch.object(full, "SETTINGS", settings):
         result = aggcvar.solve(model, size, tail=0.1, method="full", threads=1, time_limit=cap)
     return min(result.seconds, cap) if result.status == "optimal" else cap
 

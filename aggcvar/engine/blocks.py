@@ -50,7 +50,9 @@ class Blocks:
             room = (caps - tail_shares) * (tail_shares > 0)
             room = room if room.sum() >= missing else caps - tail_shares
             tail_shares = tail_shares + room * (missing / max(room.sum(), missing))
-        return np.einsum("b,bj->j", tail_shares / tail_shares.sum(), self.means)
+        members = np.flatnonzero(tail_shares > 0)
+        [total] = kernels.group_sums(self.means, tail_shares, members, np.zeros_like(members), 1)
+        return total / tail_shares.sum()
 
 
 def new_ids(size: int) -> Indices:

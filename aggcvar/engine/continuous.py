@@ -11,7 +11,8 @@ import numpy as np
 from aggcvar.engine.blocks import Cut
 from aggcvar.engine.clock import Stop
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.masters import Infeasible, Master, Stalled, choose_master
+from aggcvar.engine.masters import Infeasible, Master, Stalled
+from aggcvar.engine.masters.choice import Choice, general_master
 from aggcvar.engine.methods import METHODS, Method
 from aggcvar.engine.methods.band.method import bracket
 from aggcvar.engine.outcome import Outcome
@@ -74,7 +75,7 @@ class Continuous:
         if not run.is_final:
             run.begin(run.problem.size)
         if self._method != "band":  # Their masters are too large to turn round in time.
-            run.master = choose_master(run.problem, run.clock, run.target)
+            run.master = Choice(run.problem, run.clock, run.target)
         with suppress(Stop, Stalled, Infeasible, Unbounded):
             bracket(run)
         return self._outcome(outcome.status)
@@ -82,7 +83,8 @@ class Continuous:
     def _attempt(self, scaling: Scaling, gap: float, report: Report) -> Outcome:
         problem, warm, self._warm = scaling.apply(self._folded), self._warm, None
         if warm is None or warm[0] is not scaling or not _are_alike(warm[1].problem, problem):
-            warm = scaling, choose_master(problem, self._clock, gap), METHODS[self._method]()
+            kind = Choice if self._method == "band" else general_master
+            warm = scaling, kind(problem, self._clock, gap), METHODS[self._method]()
         self.scaling, master, method = warm
         master.problem, master.gap = problem, gap
         run = self._run = Run(problem, master, self._clock, self._threads, gap, report)

@@ -1,13 +1,14 @@
-"""What is minimised: a linear cost, plus a weighted sum of CVaRs.
+"""What is minimised: a linear cost, a weighted sum of CVaRs, and perhaps a convex quadratic.
 
 A mean is linear, so its share of ``w·mean + (1 − w)·CVaR`` is in the linear cost.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.risk import Point, Risk
@@ -22,7 +23,7 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Objective:
-    """``linear·x + Σ weight·CVaR``, over the `terms`."""
+    """``½·xᵀ·quadratic·x + linear·x + Σ weight·CVaR``, over the `terms`."""
 
     linear: Floats
     terms: tuple[Term, ...] = ()
@@ -30,6 +31,8 @@ class Objective:
     """What the user's objective has besides. It is in no `value`."""
     held: float = 0.0
     """The part of `constant` that is the sure cost of fixed variables."""
+    quadratic: sparse.csr_array | None = None
+    """Symmetric, with no negative eigenvalue. A ray counts only if this is 0 all along it."""
 
     @property
     def risks(self) -> tuple[Risk, ...]:
@@ -39,7 +42,27 @@ class Objective:
         """The value at a point. `cvars` go by the problem's risks, which start with the terms'."""
         pairs = zip(self.terms, cvars, strict=False)
         risky = sum(term.weight * float(cvar) for term, cvar in pairs)
-        return float((self.linear * point.x).sum()) + risky
+        curved = 0.0 if point.is_ray else self.curved(point.x)
+        return float((self.linear * point.x).sum()) + risky + curved
+
+    def curved(self, x: Floats) -> float:
+        """The quadratic term."""
+        return 0.0 if self.quadratic is None else float((x * (self.quadratic @ x)).sum()) / 2
+
+    def tangent(self, x: Floats) -> tuple[Floats, Floats, float]:
+        """All but the CVaRs, as the plane that touches it at `x`.
+
+        Return its costs, the size of each before its parts cancel, and its constant.
+        """
+        if self.quadratic is None:
+            return self.linear, np.abs(self.linear), 0.0
+        slopes, sizes = self.quadratic @ x, np.abs(self.linear) + abs(self.quadratic) @ np.abs(x)
+        return self.linear + slopes, sizes, -float((slopes * x).sum()) / 2
+
+    def costs(self, scenarios: Sequence[Floats]) -> Floats:
+        """The linear costs, if each CVaR is the loss in one scenario."""
+        pairs = zip(self.terms, scenarios, strict=True)
+        return self.linear + sum(weight * risk.costs(each) for (weight, risk), each in pairs)
 
     def least_size(self, value: float) -> float:
         """The size of a `value` with its constants or without, so that none loosens a gap."""

@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 
 from aggcvar.arrays import Floats
+from aggcvar.engine.atoms import Atoms
 from aggcvar.engine.blocks import Blocks
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
-from aggcvar.engine.masters import Infeasible, Master, Solution
+from aggcvar.engine.masters import Infeasible, Master, Solution, Unsuited
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point
@@ -74,7 +75,7 @@ class Run:
     def begin(self, sample: int) -> None:
         """Turn to samples of up to this size, of which nothing is known yet."""
         self.sample = sample
-        self.master.begin()
+        self.master.begin(None if self.is_final else sample)
         self.best: Figures | None = None
         self.proof: Solution | None = None
         """The master that gave the best bound."""
@@ -110,6 +111,21 @@ class Run:
                 raise
             self.master.elastic = True
             solution = self.master.solve(blocks)
+        return self._noted(solution)
+
+    def solve_whole(self, atoms: Sequence[Atoms]) -> Solution | None:
+        """Solve with each atom as a block, unless refining a few blocks would be faster."""
+        if not self.master.takes_whole([each.masses.size for each in atoms]):
+            return None
+        blocks = [each.blocks(apart=True) for each in atoms]
+        try:
+            solution = self.master.solve_whole(blocks)
+        except Unsuited:
+            return None
+        self.blocks = blocks
+        return self._noted(solution)
+
+    def _noted(self, solution: Solution) -> Solution:
         self.iterations += 1
         if solution.bound > self.bound:
             self.proof = solution

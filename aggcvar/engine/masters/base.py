@@ -1,19 +1,14 @@
-"""What the forms of the master have in common."""
+"""What every master does, and how its multipliers become a bound."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass
 
 import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.farkas import prove_empty
-from aggcvar.engine.masters.highs import Highs, Status
-from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
 
@@ -27,6 +22,10 @@ class Infeasible(Exception):
 
 class Stalled(Exception):
     """Rounding keeps the gap from closing."""
+
+
+class Unsuited(Exception):
+    """This master would crawl, or has failed. That says nothing of the problem."""
 
 
 @dataclass(frozen=True)
@@ -51,108 +50,82 @@ class Solution:
     slack: Floats | float = 0.0
     """What an elastic master added to each limit."""
 
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        point: Point,
+        cuts: Sequence[Cut],
+        prices: Floats,
+        duals: Floats,
+        thresholds: Floats,
+        freedom: int,
+        anchor: Floats | None = None,
+    ) -> "Solution":
+        """Work out the bound that these multipliers give, by weak duality.
+
+        Each CVaR is at least its cut's loss, and a limit's excess is at most 0. A quadratic term is
+        at least its tangent at any `anchor`, which is `x` by default. So the bound is the least of
+        ``tangent + linear·x + Σ price·(cut's loss − limit)``, where a term's limit is 0.
+        """
+        costs, sizes, constant = problem.objective.tangent(point.x if anchor is None else anchor)
+        for k, scenario in cuts:
+            risk = problem.risks[k]
+            costs = costs + prices[k] * risk.costs(scenario)
+            sizes = sizes + prices[k] * risk.scale.costs
+            constant -= 0.0 if problem.of_rays else prices[k] * (risk.limit or 0.0)
+        value = constant + float((costs * point.x).sum())
+        bound = constant + problem.region.bound(costs, duals, point.x, sizes)
+        if not prices[: problem.first_limit].all():
+            bound = -np.inf
+        return cls(point, value, bound, thresholds, prices, freedom, cuts, duals)
+
 
 class Master(ABC):
-    """Solves the problem over any blocks, from the basis of the last solve."""
-
-    SETTINGS: ClassVar[tuple[dict[str, Any], ...]]
-    """HiGHS's options to start with, and then changes that make it ever more careful."""
+    """Solves the problem over any blocks, from where the last solve ended if it can."""
 
     def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
         self.problem, self._clock, self.gap = problem, clock, gap
-        self._highs = Highs(clock, **self.SETTINGS[0])
-        self._care = 0
-        self._inhabited: Polyhedron | None = None
-        """The last region that could not be proven empty."""
         self.freedom = 0
         """That of the last optimum, whatever its problem."""
+        self.guide: int | None = None
+        """The size of the sample, if it only guides a larger one."""
         self.elastic = False
         """Whether limits may be passed, at a steep price."""
         self.cuts: list[Cut] = []
         """Append to these to add rows. Only the primal form has a place for them."""
 
-    def begin(self) -> None:
+    def begin(self, guide: int | None = None) -> None:
         """Turn to another sample, on which the cuts do not hold."""
-        self.elastic, self.cuts = False, []
-        self._set_care(0)
+        self.guide, self.elastic, self.cuts = guide, False, []
 
+    @abstractmethod
     def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
         """A limit without blocks is known by its cuts alone."""
-        care = self._care
-        self._load(blocks)
-        try:
-            while (status := self._highs.run()) != Status.kOptimal:
-                if (found := self._recover(blocks, status)) is not None:
-                    return found
-                if not self.tighten():
-                    raise Stalled
-            optimum = self._read(blocks)
-            self.freedom = optimum.freedom
-            return optimum
-        finally:  # The slow settings were for this one LP.
-            self._set_care(care)
 
-    def free_directions(self, scenario: Floats, most: int) -> Floats:
+    def takes_whole(self, counts: Sequence[int]) -> bool:
+        """Whether so many atoms of each risk are solved sooner as they are than by refining."""
+        return False
+
+    def solve_whole(self, blocks: Sequence[Blocks | None]) -> Solution:
+        """`solve` where it `takes_whole`. If that was a mistake, raise `Unsuited`."""
+        raise Unsuited
+
+    def free_directions(self, gradient: Floats, most: int) -> Floats:
         """Rows that span the moves of the last `x` along its binding sides, if those are known.
 
-        Up to `most` more each leave a side that may not bind, were `scenario` the tail's mean.
+        Up to `most` more each leave a side that may not bind, were this the objective's gradient.
         """
         return np.empty((0, self.problem.region.lower.size))
 
-    def configure(self, settings: dict[str, Any]) -> None:
-        """Change HiGHS's options."""
-        self._highs.set(**settings)
-
     def tighten(self) -> bool:
-        """Move on to slower and more careful settings, if there are any left."""
-        if self._care + 1 == len(self.SETTINGS):
-            return False
-        self._set_care(self._care + 1)
-        if "presolve" in self.SETTINGS[self._care]:
-            self._highs.model.clearSolver()
-        return True
+        """Move on to a slower and more careful way, if there is one left."""
+        return False
 
-    @abstractmethod
-    def _load(self, blocks: Sequence[Blocks | None]) -> None:
-        """Bring HiGHS's model up to date."""
 
-    @abstractmethod
-    def _read(self, blocks: Sequence[Blocks | None]) -> Solution:
-        """Translate its optimum."""
-
-    def _recover(self, blocks: Sequence[Blocks | None], status: Status) -> Solution | None:
-        """Find why there is no optimum: no feasible point, a ray, or, with `None`, rounding."""
-        if self.problem.of_rays:
-            return None
-        self._require_region()
-        return self._steepest_ray(blocks)
-
-    def _require_region(self) -> None:
-        region = self.problem.region
-        if region is not self._inhabited and prove_empty(region, self._clock) is not None:
-            raise Infeasible
-        self._inhabited = region
-
-    def _steepest_ray(self, blocks: Sequence[Blocks | None]) -> Solution | None:
-        """HiGHS's own rays do not survive presolve, so a second master finds this one.
-
-        CVaR scales with `x`, so its slope along a direction is its value there. The steepest ray
-        is thus the optimum of the same master over the directions that no side stops.
-        """
-        master = type(self)(self.problem.rays(), self._clock, self.gap)
-        master.cuts = list(self.cuts)
-        while True:
-            steepest = master.solve(blocks)
-            if not self.problem.falls_along(steepest.point.x, steepest.value):
-                return None
-            if master.problem.region.contains(steepest.point.x):
-                return replace(steepest, bound=-math.inf, duals=None)
-            if not master.tighten():
-                return None
-
-    def _set_care(self, care: int) -> None:
-        if care != self._care:
-            self._care = care
-            self._highs.reset()
-            for settings in self.SETTINGS[: care + 1]:
-                self.configure(settings)
+def doubted_sides(old: Floats, new: Floats, signs: Floats, most: int) -> np.ndarray:
+    """The sides whose price, on its way from `old` to `new`, would soonest lose its sign."""
+    change = np.abs(new - old)
+    margins = signs * new / np.maximum(change, 1e-12)  # in more such changes
+    doubted = np.flatnonzero((signs != 0) & (change > 1e-12) & (margins < 3))
+    return doubted[np.argsort(margins[doubted], kind="stable")[:most]]

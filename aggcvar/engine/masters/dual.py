@@ -5,7 +5,7 @@ CVaR is a maximum over the blocks' tail shares ``λ``, and the minimum over `x` 
     min_x max_λ (Σ λ_b·costs_b)·x  =  max_λ min_x (Σ λ_b·costs_b)·x
 
 The inner minimum is an LP, and its dual (`DualForm`) a maximum too, so the whole is one LP. It has
-a row for each variable, however many blocks there are.
+a row for each variable, however many blocks there are, and one that sums each CVaR's shares.
 """
 
 from collections.abc import Sequence
@@ -17,11 +17,12 @@ from scipy import sparse
 from aggcvar.arrays import Floats, Indices, sum_by
 from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.base import Master, Solution
+from aggcvar.engine.masters.base import Solution, doubted_sides
+from aggcvar.engine.masters.general import GeneralMaster
 from aggcvar.engine.masters.highs import Highs, Place, Status
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
-from aggcvar.engine.risk import Point, Risk
+from aggcvar.engine.risk import Point
 
 _TOTAL = 64.0
 """What the tail shares add up to inside HiGHS, which keeps small blocks above its tolerances."""
@@ -120,7 +121,7 @@ class DualForm:
         return np.where(binds, Place.BASIC, resting), np.where(slack, Place.BASIC, tight)
 
 
-class DualMaster(Master):
+class DualMaster(GeneralMaster):
     """Picks the tail shares whose average cost gives the highest LP optimum.
 
     Blocks cross the threshold by flipping bounds, many in one step of the dual simplex.
@@ -138,63 +139,62 @@ class DualMaster(Master):
         self._loaded: Problem | None = None
         self._form = DualForm(problem.region)
         self._ids = np.empty(0, np.intp)
-        """The block in each column after those of the form. Ids only rise, so these are sorted."""
-        self._tail_mean = np.empty(0)
-        """The average scenario under the last optimum's shares."""
+        """The block in each column after those of the form."""
+        self._gradient = np.empty(0)
+        """The objective's costs under the last optimum's shares."""
 
-    @property
-    def _risk(self) -> Risk:
-        [risk] = self.problem.risks
-        return risk
-
-    def free_directions(self, scenario: Floats, most: int) -> Floats:
+    def free_directions(self, gradient: Floats, most: int) -> Floats:
         """Were a basic column's cost to change, `x` would move along that row of the inverse.
 
         A block's row keeps every side that binds. A side's row leaves that side alone.
         """
         is_alike = self._loaded and self._loaded.region.matrix is self.problem.region.matrix
         if not is_alike or (basic := self._highs.basic()) is None:
-            return super().free_directions(scenario, most)
-        model, first = self._highs.model, self._form.sides.size
+            return super().free_directions(gradient, most)
+        model, zeros = self._highs.model, np.zeros(len(self.problem.risks))
         old, new = (
-            model.getBasisSolve(np.append(self._costs(each) / self._unit, 0.0))[1]
-            for each in (self._tail_mean, scenario)
+            model.getBasisSolve(np.append(each / self._objective_unit, zeros))[1]
+            for each in (self._gradient, gradient)
         )
-        # How many more such changes each price would stand before its sign is wrong.
-        signs, change = self._form.signs(basic), np.abs(new - old)
-        margins = signs * new / np.maximum(change, 1e-12)
-        doubted = np.flatnonzero((signs != 0) & (change > 1e-12) & (margins < 3))
-        doubted = doubted[np.argsort(margins[doubted], kind="stable")[:most]]
-        is_free = basic >= first
+        doubted = doubted_sides(old, new, self._form.signs(basic), most)
+        is_free = basic >= self._form.sides.size
         if self._loaded is not None and self._loaded is not self.problem:
             is_free |= self._form.have_moved(basic, self.problem.region)
         chosen = np.append(np.flatnonzero(is_free), doubted[~is_free[doubted]])
-        rows = [model.getBasisInverseRow(row)[1][:-1] for row in chosen.tolist()]
-        return np.array(rows).reshape(len(rows), self._risk.fixed.size)
+        rows = [model.getBasisInverseRow(row)[1][: gradient.size] for row in chosen.tolist()]
+        return np.array(rows).reshape(len(rows), gradient.size)
+
+    @property
+    def _weights(self) -> Floats:
+        return np.array([term.weight for term in self.problem.objective.terms])
+
+    @property
+    def _objective_unit(self) -> float:
+        return self._unit * float(self._weights.sum())
 
     def _load(self, blocks: Sequence[Blocks | None]) -> None:
-        [these] = blocks
-        assert these is not None
+        levels = [these for these in blocks if these is not None]
         if self._loaded is not None and self._loaded is not self.problem:
             self._follow_problem()
         cold = self._loaded is None
         if cold:
-            self._open(np.average(these.means, axis=0, weights=these.masses))
-        order = np.argsort(these.ids)
-        places = np.searchsorted(these.ids[order], self._ids).clip(max=order.size - 1)
-        stays = these.ids[order[places]] == self._ids
-        new = order[np.count_nonzero(stays) :]
-        self._retire(~stays)
-        self._append(these.ids[new], these.caps(self._risk.tail)[new], these.means[new])
+            self._open([np.average(these.means, axis=0, weights=these.masses) for these in levels])
+        self._retire(~np.isin(self._ids, np.concatenate([these.ids for these in levels])))
+        for k, these in enumerate(levels):
+            new = np.flatnonzero(~np.isin(these.ids, self._ids))
+            new = new[np.argsort(these.ids[new])]
+            caps = these.caps(self.problem.risks[k].tail)[new] * self._totals[k]
+            self._append(k, these.ids[new], caps, these.means[new])
         if cold and self.problem.region.matrix.nnz >= _PRIMAL_START_FROM:
-            self._start_from_primal()
+            self._start_from_primal([these.ids.size for these in levels])
 
-    def _open(self, reference: Floats) -> None:
+    def _open(self, references: Sequence[Floats]) -> None:
         # As the shares sum to 1, a reference scenario can move to the right-hand side. That
         # leaves columns that differ from each other by more than their last digits.
-        self._reference, self._unit = reference, self._risk.scale.unit
-        form = self._form
-        self._highs.load(-form.sides, form.matrix(1), self._rows(), (form.lower, form.upper))
+        self._references, self._unit = references, self.problem.risks[0].scale.unit
+        self._totals = _TOTAL * (self._weights / self._weights.sum())
+        form, matrix = self._form, self._form.matrix(len(references))
+        self._highs.load(-form.sides, matrix, self._rows(), (form.lower, form.upper))
         self._ids, self._loaded = self._ids[:0], self.problem
 
     def _follow_problem(self) -> None:
@@ -206,14 +206,12 @@ class DualMaster(Master):
             self._highs.model.changeColsCost(sides.size, np.arange(sides.size), -sides)
             self._highs.model.changeRowsBounds(lower.size, np.arange(lower.size), lower, upper)
 
-    def _costs(self, scenario: Floats) -> Floats:
-        """The objective's costs in one scenario, per unit of CVaR."""
-        [term] = self.problem.objective.terms
-        return term.risk.costs(scenario) + self.problem.objective.linear / term.weight
+    def _reference_costs(self) -> Floats:
+        return self.problem.objective.costs(self._references) / self._objective_unit
 
     def _rows(self) -> tuple[Floats, Floats]:
-        lower, upper = self._form.rows(self._costs(self._reference) * (_TOTAL / self._unit))
-        return np.append(lower, _TOTAL), np.append(upper, _TOTAL)
+        lower, upper = self._form.rows(self._reference_costs() * _TOTAL)
+        return np.append(lower, self._totals), np.append(upper, self._totals)
 
     def _retire(self, gone: np.ndarray) -> None:
         """Delete columns. A basic one stays, fixed at 0, until it leaves the basis.
@@ -233,12 +231,12 @@ class DualMaster(Master):
             model.deleteCols(deleted.size, deleted)
         self._ids = np.where(gone, _RETIRED, self._ids)[kept]
 
-    def _append(self, ids: np.ndarray, caps: Floats, means: Floats) -> None:
-        risk, count = self._risk, ids.size
+    def _append(self, k: int, ids: np.ndarray, caps: Floats, means: Floats) -> None:
+        risk, count = self.problem.risks[k], ids.size
         entries = np.ones((count, means.shape[1] + 1))
-        np.subtract(self._reference, means, out=entries[:, :-1])
+        np.subtract(self._references[k], means, out=entries[:, :-1])
         entries[:, :-1] *= risk.factors / self._unit
-        rows = np.append(risk.columns, risk.fixed.size).astype(np.int32)
+        rows = np.append(risk.columns, risk.fixed.size + k).astype(np.int32)
         starts, zeros = np.arange(count, dtype=np.int32) * rows.size, np.zeros(count)
         columns = (
             entries.size,
@@ -246,38 +244,34 @@ class DualMaster(Master):
             np.broadcast_to(rows, entries.shape).ravel(),
             entries.ravel(),
         )
-        self._highs.require(self._highs.model.addCols(count, zeros, zeros, _TOTAL * caps, *columns))
+        self._highs.require(self._highs.model.addCols(count, zeros, zeros, caps, *columns))
         self._ids = np.append(self._ids, ids)
 
-    def _start_from_primal(self) -> None:
+    def _start_from_primal(self, counts: Sequence[int]) -> None:
         primal = Highs(self._clock, **_QUICK)
-        primal.load_lp(self._costs(self._reference) / self._unit, self.problem.region)
+        primal.load_lp(self._reference_costs(), self.problem.region)
         if primal.run() == Status.kOptimal and (basis := primal.basis()):
             columns, rows = self._form.complement(*basis)
-            blocks = np.where(np.arange(self._ids.size) == 0, Place.BASIC, Place.LOWER)
-            self._highs.start_from(np.append(columns, blocks), np.append(rows, Place.LOWER))
+            blocks = [np.where(np.arange(n) == 0, Place.BASIC, Place.LOWER) for n in counts]
+            rows = np.append(rows, [Place.LOWER] * len(counts))
+            self._highs.start_from(np.concatenate([columns, *blocks]), rows)
 
     def _read(self, blocks: Sequence[Blocks | None]) -> Solution:
-        problem, [these], [(weight, risk)] = self.problem, blocks, self.problem.objective.terms
-        assert these is not None
+        problem, width = self.problem, self.problem.region.lower.size
         found, first = self._highs.model.getSolution(), self._form.sides.size
-        values, duals = np.array(found.col_value) / _TOTAL, -np.array(found.row_dual)
-        point = Point(problem.region.tidy(duals[:-1]), problem.of_rays)
-        threshold = duals[-1] * self._unit + (self._reference * risk.amounts(point)).sum()
+        values, duals = np.array(found.col_value), -np.array(found.row_dual)
+        point = Point(problem.region.tidy(duals[:width]), problem.of_rays)
 
-        tail_shares = np.empty(these.ids.size)
-        tail_shares[np.argsort(these.ids)] = values[first:][self._ids != _RETIRED]
-        scenario = self._tail_mean = these.average(tail_shares, risk.tail)
-        costs = weight * self._costs(scenario)
-        row_duals = self._form.row_duals(values[:first]) * (self._unit * weight)
-        inside = (tail_shares > 0) & (tail_shares < these.caps(risk.tail))
-        return Solution(
-            point=point,
-            value=float((costs * point.x).sum()),
-            bound=problem.region.bound(costs, row_duals, point.x, problem.scale.costs),
-            thresholds=np.array([threshold]),
-            prices=np.array([weight]),
-            freedom=max(int(np.count_nonzero(inside)) - 1, 0),
-            cuts=[Cut(0, scenario)],
-            duals=row_duals,
-        )
+        thresholds, cuts, freedom = duals[width:] * self._unit, [], 0
+        order = np.argsort(self._ids)
+        for k, (risk, these) in enumerate(zip(problem.risks, blocks, strict=True)):
+            assert these is not None
+            thresholds[k] += (self._references[k] * risk.amounts(point)).sum()
+            columns = first + order[np.searchsorted(self._ids, these.ids, sorter=order)]
+            tail_shares = values[columns] / self._totals[k]
+            cuts.append(Cut(k, these.average(tail_shares, risk.tail)))
+            inside = (tail_shares > 0) & (tail_shares < these.caps(risk.tail))
+            freedom += max(int(np.count_nonzero(inside)) - 1, 0)
+        self._gradient = problem.objective.costs([cut.scenario for cut in cuts])
+        row_duals = self._form.row_duals(values[:first]) * (self._objective_unit / _TOTAL)
+        return Solution.of(problem, point, cuts, self._weights, row_duals, thresholds, freedom)

@@ -35,6 +35,8 @@ class Highs:
         self.model = highspy._Highs()
         self._clock, self._watched, self._has_integers = clock, False, False
         self._presolves, self._is_factored = True, False
+        self.work = 0.0
+        """About the nanoseconds that all runs have taken, going by their steps."""
         self.set(output_flag=False, **options)
 
     def reset(self) -> None:
@@ -138,6 +140,8 @@ class Highs:
         self.set(time_limit=spent + clock.remaining + 0.01)
         model.run()
         clock.lp_seconds += time.perf_counter() - started
+        steps = model.getInfoValue("simplex_iteration_count")[1]
+        self.work += (max(steps, 0) + 30) * (model.getNumNz() + 10_000)
         status, self._is_factored = model.getModelStatus(), not self._presolves
         if status == Status.kMemoryLimit:
             raise MemoryError("HiGHS ran out of memory.")

@@ -1,13 +1,15 @@
-"""The master for limits or several CVaRs: the aggregated primal, kept between solves."""
+"""The master for limits: the aggregated primal, kept between solves."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices, sum_by
 from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.base import Infeasible, Master, Solution
+from aggcvar.engine.masters.base import Infeasible, Solution
+from aggcvar.engine.masters.general import GeneralMaster
 from aggcvar.engine.masters.highs import Place, Status
 from aggcvar.engine.masters.primal_form import PrimalForm
 from aggcvar.engine.problem import Problem
@@ -22,7 +24,7 @@ _IDLE = 8
 """A cut that was slack in this many solves running is dropped."""
 
 
-class PrimalMaster(Master):
+class PrimalMaster(GeneralMaster):
     """New cuts are new rows. New blocks make a new LP, with a basis made from the last one."""
 
     SETTINGS = (
@@ -45,8 +47,8 @@ class PrimalMaster(Master):
         self._is_cramped = False
         """Whether the limits were found to leave no room for margins."""
 
-    def begin(self) -> None:
-        super().begin()
+    def begin(self, guide: int | None = None) -> None:
+        super().begin(guide)
         self._margins, self._is_cramped = np.zeros(len(self.problem.risks)), False
 
     def _load(self, blocks: Sequence[Blocks | None]) -> None:
@@ -164,20 +166,9 @@ class PrimalMaster(Master):
         cuts, freedom = self._aggregate(form, pulls)
 
         prices = np.zeros(len(blocks))
-        # Each CVaR is at least its cut's loss, and a limit's excess is at most 0. So the bound is
-        # the least of ``linear·x + Σ price·(cut's loss − limit)``, where a term's limit is 0.
-        linear, terms = problem.objective.linear, problem.objective.terms
-        costs, sizes, constant = linear.copy(), np.abs(linear), 0.0
-        for k, scenario in cuts:
-            risk = problem.risks[k]
-            prices[k] = terms[k].weight if risk.limit is None else pulls[k] / form.units[k]
-            costs += prices[k] * risk.costs(scenario)
-            sizes += prices[k] * risk.scale.costs
-            constant -= 0.0 if risk.limit is None else prices[k] * form.rooms[k]
-        duals = duals[: form.height]
-        bound = constant + region.bound(costs, duals, point.x, sizes)
-        if not prices[: problem.first_limit].all():
-            bound = -np.inf
+        for k, _ in cuts:
+            is_term = k < problem.first_limit
+            prices[k] = problem.objective.terms[k].weight if is_term else pulls[k] / form.units[k]
 
         has_blocks = np.diff(form.starts) > 0
         thresholds = np.full(len(blocks), np.nan)
@@ -185,15 +176,10 @@ class PrimalMaster(Master):
         if self._idle.size:
             is_slack = np.array(found.row_value[-self._idle.size :]) < -1e-7
             self._idle = (self._idle + 1) * is_slack
-        self._last = Solution(
-            point=point,
+        duals, thresholds = duals[: form.height], thresholds * form.units
+        self._last = replace(
+            Solution.of(problem, point, cuts, prices, duals, thresholds, freedom),
             value=float((form.costs() * values).sum() - (prices * self._margins).sum()),
-            bound=bound,
-            thresholds=thresholds * form.units,
-            prices=prices,
-            freedom=freedom,
-            cuts=cuts,
-            duals=duals,
             slack=values[form.width] * form.units,
         )
         if not (problem.of_rays or self._is_cramped):

@@ -4,7 +4,8 @@ from typing import Any
 
 from aggcvar.engine.atoms import Atoms
 from aggcvar.engine.blocks import Blocks
-from aggcvar.engine.masters import DualMaster, Stalled
+from aggcvar.engine.masters import Stalled
+from aggcvar.engine.masters.dual import DualMaster
 from aggcvar.engine.run import Run
 from aggcvar.memory import require_memory
 

@@ -148,6 +148,11 @@ class Band:
         self._centre = amounts, self.losses(amounts) if atoms.losses is None else atoms.losses
         return known
 
+    def hold_all(self, threads: Threads) -> None:
+        """Make every scenario an atom, around no decision."""
+        self.atoms, self.partition, self._centre = Atoms.of(self.sample), None, None
+        threads.count(self.sample.size)
+
     def check(self, amounts: Floats, estimate: Profile, threads: Threads) -> Profile:
         """Return a decision's profile on the sample, given that on the atoms."""
         if self.holds_all:

@@ -8,7 +8,7 @@ from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.methods.band.aim import Lesson
 from aggcvar.engine.methods.band.band import Band, room_for
 from aggcvar.engine.methods.band.ladder import half_width, ladder, next_rung, within_room
-from aggcvar.engine.methods.band.rung import Answer, gather, resume, solve_sample
+from aggcvar.engine.methods.band.rung import Answer, gather, resume, solve_at_once, solve_sample
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point
 from aggcvar.engine.run import Run
@@ -42,7 +42,7 @@ class BandMethod:
         if answer is None:
             size, samples = rungs[0]
             run.begin(size)
-            answer = solve_sample(run, _bands(run, samples), start or _first_point(run, samples))
+            answer = _solve_pilot(run, samples, start)
         while answer.size < problem.size:
             size, samples = next_rung(problem, rungs, answer.size, answer.freedom)
             lessons = _lessons(answer)
@@ -79,6 +79,16 @@ def bracket(run: Run) -> None:
         band.follow(profile, half_width(risk.tail, pilot.size, 0), Lesson())
     gather(run, bands, point, None)
     run.solve_master([band.blocks() for band in bands])
+
+
+def _solve_pilot(run: Run, samples: Sequence[Source], start: Point | None) -> Answer:
+    if run.master.takes_whole([sample.size for sample in samples]):
+        bands = _bands(run, samples)
+        for band in bands:
+            band.hold_all(run.threads)
+        if answer := solve_at_once(run, bands):
+            return answer
+    return solve_sample(run, _bands(run, samples), start or _first_point(run, samples))
 
 
 def _bands(run: Run, samples: Sequence[Source]) -> list[Band]:

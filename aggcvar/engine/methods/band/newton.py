@@ -79,7 +79,7 @@ class Newton:
             return None
 
         scenario, _ = self._tail_mean(trial, near)
-        free = run.master.free_directions(scenario, count)
+        free = run.master.free_directions(trial.problem.objective.costs([scenario]), count)
         toward = [] if outer is None else [outer.point.x - trial.point.x]
         directions = np.vstack([free, *toward, self._known[:count]])
         self._known = near.whitened(directions, trial.problem.risks[0])

@@ -32,6 +32,8 @@ def refine(
     master's `x` is the `outer` point, and the best one so far the `inner`. Blocks are split at a
     `probe` between the two, and where Newton's method takes the `inner`.
     """
+    if whole := _solve_whole(run, bands):
+        return whole
     problem, generous = run.problem, _blocks_are_cheap(run.problem, bands)
     merger = _Merger(100 if generous else 30 if problem.limits else 50)
     start = Trial.at(problem, bands, centre.point, centre.thresholds)
@@ -71,6 +73,17 @@ def refine(
         if stuck and not (run.is_final and run.master.tighten()):
             break
     return solution, outer
+
+
+def _solve_whole(run: Run, bands: Sequence[Band]) -> tuple[Solution, Trial] | None:
+    while (solution := run.solve_whole([band.atoms for band in bands])) is not None:
+        trial = Trial.at(run.problem, bands, solution.point, solution.thresholds)
+        run.report()
+        if _is_solved(run, trial.estimate(), solution):
+            return solution, trial
+        if not run.master.tighten():
+            break
+    return None
 
 
 def _blocks_are_cheap(problem: Problem, bands: Sequence[Band]) -> bool:

@@ -71,12 +71,25 @@ def solve_sample(run: Run, bands: Sequence[Band], point: Point, growth: float = 
         point, least_error = known.point, min(error, least_error)
 
 
+def solve_at_once(run: Run, bands: Sequence[Band]) -> Answer | None:
+    """Solve by one master over every scenario, if the bands hold them and a master takes them."""
+    if (solution := run.solve_whole([band.atoms for band in bands])) is None:
+        return None
+    trial = Trial.at(run.problem, bands, solution.point, solution.thresholds)
+    found = _check(run, bands, trial)[0]
+    run.report()
+    return _answer(run, bands, found, solution) if _is_done(run, found, solution) else None
+
+
 def resume(run: Run, last: Answer) -> Answer | None:
     """Solve a changed problem on the bands of the last one, unless `x` has moved out of them."""
     bands, start = last.bands, last.found.point
+    holds_all = all(band.holds_all for band in bands)
+    if holds_all and (answer := solve_at_once(run, bands)):
+        return answer
     centre = _cut_at(run, bands, run.evaluate(start, last.found.profiles))
     inside = run.problem.region.contains(start.x)
-    if not (all(band.holds_all for band in bands) or _stays_near(run, bands, centre, inside)):
+    if not (holds_all or _stays_near(run, bands, centre, inside)):
         return None
     solution, trial = refine(run, bands, centre, inside)
     found = centre if _is_done(run, centre, solution) else _check(run, bands, trial)[0]
