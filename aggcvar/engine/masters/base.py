@@ -103,6 +103,11 @@ class Master(ABC):
     def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
         """A limit without blocks is known by its cuts alone."""
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether a solve costs little next to a scan."""
+        return False
+
     def takes_whole(self, counts: Sequence[int]) -> bool:
         """Whether so many atoms of each risk are solved sooner as they are than by refining."""
         return False

@@ -51,6 +51,10 @@ class Choice(Master):
             self._general = self._general or general_master(self.problem, self._clock, self.gap)
             return self._solve_by(self._general, blocks)
 
+    @property
+    def is_quick(self) -> bool:
+        return self._dense is not None
+
     def takes_whole(self, counts: Sequence[int]) -> bool:
         if self._dense is None:
             return False

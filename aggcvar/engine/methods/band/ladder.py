@@ -9,15 +9,16 @@ from aggcvar.engine.profile import rank_deviation
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source
 
-GROWTH = 16
+_GROWTH, _QUICK_GROWTH = 16, 7
+"""From one sample to the next. Where masters are quick, more of them pay for narrower bands."""
 _AFFORDABLE = 2**21
-"""Values in a band that cost about as much as the small masters of one more sample."""
+"""Values in a band that cost about as much as HiGHS's small masters of one more sample."""
 
 Rung = tuple[int, list[Source]]
 """A size, and each risk's sample of at most that size."""
 
 
-def ladder(problem: Problem, clock: Clock) -> list[Rung]:
+def ladder(problem: Problem, clock: Clock, is_quick: bool) -> list[Rung]:
     """From the pilot up to every scenario. Each sample is taken from the next, not the whole."""
     width = max((risk.source.width for risk in problem.risks), default=1)
     # A larger pilot saves masters, so it pays where a master is dear next to a scan.
@@ -26,7 +27,7 @@ def ladder(problem: Problem, clock: Clock) -> list[Rung]:
     rungs = [(problem.size, [risk.source for risk in problem.risks])]
     while rungs[-1][0] > whole:
         size, samples = rungs[-1]
-        size = max(size // GROWTH, min(pilot, whole // 2))
+        size = max(size // (_QUICK_GROWTH if is_quick else _GROWTH), min(pilot, whole // 2))
         rungs.append((size, [subsample(sample, size, clock.check) for sample in samples]))
     return rungs[::-1]
 
@@ -55,16 +56,18 @@ def within_room(size: int, target: int, load: float) -> int:
     return int(step)
 
 
-def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int) -> Rung:
-    """The highest rung above `size` whose band would cost less than the masters that it skips."""
+def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int, is_quick: bool) -> Rung:
+    """The highest rung above `size` whose band would cost less than the rungs that it skips."""
     width = sum(risk.source.width for risk in problem.risks)
     affordable = _AFFORDABLE + 100 * (problem.region.matrix.nnz + freedom**2 * width)
+    affordable //= 5 if is_quick else 1
     nearest, *higher = (rung for rung in rungs if rung[0] > size)
     for rung in reversed(higher):
         values = sum(
             2 * half_width(risk.tail, size, freedom, 1e6) * sample.size * (sample.width + 16)
             for risk, sample in zip(problem.risks, rung[1], strict=True)
         )
-        if values <= min(affordable, 0.8 * room_for(width) * width):
+        spared = sum(each[0] for each in rungs if size < each[0] < rung[0]) * width // 8
+        if values <= min(affordable + spared, 0.8 * room_for(width) * width):
             return rung
     return nearest

@@ -38,13 +38,13 @@ class BandMethod:
                 start = answer.found.point
             answer = None
 
-        rungs = ladder(problem, run.clock)
+        rungs = ladder(problem, run.clock, run.master.is_quick)
         if answer is None:
             size, samples = rungs[0]
             run.begin(size)
             answer = _solve_pilot(run, samples, start)
         while answer.size < problem.size:
-            size, samples = next_rung(problem, rungs, answer.size, answer.freedom)
+            size, samples = next_rung(problem, rungs, answer.size, answer.freedom, run.master.is_quick)
             lessons = _lessons(answer)
             fitting = within_room(answer.size, size, _load(run, answer, lessons, samples))
             if fitting < size:

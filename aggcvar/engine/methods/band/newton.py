@@ -30,7 +30,7 @@ _MOST_NEAR, _LEAST_NEAR = 24, 4
 """Near VaR, from which the Hessian is estimated."""
 _CROSSING = 3
 """Once a step takes fewer across VaR, the kinks outweigh the curvature."""
-_ISOLATED = 6
+_ISOLATED = 10
 """These become blocks of their own, which is enough to hold the master's `x` there."""
 
 _WIDEST_ISOLATED = 1000
