@@ -130,7 +130,7 @@ def scan(
     With `used_only`, the columns that the window gives no weight may come back as zeros.
     Given a `move` that the amounts may make, the atoms get a `fringe` if the source has one.
     """
-    if window[1:] == (-np.inf, np.inf) and room.most >= source.size and _is_at_hand(source):
+    if window[1:] == (-np.inf, np.inf) and room.most >= source.size and is_at_hand(source):
         return _whole(source, window.amounts, threads)
     band, fringes = _Band(source.width, room), Fringes()
     mean = above_mass = 0.0
@@ -190,7 +190,7 @@ def with_tail_mean(source: Source, profile: Profile, tail: float, threads: Threa
     return replace(profile, tail_mean=atoms.tail_mean(at_var.amounts, tail))
 
 
-def _is_at_hand(source: Source) -> bool:
+def is_at_hand(source: Source) -> bool:
     """Whether the scenarios are already an array such as atoms are."""
     if not isinstance(source, Table) or source.probabilities is not None:
         return False

@@ -38,6 +38,10 @@ class Objective:
     def risks(self) -> tuple[Risk, ...]:
         return tuple(term.risk for term in self.terms)
 
+    @property
+    def weights(self) -> Floats:
+        return np.array([term.weight for term in self.terms])
+
     def value(self, point: Point, cvars: Floats) -> float:
         """The value at a point. `cvars` go by the problem's risks, which start with the terms'."""
         pairs = zip(self.terms, cvars, strict=False)

@@ -114,8 +114,8 @@ class Run:
         return self._noted(solution)
 
     def solve_whole(self, atoms: Sequence[Atoms]) -> Solution | None:
-        """Solve with each atom as a block, unless refining a few blocks would be faster."""
-        if not self.master.takes_whole([each.masses.size for each in atoms]):
+        """Solve with each atom as a block, if that is the master's `plan` and it succeeds."""
+        if self.master.plan([each.masses.size for each in atoms]) != "whole":
             return None
         blocks = [each.blocks(apart=True) for each in atoms]
         try:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,15 @@ from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
+
+Kind = Literal["dense", "general", "interior"]
+
+Plan = Literal["refine", "whole", "sketch"]
+"""How to solve over many atoms: by refining a few blocks, by one master with each atom as a block,
+or by one with only those apart that a sketch of the optimum puts near VaR."""
+
+WHOLE_INSIDE = 12
+"""Atoms for each random column, up to which the interior master takes them whole."""
 
 
 class Infeasible(Exception):
@@ -26,6 +36,9 @@ class Stalled(Exception):
 
 class Unsuited(Exception):
     """This master would crawl, or has failed. That says nothing of the problem."""
+
+    def __init__(self, has_crawled: bool = False) -> None:
+        self.has_crawled = has_crawled
 
 
 @dataclass(frozen=True)
@@ -104,16 +117,15 @@ class Master(ABC):
         """A limit without blocks is known by its cuts alone."""
 
     @property
-    def is_quick(self) -> bool:
-        """Whether a solve costs little next to a scan."""
-        return False
+    def kind(self) -> Kind:
+        return "general"
 
-    def takes_whole(self, counts: Sequence[int]) -> bool:
-        """Whether so many atoms of each risk are solved sooner as they are than by refining."""
-        return False
+    def plan(self, counts: Sequence[int]) -> Plan:
+        """The fastest way with so many atoms of each risk."""
+        return "refine"
 
     def solve_whole(self, blocks: Sequence[Blocks | None]) -> Solution:
-        """`solve` where it `takes_whole`. If that was a mistake, raise `Unsuited`."""
+        """`solve` over atoms, as the `plan` said. If that was a mistake, raise `Unsuited`."""
         raise Unsuited
 
     def free_directions(self, gradient: Floats, most: int) -> Floats:

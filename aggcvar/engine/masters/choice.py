@@ -5,71 +5,129 @@ always takes the same path.
 """
 
 from collections.abc import Sequence
-from typing import TypeVar
+from contextlib import suppress
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.blocks import Blocks
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.base import Master, Solution, Unsuited
+from aggcvar.engine.masters.base import WHOLE_INSIDE, Kind, Master, Plan, Solution, Unsuited
 from aggcvar.engine.masters.dense import DenseMaster
 from aggcvar.engine.masters.dual import DualMaster
 from aggcvar.engine.masters.general import GeneralMaster
 from aggcvar.engine.masters.primal import PrimalMaster
+from aggcvar.engine.masters.restricted import WIDE_FROM, RestrictedMaster
 from aggcvar.engine.problem import Problem
+
+if TYPE_CHECKING:
+    from aggcvar.engine.masters.interior.master import InteriorMaster
 
 Some = TypeVar("Some", bound=Master)
 
-import os
-WHOLE = float(os.environ.get("WHOLE", 3e7))
+_WIDE = 110
+"""Random columns that can be either side of 0. With more, most simplex steps just bring one in."""
+_WHOLE = 3e7
+"""Atoms × columns in use × steps, up to which the dense master is faster than refining is."""
+_ROUND = 1e6
+"""Nanoseconds of Python for each master in HiGHS."""
+_NEGLIGIBLE = 2e7
+"""Nanoseconds that are not worth a change of master."""
 
 
-def general_master(problem: Problem, clock: Clock, gap: float) -> GeneralMaster:
-    """The dual is much the faster, but has no room for limits."""
-    if problem.objective.terms and not problem.limits:
-        return DualMaster(problem, clock, gap)
-    return PrimalMaster(problem, clock, gap)
+def general_master(problem: Problem) -> type[GeneralMaster]:
+    """The dual is much the faster, but has no room for limits or a quadratic term."""
+    if problem.objective.quadratic is not None:
+        from aggcvar.engine.masters.quadratic import QuadraticMaster
+
+        return QuadraticMaster
+    return DualMaster if problem.objective.terms and not problem.limits else PrimalMaster
 
 
 class Choice(Master):
-    """Stands for whichever master suits the problem."""
+    """Stands for one master at a time, in the order dense, general, interior, general.
+
+    A simplex method goes first, unless the problem is plainly wide. It is fast if few variables
+    are free, and that shows soon. A master that has given up is not asked again.
+    """
 
     def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
         super().__init__(problem, clock, gap)
-        self._dense = DenseMaster(problem, clock, gap) if DenseMaster.fits(problem) else None
         self._general: GeneralMaster | None = None
+        self._interior: InteriorMaster | None = None
+        self._may_go_inside = True
+        self._special: Master | None = None
+        """The dense or the interior master, if one of them is in use."""
         self._last: Master | None = None
+        self._most_freedom = 0
+        self._spent, self._spent_on = 0.0, problem
+        """The general master's nanoseconds, and the problem that they went into."""
+        if problem.objective.quadratic is not None or _is_wide(problem):
+            self._go_inside([min(risk.source.size, 2000) for risk in problem.risks], np.inf)
+        if self._special is None and DenseMaster.fits(problem):
+            self._special = DenseMaster(problem, clock, gap)
+
+    @property
+    def kind(self) -> Kind:
+        if self._special is None:
+            return "general"
+        return "dense" if isinstance(self._special, DenseMaster) else "interior"
 
     def begin(self, guide: int | None = None) -> None:
         super().begin(guide)
         if self._general:
             self._general.begin(guide)
 
+    def plan(self, counts: Sequence[int]) -> Plan:
+        if self._special is None and self._spent > max(_NEGLIGIBLE, 0.3 * self._least(counts)):
+            self._go_inside(counts, self._spent)
+        if self._special is None:
+            return "refine"
+        width = max((risk.source.width for risk in self.problem.risks), default=0)
+        if self.kind == "interior":
+            return "whole" if sum(counts) <= len(counts) * (WHOLE_INSIDE * width + 2000) else "sketch"
+        used = min(width, self.problem.region.matrix.shape[0] + 30) + 8
+        steps = min(width, 2 * self._most_freedom) + 8
+        return "whole" if sum(counts) * used * steps <= _WHOLE else "refine"
+
     def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
-        try:
-            return self.solve_whole(blocks)
-        except Unsuited:
-            self._general = self._general or general_master(self.problem, self._clock, self.gap)
-            return self._solve_by(self._general, blocks)
-
-    @property
-    def is_quick(self) -> bool:
-        return self._dense is not None
-
-    def takes_whole(self, counts: Sequence[int]) -> bool:
-        if self._dense is None:
-            return False
-        width = self.problem.risks[0].source.width
-        used = min(width, self.problem.region.matrix.shape[0] + 30)
-        return sum(counts) * (used + 8) * (min(width, 2*self.freedom) + 8) <= WHOLE
+        if None not in blocks:
+            with suppress(Unsuited):
+                return self.solve_whole(blocks)
+        if self._general is None:
+            kind = general_master(self.problem)
+            if kind is DualMaster and self.problem.risks[0].source.width >= WIDE_FROM:
+                kind = RestrictedMaster
+            self._general = kind(self.problem, self._clock, self.gap)
+        if self._spent_on is not self.problem:
+            self._spent, self._spent_on = 0.0, self.problem
+        before = self._general.work
+        found = self._solve_by(self._general, blocks)
+        self._spent += self._general.work - before + _ROUND
+        return found
 
     def solve_whole(self, blocks: Sequence[Blocks | None]) -> Solution:
-        if self._dense:
+        counts = [these.masses.size for these in blocks if these]
+        if isinstance(self._special, DenseMaster):
+            self._special.patience = max(5 * _NEGLIGIBLE, 1.5 * self._least(counts))
             try:
-                self._dense.patience = 1e9
-                return self._solve_by(self._dense, blocks)
-            except Unsuited:
-                self._dense = None
-        raise Unsuited
+                return self._solve_by(self._special, blocks)
+            except Unsuited as why:
+                self._special = None
+                if why.has_crawled:
+                    self._go_inside(counts, np.inf)
+            if self.plan(counts) != "whole":
+                raise Unsuited
+        if self._special is None or self._interior is None:
+            raise Unsuited
+        try:
+            return self._solve_by(self._interior, blocks)
+        except Unsuited:
+            # A smaller sample may have no optimum, where the whole has one.
+            self._special, self._may_go_inside = None, self.guide is not None
+            self._spent = 0.0
+            raise
 
     def free_directions(self, gradient: Floats, most: int) -> Floats:
         if self._last is None:
@@ -77,18 +135,38 @@ class Choice(Master):
         return self._briefed(self._last).free_directions(gradient, most)
 
     def tighten(self) -> bool:
-        if self._last is not self._general and self._last is self._dense:
-            self._dense = None
+        if self._last is not None and self._last is self._special:
+            self._special, self._may_go_inside = None, False
             return True
         return self._general is not None and self._general.tighten()
+
+    def _least(self, counts: Sequence[int]) -> float:
+        """What the interior master would take, were the model no burden."""
+        pairs = zip(counts, (risk.source.width for risk in self.problem.risks), strict=True)
+        return sum(n * (width * (0.2 * min(n, width) + 36) + 2000) for n, width in pairs) + 7e6
+
+    def _go_inside(self, counts: Sequence[int], spent: float) -> None:
+        """Turn to the interior master, if it suits the model and is worth it after `spent`."""
+        if self._may_go_inside:
+            from aggcvar.engine.masters.interior.master import InteriorMaster
+
+            self._interior = self._interior or InteriorMaster(self.problem, self._clock, self.gap)
+            if self._briefed(self._interior).is_worth(counts, spent):
+                self._special = self._interior
 
     def _solve_by(self, master: Master, blocks: Sequence[Blocks | None]) -> Solution:
         self._last = None
         found = self._briefed(master).solve(blocks)
         self._last, self.freedom = master, master.freedom
+        self._most_freedom = max(self._most_freedom, self.freedom)
         return found
 
     def _briefed(self, master: Some) -> Some:
         master.problem, master.gap, master.guide = self.problem, self.gap, self.guide
         master.elastic, master.cuts = self.elastic, self.cuts
         return master
+
+
+def _is_wide(problem: Problem) -> bool:
+    either_way = (problem.region.lower < 0) & (problem.region.upper > 0)
+    return any(np.count_nonzero(either_way[risk.columns]) > _WIDE for risk in problem.risks)

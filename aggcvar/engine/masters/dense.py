@@ -51,7 +51,7 @@ class DenseMaster(Master):
             most = min(region.matrix.shape) + 2 * _MOST_ROWS
             self._simplex = Simplex(region.matrix, len(blocks), most)
         self._region, simplex = region, self._simplex
-        weights = np.array([term.weight for term in problem.objective.terms])
+        weights = problem.objective.weights
         self._unit = unit = problem.risks[0].scale.unit * weights.sum()
         levels = [these for these in blocks if these is not None]
         kinks = _kinks(problem, levels, weights / weights.sum())
@@ -63,7 +63,7 @@ class DenseMaster(Master):
             self._clock.check()
             end = simplex.run(costs, sides, kinks, min(_SLICE, last - simplex.work))
         if end != End.OPTIMAL:
-            raise Unsuited
+            raise Unsuited(has_crawled=end != End.FAILED)
         found = self._read(levels, kinks, weights)
         allowed = 0.1 * self.gap * problem.gap_unit(found.value, found.point.x)
         if not (found.value - found.bound <= allowed and region.contains(found.point.x)):

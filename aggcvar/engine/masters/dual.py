@@ -165,12 +165,8 @@ class DualMaster(GeneralMaster):
         return np.array(rows).reshape(len(rows), gradient.size)
 
     @property
-    def _weights(self) -> Floats:
-        return np.array([term.weight for term in self.problem.objective.terms])
-
-    @property
     def _objective_unit(self) -> float:
-        return self._unit * float(self._weights.sum())
+        return self._unit * float(self.problem.objective.weights.sum())
 
     def _load(self, blocks: Sequence[Blocks | None]) -> None:
         levels = [these for these in blocks if these is not None]
@@ -192,7 +188,8 @@ class DualMaster(GeneralMaster):
         # As the shares sum to 1, a reference scenario can move to the right-hand side. That
         # leaves columns that differ from each other by more than their last digits.
         self._references, self._unit = references, self.problem.risks[0].scale.unit
-        self._totals = _TOTAL * (self._weights / self._weights.sum())
+        weights = self.problem.objective.weights
+        self._totals = _TOTAL * (weights / weights.sum())
         form, matrix = self._form, self._form.matrix(len(references))
         self._highs.load(-form.sides, matrix, self._rows(), (form.lower, form.upper))
         self._ids, self._loaded = self._ids[:0], self.problem
@@ -202,9 +199,13 @@ class DualMaster(GeneralMaster):
         old, self._form = self._form, DualForm(self.problem.region)
         self._loaded = self.problem if self._form.has_shape_of(old) else None
         if self._loaded is not None:
-            sides, (lower, upper) = self._form.sides, self._rows()
+            sides = self._form.sides
             self._highs.model.changeColsCost(sides.size, np.arange(sides.size), -sides)
-            self._highs.model.changeRowsBounds(lower.size, np.arange(lower.size), lower, upper)
+            self._set_rows()
+
+    def _set_rows(self) -> None:
+        lower, upper = self._rows()
+        self._highs.model.changeRowsBounds(lower.size, np.arange(lower.size), lower, upper)
 
     def _reference_costs(self) -> Floats:
         return self.problem.objective.costs(self._references) / self._objective_unit
@@ -232,20 +233,20 @@ class DualMaster(GeneralMaster):
         self._ids = np.where(gone, _RETIRED, self._ids)[kept]
 
     def _append(self, k: int, ids: np.ndarray, caps: Floats, means: Floats) -> None:
-        risk, count = self.problem.risks[k], ids.size
-        entries = np.ones((count, means.shape[1] + 1))
-        np.subtract(self._references[k], means, out=entries[:, :-1])
-        entries[:, :-1] *= risk.factors / self._unit
-        rows = np.append(risk.columns, risk.fixed.size + k).astype(np.int32)
-        starts, zeros = np.arange(count, dtype=np.int32) * rows.size, np.zeros(count)
-        columns = (
-            entries.size,
-            starts,
-            np.broadcast_to(rows, entries.shape).ravel(),
-            entries.ravel(),
-        )
-        self._highs.require(self._highs.model.addCols(count, zeros, zeros, caps, *columns))
+        count, (entries, rows, costs) = ids.size, self._entries(k, means)
+        entries = np.column_stack([entries, np.ones(count)])
+        rows = np.append(rows, self.problem.region.lower.size + k).astype(np.int32)
+        starts = np.arange(count, dtype=np.int32) * rows.size
+        columns = entries.size, starts, np.tile(rows, count), entries.ravel()
+        added = self._highs.model.addCols(count, costs, np.zeros(count), caps, *columns)
+        self._highs.require(added)
         self._ids = np.append(self._ids, ids)
+
+    def _entries(self, k: int, means: Floats) -> tuple[Floats, Indices, Floats]:
+        """Of the columns for these blocks of risk `k`: the entries, their rows, and the costs."""
+        risk, entries = self.problem.risks[k], self._references[k] - means
+        entries *= risk.factors / self._unit
+        return entries, risk.columns, np.zeros(len(means))
 
     def _start_from_primal(self, counts: Sequence[int]) -> None:
         primal = Highs(self._clock, **_QUICK)
@@ -274,4 +275,4 @@ class DualMaster(GeneralMaster):
             freedom += max(int(np.count_nonzero(inside)) - 1, 0)
         self._gradient = problem.objective.costs([cut.scenario for cut in cuts])
         row_duals = self._form.row_duals(values[:first]) * (self._objective_unit / _TOTAL)
-        return Solution.of(problem, point, cuts, self._weights, row_duals, thresholds, freedom)
+        return Solution.of(problem, point, cuts, problem.objective.weights, row_duals, thresholds, freedom)

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from aggcvar.arrays import Floats
-from aggcvar.engine.atoms import Atoms, Overflow, Room, scan, scan_cells
+from aggcvar.arrays import Floats, Indices
+from aggcvar.engine.atoms import Atoms, Overflow, Room, is_at_hand, scan, scan_cells
 from aggcvar.engine.blocks import BlockPartition, Blocks
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.methods.band.aim import Aim, Lesson
@@ -21,6 +21,8 @@ from aggcvar.scenarios.source import Source
 _EDGES = np.array([-1.5, -0.75, -0.3, -0.1, 0.0, 0.1, 0.3, 0.75, 1.5])
 """The first blocks, by distance from VaR over the band's mean distance."""
 
+_MOST_COPIED = 0.15
+"""A band of over this share on each side costs more to copy out than a whole table does to use."""
 _REMEMBERED = 12
 _NARROWING = 0.6
 
@@ -58,6 +60,9 @@ class Band:
 
     def follow(self, profile: Profile, share: float, lesson: Lesson) -> None:
         """Aim to hold `share` of the mass on either side of VaR, going by a smaller sample."""
+        if share * lesson.swell > _MOST_COPIED and is_at_hand(self.sample):
+            self.room = self.sample.size
+            return
         most = 0.4 * self.room / self.sample.size if self.is_capped else math.inf
         self._aim = Aim.of(profile, self.tail, share, most, lesson)
         self.var, self.reach, share = profile.var(self.tail), self._aim.reach, self._aim.share
@@ -94,13 +99,18 @@ class Band:
             self.start_blocks(self._centre[1], self.var)
         return None if self.partition is None else self.partition.blocks()
 
-    def start_blocks(self, losses: Floats, var: float) -> None:
-        """Partition the atoms, which have these losses, by their distance from VaR."""
+    def start_blocks(self, losses: Floats, var: float, alone: Indices | None = None) -> None:
+        """Partition the atoms, which have these losses, by their distance from VaR.
+
+        Those that are to be `alone` each get a block of their own.
+        """
         atoms = self.atoms
         distances = losses[: atoms.singles] - var
         edges = _EDGES * np.abs(distances).sum() / max(atoms.singles, 1)
         averages = _EDGES.size + 1 + np.arange(atoms.masses.size - atoms.singles)
         labels = np.concatenate([selection.bins(distances, edges), averages])
+        if alone is not None:
+            labels[alone] = labels.max() + 1 + np.arange(alone.size)
         if not (is_used := np.bincount(labels) > 0).all():
             labels = (np.cumsum(is_used) - 1)[labels]
         self.has_blocks = True

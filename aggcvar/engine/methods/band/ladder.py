@@ -3,6 +3,7 @@
 import math
 
 from aggcvar.engine.clock import Clock
+from aggcvar.engine.masters import WHOLE_INSIDE, Kind
 from aggcvar.engine.methods.band.band import room_for
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import rank_deviation
@@ -10,7 +11,7 @@ from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source
 
 _GROWTH, _QUICK_GROWTH = 16, 7
-"""From one sample to the next. Where masters are quick, more of them pay for narrower bands."""
+"""From one sample to the next. With the dense master, more samples pay for narrower bands."""
 _AFFORDABLE = 2**21
 """Values in a band that cost about as much as HiGHS's small masters of one more sample."""
 
@@ -18,16 +19,18 @@ Rung = tuple[int, list[Source]]
 """A size, and each risk's sample of at most that size."""
 
 
-def ladder(problem: Problem, clock: Clock, is_quick: bool) -> list[Rung]:
+def ladder(problem: Problem, clock: Clock, kind: Kind) -> list[Rung]:
     """From the pilot up to every scenario. Each sample is taken from the next, not the whole."""
     width = max((risk.source.width for risk in problem.risks), default=1)
     # A larger pilot saves masters, so it pays where a master is dear next to a scan.
     pilot = min(max(20 * problem.region.matrix.nnz // width, 8 * width, 2000), 2**14)
     whole = min(max(3 * pilot, min(2**18 // width, 2**14)), room_for(width) // 2)
+    if kind == "interior":
+        pilot, whole = 5 * width + 500, min(WHOLE_INSIDE * width + 2000, whole)
     rungs = [(problem.size, [risk.source for risk in problem.risks])]
     while rungs[-1][0] > whole:
         size, samples = rungs[-1]
-        size = max(size // (_QUICK_GROWTH if is_quick else _GROWTH), min(pilot, whole // 2))
+        size = max(size // (_QUICK_GROWTH if kind == "dense" else _GROWTH), min(pilot, whole // 2))
         rungs.append((size, [subsample(sample, size, clock.check) for sample in samples]))
     return rungs[::-1]
 
@@ -56,11 +59,11 @@ def within_room(size: int, target: int, load: float) -> int:
     return int(step)
 
 
-def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int, is_quick: bool) -> Rung:
+def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int, kind: Kind) -> Rung:
     """The highest rung above `size` whose band would cost less than the rungs that it skips."""
     width = sum(risk.source.width for risk in problem.risks)
     affordable = _AFFORDABLE + 100 * (problem.region.matrix.nnz + freedom**2 * width)
-    affordable //= 5 if is_quick else 1
+    affordable //= 5 if kind == "dense" else 1
     nearest, *higher = (rung for rung in rungs if rung[0] > size)
     for rung in reversed(higher):
         values = sum(

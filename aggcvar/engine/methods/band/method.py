@@ -38,13 +38,13 @@ class BandMethod:
                 start = answer.found.point
             answer = None
 
-        rungs = ladder(problem, run.clock, run.master.is_quick)
+        rungs = ladder(problem, run.clock, run.master.kind)
         if answer is None:
             size, samples = rungs[0]
             run.begin(size)
             answer = _solve_pilot(run, samples, start)
         while answer.size < problem.size:
-            size, samples = next_rung(problem, rungs, answer.size, answer.freedom, run.master.is_quick)
+            size, samples = next_rung(problem, rungs, answer.size, answer.freedom, run.master.kind)
             lessons = _lessons(answer)
             fitting = within_room(answer.size, size, _load(run, answer, lessons, samples))
             if fitting < size:
@@ -82,7 +82,7 @@ def bracket(run: Run) -> None:
 
 
 def _solve_pilot(run: Run, samples: Sequence[Source], start: Point | None) -> Answer:
-    if run.master.takes_whole([sample.size for sample in samples]):
+    if run.master.plan([sample.size for sample in samples]) == "whole":
         bands = _bands(run, samples)
         for band in bands:
             band.hold_all(run.threads)

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from aggcvar.engine.blocks import Cut
-from aggcvar.engine.masters import Solution
+from aggcvar.engine.masters import Plan, Solution
 from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.methods.band.newton import Newton
 from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Window
 from aggcvar.engine.run import Figures, Run
+from aggcvar.scenarios import kernels
 
 _STEPS = np.array([1, 1 / 2, 1 / 4, 1 / 8, 0])
 _SPLIT_SHARE = 0.97
@@ -22,18 +23,71 @@ _ISOLATED = 96
 _PATIENCE = 15
 """The cuts that a limit gets before it gets blocks, for each risk that has a price."""
 
+Ending = tuple[Solution, Trial]
+
 
 def refine(
     run: Run, bands: Sequence[Band], centre: Figures, inside: bool = True
-) -> tuple[Solution, Trial]:
+) -> Ending:
     """Solve the problem over the atoms, as closely as the current sample calls for.
 
-    `centre` is a good point, which after a change may not be `inside` the model's region. The
-    master's `x` is the `outer` point, and the best one so far the `inner`. Blocks are split at a
-    `probe` between the two, and where Newton's method takes the `inner`.
+    `centre` is a good point, which after a change may not be `inside` the model's region. Each way
+    returns `None` if the master has changed its plan.
     """
-    if whole := _solve_whole(run, bands):
-        return whole
+    while True:
+        plan = _plan(run, bands)
+        if plan == "refine":
+            ending = _by_splitting(run, bands, centre, inside)
+        elif plan == "sketch":
+            ending = _by_sketch(run, bands, centre, inside)
+        else:
+            ending = _whole(run, bands)
+        if ending is not None:
+            return ending
+
+
+def _plan(run: Run, bands: Sequence[Band]) -> Plan:
+    return run.master.plan([band.atoms.masses.size for band in bands])
+
+
+def _whole(run: Run, bands: Sequence[Band]) -> Ending | None:
+    """One master, with each atom as a block."""
+    if (solution := run.solve_whole([band.atoms for band in bands])) is None:
+        return None
+    trial = Trial.at(run.problem, bands, solution.point, solution.thresholds)
+    run.report()
+    if _is_solved(run, trial.estimate(), solution) or not run.master.tighten():
+        return solution, trial
+    return None
+
+
+def _by_sketch(run: Run, bands: Sequence[Band], centre: Figures, inside: bool) -> Ending | None:
+    """One master or a few, with the atoms near a sketch of the optimum as blocks."""
+    from aggcvar.engine.methods.band.sketch import Isolation, sketch  # It loads BLAS.
+
+    trial = Trial.at(run.problem, bands, centre.point, centre.thresholds)
+    if not centre.point.is_ray and (rough := sketch(run, trial, inside)):
+        if not run.is_final:
+            return rough
+        _, trial = rough
+    isolation = Isolation(trial, run.master.freedom)
+    while _plan(run, bands) == "sketch":
+        isolation.around(trial)
+        solution = run.solve_master([band.blocks() for band in bands])
+        trial = Trial.at(run.problem, bands, solution.point, solution.thresholds)
+        run.report()
+        if _is_solved(run, trial.estimate(), solution):
+            return solution, trial
+        if isolation.is_whole and not run.master.tighten():
+            return solution, trial
+    return None
+
+
+def _by_splitting(run: Run, bands: Sequence[Band], centre: Figures, inside: bool) -> Ending | None:
+    """The master's `x` is the `outer` point, and the best one so far the `inner`.
+
+    Blocks are split at a `probe` between the two, and where Newton's method takes the `inner`.
+    """
     problem, generous = run.problem, _blocks_are_cheap(run.problem, bands)
     merger = _Merger(100 if generous else 30 if problem.limits else 50)
     start = Trial.at(problem, bands, centre.point, centre.thresholds)
@@ -41,18 +95,19 @@ def refine(
     newton = Newton.of(run, bands)
     if newton and (better := newton.improve(start, inside=inside)):
         inner = better
-        bands[0].start_blocks(inner.losses[0], inner.thresholds[0])
+        for band, losses, threshold in zip(bands, inner.losses, inner.thresholds, strict=True):
+            band.start_blocks(losses, threshold)
         newton.isolate(inner)
-    elif newton and bands[0].partition is None and _is_small(bands[0]):
+    elif newton and len(bands) == 1 and bands[0].partition is None and _is_small(bands[0]):
         bands[0].start_blocks(start.losses[0], start.thresholds[0])
         bands[0].isolate(start.losses[0], start.thresholds[0], _ISOLATED // 3)
-    while True:
+    while _plan(run, bands) == "refine":
         solution = run.solve_master([band.blocks() for band in bands])
         outer = Trial.at(problem, bands, solution.point, solution.thresholds)
         found = outer.estimate()
         run.report()
         if _is_solved(run, found, solution):
-            break
+            return solution, outer
         if run.is_final and run.settles(found, solution, strictness=4):
             stuck = True  # By its own account the solver is there, but the checks say no.
         else:
@@ -71,18 +126,7 @@ def refine(
                 stuck &= not _split(outer, found, isolated)
             stuck &= not _cut(run, outer, probe, found, solution)
         if stuck and not (run.is_final and run.master.tighten()):
-            break
-    return solution, outer
-
-
-def _solve_whole(run: Run, bands: Sequence[Band]) -> tuple[Solution, Trial] | None:
-    while (solution := run.solve_whole([band.atoms for band in bands])) is not None:
-        trial = Trial.at(run.problem, bands, solution.point, solution.thresholds)
-        run.report()
-        if _is_solved(run, trial.estimate(), solution):
-            return solution, trial
-        if not run.master.tighten():
-            break
+            return solution, outer
     return None
 
 

@@ -64,7 +64,10 @@ class Trial:
         move = Point(other.point.x - self.point.x, is_ray=True)
         rises = other.thresholds - self.thresholds + [r.offset(move) for r in self.problem.risks]
         slope = self.problem.merit(move, rises, prices)
-        return float(steps[np.argmin(slope * steps + self._excesses(other, steps) @ prices)])
+        merits = slope * steps + self._excesses(other, steps) @ prices
+        if self.problem.objective.quadratic is not None:
+            merits += [self.problem.objective.curved(self.point.x + s * move.x) for s in steps]
+        return float(steps[np.argmin(merits)])
 
     def _excesses(self, other: Self, steps: Floats) -> Floats:
         """``E[(L − t)⁺] / tail``, by step and by risk."""

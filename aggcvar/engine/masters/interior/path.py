@@ -1,0 +1,278 @@
+"""Follow the central path by Mehrotra's predictor and corrector, with Gondzio's further ones.
+
+Each inequality is a pair of a slack and a price, whose product goes to 0. There is a pair for each
+finite side, and two for each atom:
+
+    excess η                        with   ν = weight·cap − λ
+    η − (table·u + offset)          with   λ, the atom's share of the tail
+
+A limit's weight is the price of its row. The atoms' equations hold at every step. The sides and
+the prices' balance need not, and come nearer with each.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aggcvar.arrays import Floats, sum_by
+from aggcvar.engine.masters.interior.equations import System
+from aggcvar.engine.masters.interior.form import Atoms, Form
+
+import os
+_CORRECTORS = int(os.environ.get("CO", 2))
+_SPREAD = float(os.environ.get("SP", 0.1))
+_MU = float(os.environ.get("MU", 1))
+
+
+class _Step(NamedTuple):
+    u: Floats
+    equalities: Floats
+    slacks: Floats
+    prices: Floats
+
+
+class Path:
+    """A *plane* is a variable or a row. `slacks` and `prices` go by side, and then by atom twice."""
+
+    def __init__(self, form: Form, atoms: Sequence[Atoms], system: System) -> None:
+        self._form, self._atoms, self._system = form, atoms, system
+        self._costs, self._constant = form.costs(atoms)
+        self._transposed = form.matrix.T.tocsr()
+        self._limits = range(form.weights.size, len(atoms))
+        lower, upper = form.lower, form.upper.copy()
+        # The mean of a limit's atoms is part of its row.
+        self._means = [
+            atoms[k].costs[form.free[form.columns[k][:-1]]] / form.units[k]
+            - form.problem.risks[k].fixed[form.free[form.columns[k][:-1]]] / form.units[k]
+            for k in self._limits
+        ]
+        for back, k in enumerate(reversed(self._limits), start=1):
+            random = atoms[k].costs - form.problem.risks[k].fixed
+            upper[-back] -= random @ form.held / form.units[k]
+        self.equalities = np.flatnonzero(lower == upper)
+        below, above = (np.flatnonzero(np.isfinite(s) & (lower != upper)) for s in (lower, upper))
+        self.planes = np.append(below, above)
+        self.signs = np.repeat([1.0, -1.0], [below.size, above.size])
+        self.sides = np.append(lower[below], upper[above])
+
+        ends = np.cumsum([0, *(each.caps.size for each in atoms)])
+        self._own = [slice(*pair) for pair in zip(ends[:-1], ends[1:], strict=True)]
+        self._caps = np.concatenate([np.empty(0), *(each.caps for each in atoms)])
+        count = self.planes.size
+        self._by_side = slice(count)
+        self._excess, self._room = slice(count, count + ends[-1]), slice(count + ends[-1], None)
+        self._start()
+        self._measure()
+
+    @property
+    def shares(self) -> list[Floats]:
+        """Each risk's `λ`."""
+        return [self.prices[self._room][own] for own in self._own]
+
+    @property
+    def weights(self) -> Floats:
+        """What a unit of each CVaR costs."""
+        return np.append(self._form.weights, self._of_limits(self.prices))
+
+    @property
+    def excesses(self) -> list[Floats]:
+        """Each atom's loss less its threshold."""
+        excesses = self.slacks[self._excess] - self.slacks[self._room]
+        return [excesses[own] for own in self._own]
+
+    def duals(self, kept: np.ndarray | float = 1.0) -> Floats:
+        """By plane, from the prices of the sides that are `kept`."""
+        duals = self._by_plane(self.signs * self.prices[self._by_side] * kept)
+        duals[self.equalities] = self._free_prices
+        return duals
+
+    def step(self) -> None:
+        slacks, prices = self.slacks, self.prices
+        self._factor()
+        products = slacks * prices
+        step = self._direction(-products)
+        primal, dual = self._lengths(step)
+        reached = (slacks + min(primal, 1) * step.slacks) @ (prices + min(dual, 1) * step.prices)
+        target = max((reached / self.gap) ** 3, 1e-4) * self.gap / slacks.size
+        wanted = target - products - step.slacks * step.prices * min(primal, dual, 1) ** float(os.environ.get("DP", 0))
+        step = self._direction(wanted)
+        lengths = self._lengths(step)
+        for _ in range(_CORRECTORS):
+            if min(lengths) > 0.8:
+                break
+            # Aim further, and pull in the products that would then be far from the target.
+            primal, dual = (min(1.3 * length + 0.2, 1) for length in lengths)
+            ahead = (slacks + primal * step.slacks) * (prices + dual * step.prices)
+            wanted = wanted + np.maximum(ahead.clip(0.1 * target, 10 * target) - ahead, -10 * target)
+            corrected = self._direction(wanted)
+            longer = self._lengths(corrected)
+            if sum(min(each, 1) for each in longer) < 1.02 * sum(min(each, 1) for each in lengths):
+                break
+            step, lengths = corrected, longer
+        primal, dual = (min(0.995 * length, 1) for length in lengths)
+        self.u = self.u + primal * step.u
+        self._free_prices = self._free_prices + dual * step.equalities
+        self.slacks, self.prices = slacks + primal * step.slacks, prices + dual * step.prices
+        # Of a pair, the one that ends at 0 falls faster (Tapia's indicator).
+        self.binds = self.slacks / slacks < self.prices / prices
+        self.lengths = primal, dual
+        self._measure()
+
+    def _start(self) -> None:
+        """From a point that meets the equalities with little variance, and is well inside."""
+        form, count = self._form, self.planes.size
+        near = np.clip(0.0, form.lower, form.upper)
+        is_row = np.arange(near.size) >= form.size
+        give = np.where(form.lower == form.upper, 0.0, 1e4)[is_row]
+        give[give.size - len(self._limits) :] = 1e12
+        weights = [30 * each.caps / each.caps.sum() for each in self._atoms]
+        extra = [np.zeros(form.columns[k].size) for k in self._limits]
+        stiffness = np.where(np.isfinite(form.lower) | np.isfinite(form.upper), 30.0, 1.0)[~is_row]
+        self._system.factor(stiffness, give, weights, extra)
+        near[~is_row] *= stiffness
+        self.u = self._system.solve(near, [each.offsets for each in self._atoms])[0][: form.size]
+        floor = 0.5 * float(np.abs(self.u[: form.free.size]).mean()) or 1.0
+        width = (form.upper - form.lower)[: form.size]
+        inside = np.minimum(floor, 0.25 * width)
+        self.u = self.u.clip(form.lower[: form.size] + inside, form.upper[: form.size] - inside)
+
+        self.slacks, self.prices = np.ones((2, count + 2 * self._caps.size))
+        self.u[form.free.size :] = 0.0
+        pairs = zip(self._atoms, form.columns, strict=True)
+        losses = [each.table @ self.u[at] + each.offsets for each, at in pairs]
+        weights_, products = np.append(form.weights, np.ones(len(self._limits))), []
+        for k, (each, loss, own) in enumerate(zip(self._atoms, losses, self._own, strict=True)):
+            product = _SPREAD * (loss.std() or 1.0) * float(np.median(each.caps))
+            threshold, shares = _smooth_tail(loss, each.caps, product)
+            self.u[form.free.size + k] = threshold
+            for part, share in ((self._excess, each.caps - shares), (self._room, shares)):
+                self.slacks[part][own] = product / share
+                self.prices[part][own] = weights_[k] * share
+            products.append(weights_[k] * product)
+        rooms = self.signs * (self._values()[self.planes] - self.sides)
+        self.slacks[:count] = np.where(self.planes < form.size, rooms, np.maximum(rooms, floor))
+        gradient = self._gradient()[: form.free.size]
+        product = _MU * max(*products, 0.0, 0.1 * floor * float(np.abs(gradient - np.median(gradient)).mean()), 1e-6)
+        self.prices[:count] = product / self.slacks[:count]
+        self.prices[count - len(self._limits) : count] = 1.0
+        self._free_prices = np.zeros(self.equalities.size)
+        self.binds = np.zeros(self.slacks.size, bool)
+
+    def _of_limits(self, pairs: Floats) -> Floats:
+        return pairs[self.planes.size - len(self._limits) : self.planes.size]
+
+    def _by_plane(self, values: Floats) -> Floats:
+        return sum_by(self.planes, values, self._form.lower.size)
+
+    def _values(self) -> Floats:
+        """Each plane's activity."""
+        return self._activity(self.u, self.slacks[self._excess])
+
+    def _activity(self, u: Floats, excesses: Floats) -> Floats:
+        values = np.append(u, self._form.matrix @ u)
+        for row, k in enumerate(self._limits, start=values.size - len(self._limits)):
+            mean = self._means[k - self._limits.start] @ u[self._form.columns[k][:-1]]
+            values[row] += mean + self._atoms[k].caps @ excesses[self._own[k]]
+        return values
+
+    def _gradient(self) -> Floats:
+        gradient = self._costs.copy()
+        if self._form.quadratic is not None:
+            gradient += self._form.quadratic @ self.u
+        for each, at, shares in zip(self._atoms, self._form.columns, self.shares, strict=True):
+            gradient[at] += shares @ each.table
+        for k, mean, price in zip(self._limits, self._means, self._of_limits(self.prices), strict=True):
+            gradient[self._form.columns[k][:-1]] += price * mean
+        return gradient
+
+    def _measure(self) -> None:
+        """Find what each equation still lacks."""
+        form, values, duals = self._form, self._values(), self.duals()
+        gradient = self._gradient()
+        self._imbalance = gradient - duals[: form.size] - self._transposed @ duals[form.size :]
+        self._outside = self.signs * (values[self.planes] - self.sides) - self.slacks[self._by_side]
+        self._lacking = form.lower[self.equalities] - values[self.equalities]
+        self.gap = float(self.slacks @ self.prices)
+        excesses = self.slacks[self._excess] * self._caps
+        self.value = self._constant + float(self._costs @ self.u)
+        self.value += sum(w * excesses[own].sum() for w, own in zip(form.weights, self._own, strict=False))
+        if form.quadratic is not None:
+            self.value += float(self.u @ (form.quadratic @ self.u)) / 2
+        self.error = float(
+            np.abs(self._imbalance) @ np.abs(self.u)
+            + np.abs(self._outside) @ self.prices[self._by_side]
+            + np.abs(self._lacking) @ np.abs(self._free_prices)
+        )
+        """About how far the unmet equations can move the `value`."""
+        self.violation = float(np.abs(np.append(self._outside, self._lacking)).max(initial=0.0))
+
+    def _factor(self) -> None:
+        form, ratios = self._form, self.slacks / self.prices
+        self._stiffness = self._by_plane(1 / ratios[self._by_side])
+        self._weights = 1 / (ratios[self._excess] + ratios[self._room])
+        self._follows = self._caps * self._weights * ratios[self._excess]
+        """How each share moves with its limit's price."""
+        give = np.divide(1.0, self._stiffness, np.zeros(form.lower.size), where=self._stiffness > 0)
+        extra = []
+        for row, k in enumerate(self._limits, start=give.size - len(self._limits)):
+            own = self._own[k]
+            give[row] += (self._caps[own] * self._follows[own]) @ ratios[self._room][own]
+            extra.append(self._follows[own] @ self._atoms[k].table)
+            extra[-1][:-1] += self._means[k - self._limits.start]
+        weights = [self._weights[own] for own in self._own]
+        self._system.factor(self._stiffness[: form.size], give[form.size :], weights, extra)
+
+    def _direction(self, wanted: Floats) -> _Step:
+        """The step that meets every equation, and changes the products by `wanted`."""
+        form, size, by_side = self._form, self._form.size, self._by_side
+        slacks, prices, stiffness = self.slacks, self.prices, self._stiffness
+        pull = (wanted[by_side] - prices[by_side] * self._outside) / slacks[by_side]
+        pull = self._by_plane(self.signs * pull)
+        rise = wanted[self._excess] / prices[self._excess]
+        shifts = wanted[self._room] / prices[self._room] - rise
+        sides = np.divide(pull, stiffness, np.zeros(pull.size), where=stiffness > 0)
+        sides[:size], sides[self.equalities] = pull[:size] - self._imbalance, self._lacking
+        for row, k in enumerate(self._limits, start=sides.size - len(self._limits)):
+            own = self._own[k]
+            sides[row] -= self._follows[own] @ shifts[own] + self._caps[own] @ rise[own]
+
+        solved, moves, shares = self._system.solve(sides, [shifts[own] for own in self._own])
+        step = _Step(solved[:size], -solved[self.equalities], *np.empty((2, slacks.size)))
+        d_shares, d_rest = step.prices[self._room], step.prices[self._excess]
+        for own, share in zip(self._own, shares, strict=True):
+            d_shares[own], d_rest[own] = share, -share
+        for row, k in enumerate(self._limits, start=sides.size - len(self._limits)):
+            own = self._own[k]
+            d_shares[own] += self._follows[own] * solved[row]
+            d_rest[own] += (self._caps[own] - self._follows[own]) * solved[row]
+        d_excess = step.slacks[self._excess]
+        d_excess[:] = rise - slacks[self._excess] / prices[self._excess] * d_rest
+        for own, move in zip(self._own, moves, strict=True):
+            step.slacks[self._room][own] = d_excess[own] - move
+
+        changes = self._activity(step.u, d_excess)
+        stiff = size + np.flatnonzero(stiffness[size:] > 1)  # Their prices are the better known.
+        changes[stiff] = (pull[stiff] + solved[stiff]) / stiffness[stiff]
+        step.slacks[by_side] = self.signs * changes[self.planes] + self._outside
+        step.prices[by_side] = (wanted[by_side] - prices[by_side] * step.slacks[by_side]) / slacks[by_side]
+        self._of_limits(step.prices)[:] = solved[solved.size - len(self._limits) :]
+        return step
+
+    def _lengths(self, step: _Step) -> tuple[float, float]:
+        """How far the slacks and the prices can each go. A quadratic term ties the two."""
+        primal = 1 / max(-(step.slacks / self.slacks).min(), 1e-9)
+        dual = 1 / max(-(step.prices / self.prices).min(), 1e-9)
+        return (primal, dual) if self._form.quadratic is None else (min(primal, dual),) * 2
+
+
+def _smooth_tail(losses: Floats, caps: Floats, product: float) -> tuple[float, Floats]:
+    """The threshold and the shares at which each of the atoms' pairs has this product."""
+    some = slice(None)
+    low, high = losses.min() - 2 * product * caps.size, losses.max() + 2 * product * caps.size
+    for _ in range(14):
+        threshold = (low + high) / 2
+        ratios = (losses - threshold) * caps / (2 * product)
+        shares = caps * (0.5 + 0.5 * ratios / (1 + np.sqrt(1 + ratios**2))).clip(1e-12, 1 - 1e-12)
+        low, high = (threshold, high) if shares.sum() > 1 else (low, threshold)
+    return threshold, shares

@@ -1,0 +1,120 @@
+"""Solve over many wide atoms: find the place by Newton's method, and then solve only there.
+
+This is newton.py's model of CVaR, in all directions at once. Each step is a quadratic program with
+no atoms in it, so it costs the interior master little. The atoms that end near VaR become blocks of
+their own, and one solve over those is then exact as a rule.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from aggcvar.arrays import Floats
+from aggcvar.engine.blocks import Blocks, new_ids
+from aggcvar.engine.masters import Solution, Unsuited
+from aggcvar.engine.masters.interior.master import InteriorMaster
+from aggcvar.engine.masters.interior.products import gram, one_thread
+from aggcvar.engine.methods.band.band import Band
+from aggcvar.engine.methods.band.newton import Near, TailMean
+from aggcvar.engine.methods.band.trial import Trial
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.run import Run
+from aggcvar.scenarios import kernels
+
+import os
+_NEAR, _ALONE = float(os.environ.get("NE", 10)), float(os.environ.get("SK", 4))
+"""For each free direction: the atoms that give the Hessian, and those that become blocks."""
+_STEPS = 12
+_SHARES = np.array([1.5, 1, 0.7, 1 / 2, 1 / 4, 1 / 16, 0])
+
+
+def sketch(run: Run, trial: Trial, inside: bool) -> tuple[Solution, Trial] | None:
+    """Descend from `trial` for as long as steps take many atoms across VaR. Nothing is proven."""
+    problem, bands, freedom = run.problem, trial.bands, run.master.freedom
+    prices = np.zeros(len(bands)) if run.solution is None else run.solution.prices.copy()
+    prices[: problem.first_limit] = [term.weight for term in problem.objective.terms]
+    tails, trial = [TailMean(band) for band in bands], trial.at_var()
+    master, solution, hessian = InteriorMaster(problem, run.clock, 1e-4), None, None
+    for step in range(_STEPS):
+        if hessian is None:
+            nears = [Near.of(trial, k, _near_count(band, freedom)) for k, band in enumerate(bands)]
+            if None in nears:
+                break
+            hessian = _hessian(problem, nears, prices)
+        means, crossed = zip(*(tail.at(trial, k, nears[k]) for k, tail in enumerate(tails)), strict=True)
+        if os.environ.get("W"): print(" newton", step, crossed, f"{run.clock.seconds:.2f}", trial.estimate().objective, trial.estimate().cvars)
+        if step and max(crossed) < float(os.environ.get("CR", 0.5)) * (freedom + 20):
+            break
+        master.problem = _model(problem, hessian, trial.point.x)
+        try:
+            solution = master.solve([Blocks(new_ids(1), np.ones(1), mean[None]) for mean in means])
+        except Unsuited:
+            break
+        end = Trial.at(problem, bands, solution.point, np.full(len(bands), np.nan))
+        share = min(trial.best_step(end, _SHARES, solution.prices), 1.0) if inside else 1.0
+        if os.environ.get("W"): print("   share", share, solution.prices)
+        if not share:
+            break
+        trial, inside = trial.toward(end, share).at_var(), True
+        has_changed = np.abs(solution.prices - prices) > 0.3 * solution.prices
+        if share < 0.5 or has_changed.any() or step == 0:
+            hessian, prices = None, solution.prices
+    if solution is None:
+        return None
+    value = trial.estimate().objective
+    return replace(solution, point=trial.point, value=value, bound=-np.inf, freedom=freedom), trial
+
+
+class Isolation:
+    """Gives blocks of their own to the atoms that have been nearest to VaR, and to more each time.
+
+    An atom that lies far from the others moves farther with `x`, so it counts as nearer.
+    """
+
+    def __init__(self, trial: Trial, freedom: int) -> None:
+        self._count = int(_ALONE * (freedom + 60))
+        self._radii = [
+            kernels.radii(band.atoms.rows, np.flatnonzero(risk.amounts(trial.point))) + 1e-9
+            for risk, band in zip(trial.problem.risks, trial.bands, strict=True)
+        ]
+        self._nearness = [np.full(radii.size, np.inf) for radii in self._radii]
+        self.is_whole = False
+
+    def around(self, trial: Trial) -> None:
+        for k, band in enumerate(trial.bands):
+            losses, threshold = trial.losses[k], trial.thresholds[k]
+            np.minimum(self._nearness[k], np.abs(losses - threshold) / self._radii[k], self._nearness[k])
+            band.start_blocks(losses, threshold, np.argsort(self._nearness[k])[: self._count])
+        self.is_whole = all(radii.size <= self._count for radii in self._radii)
+        self._count *= 2
+
+
+def _near_count(band: Band, freedom: int) -> int:
+    return min(int(_NEAR * (freedom + 30)), band.atoms.singles // 2)
+
+
+def _hessian(problem: Problem, nears: Sequence[Near], prices: Floats) -> sparse.csr_array:
+    """Of the objective, with each limit at its price."""
+    size = problem.region.lower.size
+    hessian = sparse.csr_array((size, size))
+    for risk, near, price in zip(problem.risks, nears, prices, strict=True):
+        with one_thread():
+            upper = gram(near.departures.astype(np.float32), np.ones(len(near.departures), np.float32))
+        block = (upper + np.triu(upper, 1).T) * np.outer(risk.factors, risk.factors)
+        block[np.diag_indices_from(block)] *= 1.001  # more than single precision's rounding
+        lengths, order = np.zeros(size, np.intp), np.argsort(risk.columns)
+        lengths[risk.columns] = order.size
+        values = block[np.ix_(order, order)].ravel() * (price * near.density / risk.tail)
+        places = np.tile(risk.columns[order], order.size), np.append(0, lengths.cumsum())
+        hessian += sparse.csr_array((values, *places), hessian.shape)
+    return hessian
+
+
+def _model(problem: Problem, hessian: sparse.csr_array, x: Floats) -> Problem:
+    """The objective gains ``½·(y − x)ᵀ·hessian·(y − x)``, less its constant."""
+    objective = problem.objective
+    quadratic = hessian if objective.quadratic is None else hessian + objective.quadratic
+    linear = objective.linear - hessian @ x
+    return replace(problem, objective=replace(objective, linear=linear, quadratic=quadratic))
