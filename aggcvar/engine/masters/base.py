@@ -103,6 +103,7 @@ class Master(ABC):
         """That of the last optimum, whatever its problem."""
         self.guide: int | None = None
         """The size of the sample, if it only guides a larger one."""
+        self.opening = None
         self.elastic = False
         """Whether limits may be passed, at a steep price."""
         self.cuts: list[Cut] = []

@@ -163,7 +163,7 @@ class Choice(Master):
 
     def _briefed(self, master: Some) -> Some:
         master.problem, master.gap, master.guide = self.problem, self.gap, self.guide
-        master.elastic, master.cuts = self.elastic, self.cuts
+        master.elastic, master.cuts, master.opening = self.elastic, self.cuts, self.opening
         return master
 
 

@@ -249,8 +249,10 @@ class DualMaster(GeneralMaster):
         return entries, risk.columns, np.zeros(len(means))
 
     def _start_from_primal(self, counts: Sequence[int]) -> None:
-        primal = Highs(self._clock, **_QUICK)
-        primal.load_lp(self._reference_costs(), self.problem.region)
+        primal = self.opening
+        if primal is None or primal.model.getModelStatus() != Status.kOptimal:
+            primal = Highs(self._clock, **_QUICK)
+            primal.load_lp(self._reference_costs(), self.problem.region)
         if primal.run() == Status.kOptimal and (basis := primal.basis()):
             columns, rows = self._form.complement(*basis)
             blocks = [np.where(np.arange(n) == 0, Place.BASIC, Place.LOWER) for n in counts]

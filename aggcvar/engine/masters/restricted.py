@@ -1,99 +1,93 @@
-"""The dual master for thousands of random columns, of which only a few hundred ever move.
+"""The dual master for thousands of random columns, most of which stay at 0.
 
-A block is a dense column of the dual, and those make each simplex step slow. But a variable that
-stays where it is adds only a constant to each block's loss. So blocks get entries for a working set
-of variables alone. The others are charged their last average cost in the tail, and one that moves
-at that price joins the set. Once none does, and the charges are the true ones, the optimum is that
-of the whole master.
+A block is a dense column of the dual, and those make each simplex step slow. So a variable that is
+at 0 by a clear margin is fixed there, which frees its row of the dual, and blocks get no entry for
+it. After each solve the fixed variables are priced, and those that would gain come back in.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from aggcvar.arrays import Floats
+from aggcvar.arrays import Floats, Indices
 from aggcvar.engine.blocks import Blocks
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters.base import Solution
 from aggcvar.engine.masters.dual import DualMaster
-from aggcvar.engine.masters.highs import Status
+from aggcvar.engine.polyhedron import OPTIMALITY
 from aggcvar.engine.problem import Problem
-from aggcvar.engine.risk import Point
-from aggcvar.scenarios import kernels
 
 import os
-WIDE_FROM = int(os.environ.get("WF", 400))
+WIDE_FROM = int(os.environ.get("WF", 1000))
 """Random columns. With fewer, the extra solves cost more than the entries do."""
 
-_MOST_ROUNDS = 30
+_SPARE = float(os.environ.get("SPARE", 0.3))
+"""For each variable in use, so many of the nearest to it stay in too."""
 
 
 class RestrictedMaster(DualMaster):
     def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
         super().__init__(problem, clock, gap)
-        self._working = np.ones(problem.region.lower.size, bool)
-        self._anchor: Floats | None = None
-        """Where the variables outside the working set stand."""
-        self._idle = np.zeros(self._working.size, np.intp)
-        """For each variable, the solves since it last moved."""
+        self._is_fixed = np.zeros(problem.region.lower.size, bool)
+        self._last: tuple[Solution, Sequence[Blocks | None]] | None = None
 
     def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
-        if self._anchor is not None:
-            needed = self._idle < int(os.environ.get("ID", 3))
-            if self._working.sum() > 1.5 * needed.sum() + 50:
-                self._work_with(needed)
-        last = self._anchor
-        for round_ in range(_MOST_ROUNDS):
+        if self._last is not None:
+            found, old = self._last
+            idle = self._idle(found) & (self._loaded is self.problem)
+            count = np.count_nonzero(self._is_fixed)
+            if (count and not idle.any()) or (idle.sum() - count) > 0.1 * (self._candidates().sum() - count):
+                self._fix(idle, old)
+        while True:
+            self._last = None
             found = super().solve(blocks)
-            x = found.point.x
             if found.point.is_ray:
                 return found
-            if self._anchor is None:
-                self._anchor, self._idle[:] = x, 9
+            self._last = found, blocks
+            if os.environ.get("W"): print("     round", self._is_fixed.sum(), f"{self._clock.seconds:.2f}", self._highs.model.getInfoValue("simplex_iteration_count")[1], (self._margins(found)[self._is_fixed] < -OPTIMALITY).sum())
+            if not (self._margins(found)[self._is_fixed] < -OPTIMALITY / 10).any():
                 return found
-            strays = _have_moved(self._anchor, x) & ~self._working
-            if os.environ.get("W"): print("     round", self._working.sum(), strays.sum(), f"{self._clock.seconds:.2f}", self._highs.model.getInfoValue("simplex_iteration_count")[1], found.value - found.bound)
-            allowed = 0.05 * self.gap * self.problem.gap_unit(found.value, x)
-            if self._working.all() or not (strays.any() or found.value - found.bound > allowed):
-                break
-            if round_ == _MOST_ROUNDS - 2:
-                self._work_with(np.ones_like(strays))
-            elif strays.any():
-                self._work_with(self._working | strays)
-            self._set_rows()
-        self._idle = np.where(_have_moved(last, x), 0, self._idle + 1)
-        self._anchor = x
-        return found
+            self._fix(self._is_fixed & self._idle(found), blocks)
 
-    def _work_with(self, working: np.ndarray) -> None:
-        """Every block is then loaded anew."""
-        self._working = working
-        self._retire(np.ones(self._ids.size, bool))
+    def _candidates(self) -> np.ndarray:
+        flags = np.zeros(self._is_fixed.size, bool)
+        for risk in self.problem.risks:
+            flags[risk.columns] = True
+        return flags & (self.problem.region.lower == 0)
+
+    def _margins(self, found: Solution) -> Floats:
+        """Each variable's reduced cost, over the size of its cost."""
+        problem = self.problem
+        reduced = self._gradient - problem.region.matrix.T @ found.duals
+        return reduced / np.maximum(problem.scale.costs, 1e-6 * problem.scale.unit)
+
+    def _idle(self, found: Solution) -> np.ndarray:
+        """The variables that are farthest from coming into use."""
+        margins, candidates = self._margins(found), self._candidates()
+        is_out = candidates & (found.point.x == 0) & (margins > 1e-6)
+        ranked = np.sort(margins[is_out])
+        spare = int(_SPARE * np.count_nonzero(candidates & ~is_out))
+        return is_out & (margins >= (ranked[spare] if spare < ranked.size else np.inf))
+
+    def _fix(self, chosen: np.ndarray, blocks: Sequence[Blocks | None]) -> None:
+        """Load the last master's `blocks` anew, each in its old place in the basis."""
+        self._is_fixed, basis, old = chosen, self._highs.basis(), self._ids
+        first, problem = self._form.sides.size, self.problem
+        self._highs.model.deleteCols(old.size, first + np.arange(old.size))
+        self._ids = old[:0]
+        self._load(blocks)
         self._set_rows()
+        if basis is not None and self._ids.size <= old.size:
+            order = np.argsort(old)
+            places = first + order[np.searchsorted(old, self._ids, sorter=order)]
+            self._highs.start_from(np.append(basis[0][:first], basis[0][places]), basis[1])
 
-    def _reference_costs(self) -> Floats:
-        costs = super()._reference_costs()
-        if self._working.all():
-            return costs
-        return np.where(self._working, costs, self._gradient / self._objective_unit)
+    def _rows(self) -> tuple[Floats, Floats]:
+        lower, upper = super()._rows()
+        upper[: self._is_fixed.size][self._is_fixed] = np.inf
+        return lower, upper
 
-    def _entries(self, k: int, means: Floats) -> tuple[Floats, np.ndarray, Floats]:
-        risk = self.problem.risks[k]
-        kept = self._working[risk.columns]
-        if self._anchor is None or kept.all():
-            return super()._entries(k, means)
-        amounts = risk.amounts(Point(self._anchor)) * ~kept / self._unit
-        costs = (self._references[k] * amounts).sum() - kernels.product(means, amounts)
-        entries = (self._references[k][kept] - means[:, kept]) * (risk.factors[kept] / self._unit)
-        return entries, risk.columns[kept], costs
-
-    def _recover(self, blocks: Sequence[Blocks | None], status: Status) -> Solution | None:
-        """A variable that is charged a fixed cost may run away."""
-        if self._working.all():
-            return super()._recover(blocks, status)
-        self._work_with(np.ones_like(self._working))
-        return DualMaster.solve(self, blocks)
-
-
-def _have_moved(old: Floats, new: Floats) -> np.ndarray:
-    return np.abs(new - old) > 1e-9 * (np.abs(old) + 1e-3)
+    def _entries(self, k: int, means: Floats) -> tuple[Floats, Indices, Floats]:
+        entries, rows, costs = super()._entries(k, means)
+        kept = ~self._is_fixed[rows]
+        return entries.compress(kept, axis=1), rows[kept], costs

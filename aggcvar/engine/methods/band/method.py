@@ -88,6 +88,9 @@ def _solve_pilot(run: Run, samples: Sequence[Source], start: Point | None) -> An
             band.hold_all(run.threads)
         if answer := solve_at_once(run, bands):
             return answer
+    if start is None and len(samples) == 1 and samples[0].width >= 1000 and __import__('os').environ.get("MV") != "0":
+        from aggcvar.engine.methods.band.vertices import best_mixture
+        start = best_mixture(run, Atoms.of(samples[0]))
     return solve_sample(run, _bands(run, samples), start or _first_point(run, samples))
 
 

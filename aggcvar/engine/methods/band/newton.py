@@ -132,7 +132,7 @@ class Newton:
 
     def isolate(self, trial: Trial) -> None:
         """Give the atoms that are nearest to VaR at this point blocks of their own."""
-        count = _ISOLATED * (max(self._freedom, self._run.master.freedom) + 4)
+        count = (_ISOLATED if self._run.master.kind == 'dense' else int(__import__('os').environ.get('IS',4))) * (max(self._freedom, self._run.master.freedom) + 4)
         for band, losses, threshold in zip(self._bands, trial.losses, trial.thresholds, strict=True):
             band.isolate(losses, threshold, count // len(self._bands))
 

@@ -233,7 +233,7 @@ class _Merger:
         self._growth *= 1.03
         if solution.value <= self._value:
             return
-        keep = int((self._spare + 8 * solution.freedom) * self._growth)
+        keep = int((self._spare + float(__import__('os').environ.get('KE',8)) * solution.freedom) * self._growth)
         for risk, band, t in zip(trial.problem.risks, trial.bands, trial.thresholds, strict=True):
             if band.partition is not None and len(band.partition) > 1.3 * keep:
                 distances = band.partition.mean_losses(risk.amounts(trial.point)) - t
