@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from aggcvar.io.models import read_model
     from aggcvar.limit import Limit
     from aggcvar.model import LinearProgram
+    from aggcvar.quadratic import QuadraticProgram
     from aggcvar.result import Progress, Result, SampleWarning
     from aggcvar.risk import cvar, var
 
@@ -36,6 +37,7 @@ __all__ = [
     "LinearProgram",
     "Normal",
     "Progress",
+    "QuadraticProgram",
     "Resample",
     "Result",
     "SampleWarning",
@@ -63,6 +65,7 @@ _HOMES = {
     "LinearProgram": "model",
     "Normal": "distributions.joint",
     "Progress": "result",
+    "QuadraticProgram": "quadratic",
     "Resample": "distributions.resample",
     "Result": "result",
     "SampleWarning": "result",

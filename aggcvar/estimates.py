@@ -92,6 +92,10 @@ class Evaluation:
     distribution: str | None
     seconds: float
     tables: tuple[TableReading, ...] = field(default=(), repr=False)
+    quadratic: float | None = None
+    """A `QuadraticProgram`'s ``½·xᵀPx``, which is in `objective` and in no other figure."""
+    objective: Estimate | None = None
+    """With weighted levels or a quadratic term: the whole that the decision was solved for."""
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""

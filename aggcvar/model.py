@@ -76,7 +76,7 @@ class LinearProgram:
     ) -> Self:
         """Build from two-sided rows, as files state them. `columns` go to the constructor."""
         model = cls(c, **columns)
-        model.matrix = _matrix(matrix, "The matrix", model.c.size)
+        model.matrix = read_matrix(matrix, "The matrix", model.c.size)
         model.row_lower = _with_infinities(as_floats(row_lower, "row_lower"))
         model.row_upper = _with_infinities(as_floats(row_upper, "row_upper"))
         model.row_names = tuple(row_names or (f"r{row}" for row in range(model.row_lower.size)))
@@ -86,14 +86,14 @@ class LinearProgram:
     def __repr__(self) -> str:
         sense = "maximise" if self.maximize else "minimise"
         rows, columns = self.matrix.shape
-        return f"<LinearProgram: {sense}, {rows} rows, {columns} columns>"
+        return f"<{type(self).__name__}: {sense}, {rows} rows, {columns} columns>"
 
 
 def _with_infinities(sides: Floats) -> Floats:
     return np.where(np.abs(sides) >= INFINITY, np.copysign(np.inf, sides), sides)
 
 
-def _matrix(values: Any, what: str, width: int) -> sparse.csr_array:
+def read_matrix(values: Any, what: str, width: int) -> sparse.csr_array:
     if not sparse.issparse(values):
         values = as_floats(values, what)
         if values.size == 0:
@@ -119,7 +119,7 @@ def _rows(matrix: Any, sides: Any, kind: str, width: int) -> tuple[sparse.csr_ar
         raise InputError(f"Give both A_{kind} and b_{kind}, or neither.")
     if matrix is None:
         return sparse.csr_array((0, width)), np.empty(0)
-    rows = _matrix(matrix, f"A_{kind}", width)
+    rows = read_matrix(matrix, f"A_{kind}", width)
     return rows, _with_infinities(as_vector(sides, f"b_{kind}", rows.shape[0]))
 
 

@@ -4,12 +4,13 @@ import math
 import os
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, Self
 
 from aggcvar.checks import require_between, switch
 from aggcvar.errors import InputError, InputWarning, did_you_mean
-from aggcvar.risk import resolve_tail
+from aggcvar.levels import Levels, Tails, as_option, resolve_tails
 from aggcvar.table_reading import GROUP, TableOptions
 
 METHODS = ("band", "partition", "full")
@@ -25,8 +26,13 @@ def _option(default: Any, meaning: str, **more: str) -> Any:
 class Options(TableOptions):
     """Checked options. Each field is a keyword of `solve` and, with dashes, a flag."""
 
-    level: float | None = _option(None, "Confidence level of CVaR; 0.95 unless a tail is given.")
-    tail: float | None = _option(None, "Mass of the worst outcomes: 1 − level.")
+    level: Levels = _option(
+        None,
+        "Confidence level of CVaR; 0.95 unless a tail is given. "
+        "For a weighted sum of CVaRs, give each level with its weight.",
+        form="LEVEL[:WEIGHT]",
+    )
+    tail: Levels = _option(None, "Mass of the worst outcomes: 1 − level.", form="TAIL[:WEIGHT]")
     distribution: str | None = _option(
         None,
         "Multiplier of each cost: uniform (the default), mixture, normal or lognormal, "
@@ -54,7 +60,7 @@ class Options(TableOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        resolve_tail(self.level, self.tail)
+        thinnest = min(self.tails)
         if not isinstance(self.method, str) or self.method not in METHODS:
             raise InputError(
                 f"method must be one of {', '.join(METHODS)}, not {self.method!r}."
@@ -78,31 +84,21 @@ class Options(TableOptions):
         if self.threads is not None:
             expected = f"a whole number from 1 to {MAX_THREADS}"
             require_between(self.threads, "threads", Integral, 1, MAX_THREADS, expected)
-        if self.level is not None and 0 < self.level < 0.5:
-            warnings.warn(
-                f"level {self.level:g} averages the worst {100 * self.tail_mass:g}% of outcomes. "
-                f"For the worst {100 * self.level:g}%, use --tail {self.level:g} "
-                f"(tail={self.level:g} in Python).",
-                InputWarning,
-                stacklevel=5,
-            )
-        if self.tail is not None and 0.8 <= self.tail < 1:
-            warnings.warn(
-                f"tail {self.tail:g} averages the worst {100 * self.tail:g}% of outcomes. Did you "
-                f"mean --level {self.tail:g} (level={self.tail:g} in Python), for the worst "
-                f"{100 * (1 - self.tail):.6g}%?",
-                InputWarning,
-                stacklevel=4,
-            )
+        self._doubt(thinnest)
+
+    @cached_property
+    def tails(self) -> Tails:
+        """The weight of each tail's CVaR, however they were stated."""
+        return resolve_tails(self.level, self.tail)
 
     @property
     def tail_mass(self) -> float:
-        """The tail, however it was stated."""
-        return resolve_tail(self.level, self.tail)
+        """The first tail."""
+        return next(iter(self.tails))
 
     def but(self, **changes: Any) -> Self:
         """A copy with other values. It states the tail, so a low level is not doubted again."""
-        return replace(self, level=None, tail=self.tail_mass, **changes)
+        return replace(self, level=None, tail=as_option(self.tails), **changes)
 
     @property
     def thread_count(self) -> int:
@@ -112,3 +108,22 @@ class Options(TableOptions):
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
+
+    def _doubt(self, tail: float) -> None:
+        """Warn if the thinnest `tail` looks like a level, or the highest level like a tail."""
+        if self.level is not None and 0.5 < tail < 1:
+            level = 1 - tail
+            warnings.warn(
+                f"level {level:g} averages the worst {100 * tail:g}% of outcomes. "
+                f"For the worst {100 * level:g}%, use --tail {level:g} (tail={level:g} in Python).",
+                InputWarning,
+                stacklevel=6,
+            )
+        if self.tail is not None and 0.8 <= tail < 1:
+            warnings.warn(
+                f"tail {tail:g} averages the worst {100 * tail:g}% of outcomes. Did you "
+                f"mean --level {tail:g} (level={tail:g} in Python), for the worst "
+                f"{100 * (1 - tail):.6g}%?",
+                InputWarning,
+                stacklevel=5,
+            )

@@ -9,6 +9,7 @@ from aggcvar.causes import Condition, Runaway, listed
 from aggcvar.display import markup, sections
 from aggcvar.display.text import number
 from aggcvar.estimates import FORMAT, Validation, as_data
+from aggcvar.levels import LevelResult, Tails
 from aggcvar.table_reading import TableReading
 from aggcvar.version import __version__
 
@@ -106,14 +107,14 @@ class Result:
     seed: int
     method: str
     iterations: int
-    """Master LPs solved."""
+    """Masters solved."""
     blocks: int
     """Blocks in the last master."""
     passes: float
     """Scenarios visited, over the number of scenarios."""
     seconds: float
     lp_seconds: float
-    """The part of `seconds` spent in HiGHS."""
+    """The part of `seconds` spent in the masters' own steps."""
     model: str | None
     """The model's file, if it came from one."""
     scenario_file: str | None
@@ -134,6 +135,10 @@ class Result:
     """If it is unbounded, the variables that move as the objective improves for ever."""
     tables: tuple[TableReading, ...] = field(default=(), repr=False)
     """What was read from the objective's table and from each limit's, and what was set aside."""
+    levels: tuple[LevelResult, ...] = field(default=(), repr=False)
+    """Each CVaR of the objective. `tail`, `cvar`, `var` and `contributions` are the first's."""
+    quadratic: float | None = None
+    """A `QuadraticProgram`'s ``½·xᵀPx``, which is in `objective` and in no other figure."""
 
     @property
     def message(self) -> str:
@@ -157,7 +162,7 @@ class Result:
         data = as_fields(self)
         names, row_names = data.pop("names"), data.pop("row_names")
         data["message"] = self.message
-        for key in ("conflict", "runaway", "limits"):
+        for key in ("conflict", "runaway", "limits", "levels"):
             data[key] = [asdict(entry) for entry in data.pop(key)]
         data["validation"] = self.validation and as_data(self.validation)
         data["tables"] = [table.to_dict() for table in self.tables]
@@ -173,6 +178,11 @@ class Result:
         body += markup.decision("variable", data["x"], data["contributions"], most)
         scope = self.validation.message if self.validation else None
         return markup.card(self.status, [self.message, self.warning, scope], body)
+
+
+def tails_of(outcome: Any) -> Tails:
+    """Those of a result or a portfolio. One that an earlier release stored has no `levels`."""
+    return {each.tail: each.weight for each in outcome.levels} or {outcome.tail: 1.0}
 
 
 def as_fields(outcome: Any) -> dict[str, Any]:

@@ -35,10 +35,7 @@ def cvar(
     3.8
     """
     tail = resolve_tail(level, tail)
-    values, masses = _sample(losses, probabilities)
-    threshold = _value_at_risk(values, masses, tail)
-    excess = np.average(np.maximum(values - threshold, 0.0), weights=masses)
-    return threshold + float(excess) / tail
+    return risk_of(losses, probabilities, tail)[0]
 
 
 @checks_keywords()
@@ -58,6 +55,14 @@ def var(
     """
     tail = resolve_tail(level, tail)
     return _value_at_risk(*_sample(losses, probabilities), tail)
+
+
+def risk_of(losses: ArrayLike, probabilities: ArrayLike | None, tail: float) -> tuple[float, float]:
+    """Return CVaR and VaR."""
+    values, masses = _sample(losses, probabilities)
+    threshold = _value_at_risk(values, masses, tail)
+    excess = np.average(np.maximum(values - threshold, 0.0), weights=masses)
+    return threshold + float(excess) / tail, threshold
 
 
 def resolve_tail(level: float | None, tail: float | None) -> float:

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE, Estimate, Evaluation, TailEstimate
 from aggcvar.io.decisions import read_decision
 from aggcvar.io.models.read import read_as_written
+from aggcvar.levels import MAX_LEVELS, Tails, is_single, resolve_tails
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
-from aggcvar.result import Result
+from aggcvar.quadratic import quadratic_term
+from aggcvar.result import Result, tails_of
 from aggcvar.sampling import is_auto, is_count, parse_count
 from aggcvar.solver.instance import Instance, as_limits
 from aggcvar.solver.losses import Stated, readings
@@ -28,7 +30,6 @@ from aggcvar.validation.intervals import Exposure, Intervals
 
 DEFAULT_COUNT = 10**6
 DEFAULT_TAILS = (0.1, 0.05, 0.01)
-MAX_LEVELS = 20
 STREAM = 1
 
 
@@ -54,7 +55,7 @@ def evaluate(
     saved result, of a CSV of names and values, or of a solution by HiGHS, Gurobi, SCIP or CBC.
     `scenarios` is a table, or a count (a million by default) to draw from a stream that no solve
     uses. `level` or `tail` is one number or several; by default the levels are 0.9, 0.95 and 0.99.
-    The rest is as in `solve`.
+    A dict gives each a weight, and the `objective` is their sum. The rest is as in `solve`.
 
     A result adds its own level, and supplies `distribution`, `seed` and `limits` unless they are
     given. The file that it was solved on is read with the sense that it had then. Intervals take a
@@ -75,7 +76,7 @@ def evaluate(
         model, doubt = read_as_written(model)
         x, result = read_decision(decision, model)
         inherited.settle_sense(model, result, doubt)
-    tails = _tails(level, tail, result)
+    tails, weights = _tails(level, tail, result), _weights(level, tail, result)
     if is_auto(scenarios):
         raise InputError("evaluate takes a count of scenarios, such as 1e7, and not 'auto'.")
     count = DEFAULT_COUNT
@@ -102,6 +103,7 @@ def evaluate(
         distribution=distribution,
         seed=Options.seed if seed is None else seed,
         threads=threads,
+        relax=True,
         drop_missing=drop_missing,
         **table_keywords,
     )
@@ -112,7 +114,7 @@ def evaluate(
         status="feasible" if feasible else "infeasible",
         message=message,
         violation=violation,
-        **_figures(instance, x, tails, result),
+        **_figures(instance, x, tails, weights, result),
         confidence=CONFIDENCE,
         maximize=model.maximize,
         scenarios=own.size if own else 0,
@@ -126,11 +128,14 @@ def evaluate(
 
 
 def _figures(
-    instance: Instance, x: np.ndarray, tails: list[float], result: Result | None
+    instance: Instance, x: np.ndarray, tails: list[float], weights: Tails | None, result: Result | None
 ) -> dict[str, Any]:
     model, losses = instance.model, instance.redrawn(STREAM).losses
     sure = float(model.c @ x) + model.constant
-    figures: dict[str, Any] = {"mean": Estimate(sure, sure, sure), "tails": ()}
+    curved = quadratic_term(model, x)
+    figures: dict[str, Any] = {"mean": Estimate(sure, sure, sure), "tails": (), "quadratic": curved}
+    if curved is not None and not instance.has_objective:
+        figures["objective"] = Estimate(*[sure + curved] * 3)
     pairs = list(zip(instance.limits, losses[instance.has_objective :], strict=True))
     with Session(instance).passes() as threads:
 
@@ -140,9 +145,12 @@ def _figures(
         found = []
         if instance.has_objective:
             shared = [each.tail_mass for each in instance.limits if each.scenarios is None]
-            found.append(own := measured(losses[0], tails + shared))
+            found.append(own := measured(losses[0], [*dict.fromkeys([*tails, *shared, *(weights or ())])]))
             figures["tails"] = tuple(TailEstimate(t, own.var(t), own.cvar(t)) for t in tails)
             figures["mean"] = own.mean()
+            if weights and (curved is not None or not is_single(weights)):
+                weight = result.mean_weight if result else 0.0
+                figures["objective"] = own.objective(weights, weight, curved or 0.0)
         limits = []
         for limit, stated in pairs:
             if limit.scenarios is None:
@@ -163,13 +171,22 @@ def _was_fitted_to(stated: Stated, result: Result | None) -> bool:
     return os.path.realpath(str(stated.file)) in map(os.path.realpath, filter(None, files))
 
 
+def _weights(level: Any, tail: Any, result: Result | None) -> Tails | None:
+    """The objective's, if they are known."""
+    if isinstance(level, Mapping) or isinstance(tail, Mapping):
+        return resolve_tails(level, tail)
+    return tails_of(result) if result and result.scenarios else None
+
+
 def _tails(level: Any, tail: Any, result: Result | None) -> list[float]:
     if level is None and tail is None:
-        own = [result.tail] if result and result.scenarios else []
+        own = tails_of(result) if result and result.scenarios else {}
         return sorted({*DEFAULT_TAILS, *own}, reverse=True)
     if level is not None and tail is not None:
         raise InputError("Give level or tail, not both: tail is 1 − level.")
     name, given = ("level", level) if tail is None else ("tail", tail)
+    if isinstance(given, Mapping):
+        return list(resolve_tails(level, tail))
     several = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     if not 1 <= len(several) <= MAX_LEVELS:
         raise InputError(f"{name} takes from 1 to {MAX_LEVELS} numbers, not {len(several):,}.")

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from aggcvar.api.solver import Solver
 from aggcvar.checks import checks_keywords, switch
+from aggcvar.levels import Levels
 from aggcvar.limit import Limit
 from aggcvar.options import Options
 from aggcvar.result import Progress, Result, SampleWarning
@@ -18,9 +19,9 @@ from aggcvar.sampling import is_auto
 def solve(
     model: Any,
     scenarios: Any = None,
-    level: float | None = None,
+    level: Levels = None,
     *,
-    tail: float | None = None,
+    tail: Levels = None,
     probabilities: ArrayLike | None = None,
     distribution: Any = None,
     seed: int = Options.seed,
@@ -47,8 +48,8 @@ def solve(
 ) -> Result:
     """Minimise ``w·mean + (1 − w)·CVaR`` of a linear program's cost, exactly, over all scenarios.
 
-    `model` is a `LinearProgram`, the path of an MPS or LP file, or a `highspy.Highs`. If it
-    maximises, the tail holds its lowest profits. `scenarios` is one of:
+    `model` is a `LinearProgram` or `QuadraticProgram`, the path of an MPS or LP file, or a
+    `highspy.Highs`. If it maximises, the tail holds its lowest profits. `scenarios` is one of:
 
     - A count. That many are drawn from `distribution` with `seed`, anew on each pass unless
       `in_memory`. By default, each nonzero cost is multiplied by its own uniform on (0, 1).
@@ -61,8 +62,10 @@ def solve(
     - `None`, beside `limits`: the objective is the model's own, with no risk in it.
 
     Give `level` (0.95 by default) or ``tail = 1 − level``. Level 0 minimises the mean, and a tail
-    below the worst scenario's probability the worst cost. ``w`` is `mean_weight`. Each of
-    `limits` caps a CVaR, and `relax` treats integer columns as continuous.
+    below the worst scenario's probability the worst cost. A dict such as
+    ``{0.9: 0.5, 0.99: 0.5}`` puts the sum of those levels' CVaRs, each times its weight, in place
+    of one. ``w`` is `mean_weight`. Each of `limits` caps a CVaR, and `relax` treats integer
+    columns as continuous.
 
     `method` is ``"band"``, ``"partition"`` or ``"full"``, which differ in speed alone. The status
     is ``"optimal"`` once the bound is within `gap` of the objective, relatively. `time_limit`

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from aggcvar.checks import check_points, checks_keywords
 from aggcvar.errors import InputError
+from aggcvar.levels import Levels
 from aggcvar.limit import Limit
 from aggcvar.options import Options
 from aggcvar.result import Progress, Result
@@ -35,7 +36,7 @@ class Solver:
         self,
         model: Any,
         scenarios: Any = None,
-        level: float | None = None,
+        level: Levels = None,
         *,
         probabilities: ArrayLike | None = None,
         limits: Limit | Iterable[Limit] = (),
@@ -90,7 +91,7 @@ def _open(
 
 @checks_keywords(Solver, Options)
 def frontier(
-    model: Any, scenarios: Any, level: float | None = None, *, points: int = 10, **keywords: Any
+    model: Any, scenarios: Any, level: Levels = None, *, points: int = 10, **keywords: Any
 ) -> list[Result]:
     """Return the decisions with the best CVaR for `points` evenly spaced means.
 
@@ -129,5 +130,6 @@ def _trace(session: Session, points: int) -> Iterator[Result]:
         yield boldest
     assert safest.mean is not None
     assert boldest.objective is not None
-    for mean in np.linspace(safest.mean, boldest.objective, points)[1:]:
+    best_mean = boldest.objective - (boldest.quadratic or 0.0)
+    for mean in np.linspace(safest.mean, best_mean, points)[1:]:
         yield session.solve(replace(session.instance, worst_mean=float(mean)))

@@ -1,7 +1,7 @@
 """Flags made from the fields of a class of options, and the groups that ``--help`` puts them in."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import Field, fields
 from typing import Annotated, Any, get_args, get_type_hints
 
@@ -10,6 +10,7 @@ from rich.markup import escape
 from typer.core import TyperCommand, TyperGroup
 
 from aggcvar.errors import InputError
+from aggcvar.levels import Levels
 from aggcvar.sampling import Spelling, as_path, choose_sample
 
 Command = Callable[..., None]
@@ -19,8 +20,9 @@ _GROUPS = {
     "Scenarios": "scenarios scenario_file probabilities simulate distribution df seed",
     "Reading tables": "prices percent columns drop_columns label_column sheet missing drop_missing",
     "Risk and goal": "level tail mean_weight limit min_return max_cvar max_ratio risk_free "
-    "expected_returns benchmark benchmark_weights frontier",
-    "Constraints": "bounds size constraint budget max_leverage constraints max_assets",
+    "l2 variance_weight expected_returns benchmark benchmark_weights frontier",
+    "Constraints": "bounds size constraint budget max_leverage constraints max_assets "
+    "min_assets min_weight",
     "Trading": "holdings costs max_turnover",
     "Validation": "validate accuracy",
     "Solving": "method gap time_limit threads scheduler in_memory server x0 vectorized options",
@@ -31,6 +33,7 @@ _GROUPS = {
 }
 """The order of the groups, and their flags. An option may name its own in its metadata."""
 
+_AS_TEXT: dict[Any, Any] = {Any: str | None, Levels: list[str] | None}
 _FEW = 6
 _FORMS = {int: "N", float: "NUMBER"}
 
@@ -121,7 +124,7 @@ def _flag(field: Field[Any], hint: Any) -> inspect.Parameter:
         field.name,
         inspect.Parameter.KEYWORD_ONLY,
         default=field.default,
-        annotation=Annotated[str | None if hint is Any else hint, option],
+        annotation=Annotated[_AS_TEXT.get(hint, hint), option],
     )
 
 
@@ -138,6 +141,29 @@ def _arrange(command: Any, context: Any) -> None:
     for each in parameters:
         if each not in options or each.is_flag:  # newer Typers would show <str> and <bool>
             each.display_type_rich = lambda ctx: None
+
+
+def read_levels(name: str, texts: Sequence[str] | None) -> list[float] | dict[str, float]:
+    """The numbers of a repeated flag, or their weights if they are written as ``0.99:0.5``."""
+    numbers, weights = [], {}
+    for text in texts or ():
+        number, colon, weight = text.partition(":")
+        try:
+            numbers.append(float(number))
+            weights |= {number: float(weight)} if colon else {}
+        except ValueError:
+            form = f"a number, or a number and its weight as in {0.99 if name == 'level' else 0.01}:0.5"
+            raise InputError(f"--{name} must be {form}, not {text[:60]!r}.") from None
+    if weights and len(weights) < len(numbers):
+        raise InputError(f"Give each --{name} once, and all of them a weight or none.")
+    return weights or numbers
+
+
+def settle_levels(options: dict[str, Any]) -> None:
+    """Read `level` and `tail` in place. As with any flag, the last plain number counts."""
+    for name in ("level", "tail"):
+        given = read_levels(name, options[name])
+        options[name] = given if isinstance(given, dict) else given[-1] if given else None
 
 
 def read_sample(count: str | None, file: str | None, distribution: str | None) -> tuple[Any, Any]:

@@ -52,6 +52,10 @@ def of_evaluation(data: Data) -> list[Section]:
         for key, name in (("var", "VaR"), ("cvar", "CVaR")):
             label = f"{name} {percent(1 - each['tail'])}"
             rows.append((label, number(each[key]["value"], 6), _interval(each[key])))
+    if data["quadratic"] is not None:
+        rows.append(("Quadratic", number(data["quadratic"], 6), "the same in every scenario"))
+    if (whole := data["objective"]) is not None:
+        rows.append(("Objective", number(whole["value"], 6), _interval(whole)))
     title = "The model's own objective"
     if data["scenarios"]:
         kind = "Profit" if data["maximize"] else "Cost"
@@ -70,10 +74,14 @@ def of_portfolio(data: Data) -> list[Section]:
         rows = [
             ("Objective", number(data["objective"]), _GOALS[data["goal"]]),
             ("Bound", number(data["bound"]), _gap(data)),
-            ("CVaR", number(data["cvar"]), tail),
-            ("VaR", number(data["var"]), ""),
+            *(
+                _levels(data, f"the mean loss{over} in the worst")
+                or [("CVaR", number(data["cvar"]), tail), ("VaR", number(data["var"]), "")]
+            ),
             ("Return", number(data["expected_return"]), f"expected{over}{net}"),
         ]
+        if data["penalty"] is not None:
+            rows.append(("Penalty", number(data["penalty"]), "for l2 and variance, in the objective"))
         if data["turnover"] is not None:
             rows.append(("Turnover", number(data["turnover"]), "bought plus sold"))
         if data["cost"]:
@@ -93,17 +101,43 @@ def figures(data: Data) -> Iterator[Row]:
         note = f"CVaR, {tail}" if data["scenarios"] else "the model's own, with no risk in it"
         if weight := data["mean_weight"]:
             note = f"{weight:.6g} × mean + {1 - weight:.6g} × CVaR"
+        several = _levels(data, "the mean of the " + ("lowest" if data["maximize"] else "highest"))
+        if several:
+            note = note.replace("CVaR", "(the CVaRs)") if weight else "the CVaRs"
+            note += " by their weights" * (not weight)
+        is_curved = data.get("quadratic") is not None
+        if is_curved and data["scenarios"]:
+            note = f"{note if several or weight else 'CVaR'} + the quadratic term"
         if data["objective"] is None:
             note = "stopped before a pass over all scenarios"
         yield "Objective", number(data["objective"]), note
         yield "Bound", number(data["bound"]), _gap(data)
-        if weight:
-            yield "CVaR", number(data["cvar"]), tail
-        if data["scenarios"]:
+        if is_curved:
+            yield "Quadratic", number(data["quadratic"]), "the same in every scenario"
+        yield from several
+        if data["scenarios"] and not several:
+            if weight or is_curved:
+                yield "CVaR", number(data["cvar"]), tail
             yield "VaR", number(data["var"]), ""
+        if data["scenarios"]:
             yield "Mean", number(data["mean"]), f"over {counted(data['scenarios'], 'scenario')}"
     work = f"{counted(data['iterations'], 'iteration')}, {data['passes']:.2f} passes"
     yield "Time", f"{data['seconds']:,.2f} s", work
+
+
+def _levels(data: Data, meaning: str) -> list[Row]:
+    """A row for each, unless the objective has one CVaR as it is."""
+    levels = data.get("levels") or []
+    return [
+        (
+            f"CVaR {percent(each['level'])}",
+            number(each["cvar"]),
+            f"{meaning} {percent(each['tail'])}; weight {each['weight']:.6g}, "
+            f"VaR {number(each['var'], 6)}",
+        )
+        for each in levels
+        if len(levels) > 1 or each["weight"] != 1
+    ]
 
 
 def _limits(limits: list[Data]) -> Iterator[Row]:

@@ -4,7 +4,7 @@ An atom is a scenario of the band, or the average of a group of scenarios. Avera
 CVaR, and nor does leaving scenarios out, so the optimum over atoms bounds that over the sample.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -103,6 +103,9 @@ class Atoms:
         return (sums[0] + sums[1] * ((tail - above) / level)) / tail
 
 
+Scanned = tuple[Atoms, Profile]
+
+
 class Room(NamedTuple):
     """The scenarios that a band is expected to hold, and the most that it may."""
 
@@ -124,31 +127,53 @@ def scan(
     threads: Threads,
     used_only: bool = False,
     move: Floats | None = None,
-) -> tuple[Atoms, Profile]:
+) -> Scanned:
     """Keep the band, average what is above it, and leave out what is below.
 
     With `used_only`, the columns that the window gives no weight may come back as zeros.
     Given a `move` that the amounts may make, the atoms get a `fringe` if the source has one.
     """
-    if window[1:] == (-np.inf, np.inf) and room.most >= source.size and is_at_hand(source):
+    if _takes_all(source, window, room):
         return _whole(source, window.amounts, threads)
-    band, fringes = _Band(source.width, room), Fringes()
-    mean = above_mass = 0.0
-    above_sum = np.zeros(source.width)
     source = source.for_scans()
-    parts = threads.map(partial(_scan, source, window, used_only, move), source)
-    for part, (_, seen) in zip(parts, source.spans(), strict=True):
-        band.extend(part.rows, part.masses)
-        if source.independent and band.count > max(1.1 * room.most * seen / source.size, 2000):
-            raise Overflow  # It would in the end, and the rest of the pass is spared.
-        mean += part.total
-        above_mass += part.above_mass
-        above_sum += part.above_sum
-        fringes.add(part.fringe)
-    atoms = band.finish(np.array([above_mass]), above_sum[None])
-    losses = kernels.product(atoms.rows, window.amounts)
-    atoms = replace(atoms, losses=losses, fringe=fringes.joined())
-    return atoms, atoms.profile_in(window, mean)
+    task = partial(_scan, source, window, used_only, move)
+    return _collect(source, threads.map(task, source), [window], [room])[0]
+
+
+def scan_each(
+    source: Source, windows: Sequence[Window], rooms: Sequence[Room], threads: Threads, used_only: bool
+) -> list[Scanned]:
+    """A `scan` for each window, in one pass. They are all of the same amounts."""
+    amounts, ends = windows[0].amounts, [window[1:] for window in windows]
+    wholes = [_takes_all(source, *pair) for pair in zip(windows, rooms, strict=True)]
+    if any(wholes):  # It costs the others nothing, then.
+        return [_whole(source, amounts, threads)] * len(windows)
+    task = partial(source.scan_each, x=amounts, windows=ends, used_only=used_only)
+    return _collect(source, threads.map(task, source), windows, rooms)
+
+
+def _collect(
+    source: Source, parts: Iterator[Sequence[Scan]], windows: Sequence[Window], rooms: Sequence[Room]
+) -> list[Scanned]:
+    """Add up the spans' scans, of which each has one for each window."""
+    bands, fringes = [_Band(source.width, room) for room in rooms], Fringes()
+    above_masses, above_sums = np.zeros(len(rooms)), np.zeros((len(rooms), source.width))
+    mean, found = 0.0, []
+    for scans, (_, seen) in zip(parts, source.spans(), strict=True):
+        for k, (band, room, part) in enumerate(zip(bands, rooms, scans, strict=True)):
+            band.extend(part.rows, part.masses)
+            if source.independent and band.count > max(1.1 * room.most * seen / source.size, 2000):
+                raise Overflow  # It would in the end, and the rest of the pass is spared.
+            above_masses[k] += part.above_mass
+            above_sums[k] += part.above_sum
+        mean += scans[0].total
+        fringes.add(scans[0].fringe)
+    for k, (band, window) in enumerate(zip(bands, windows, strict=True)):
+        atoms = band.finish(above_masses[k : k + 1], above_sums[k : k + 1])
+        losses = kernels.product(atoms.rows, window.amounts)
+        atoms = replace(atoms, losses=losses, fringe=fringes.joined())
+        found.append((atoms, atoms.profile_in(window, mean)))
+    return found
 
 
 def scan_cells(
@@ -197,7 +222,11 @@ def is_at_hand(source: Source) -> bool:
     return source.values.dtype == np.float64 and source.values.flags.c_contiguous
 
 
-def _whole(source: Source, amounts: Floats, threads: Threads) -> tuple[Atoms, Profile]:
+def _takes_all(source: Source, window: Window, room: Room) -> bool:
+    return window[1:] == (-np.inf, np.inf) and room.most >= source.size and is_at_hand(source)
+
+
+def _whole(source: Source, amounts: Floats, threads: Threads) -> Scanned:
     """Make every scenario an atom, with no copy."""
     losses, masses = source.losses(0, source.size, amounts), source.masses(0, source.size)
     threads.count(source.size)
@@ -207,10 +236,10 @@ def _whole(source: Source, amounts: Floats, threads: Threads) -> tuple[Atoms, Pr
 
 def _scan(
     source: Source, window: Window, used_only: bool, move: Floats | None, start: int, stop: int
-) -> Scan:
+) -> list[Scan]:
     if move is not None:
-        return source.scan_fringed(start, stop, *window, move)
-    return (source.scan_used if used_only else source.scan)(start, stop, *window)
+        return [source.scan_fringed(start, stop, *window, move)]
+    return [(source.scan_used if used_only else source.scan)(start, stop, *window)]
 
 
 def _sort_into_cells(

@@ -146,7 +146,8 @@ def leanest_ray(problem: Problem, ray: Floats, clock: Clock) -> Floats:
     scaling = Scaling.of(problem)
     cone, y = scaling.region(problem.region).rays(), ray / scaling.columns
     y /= np.abs(y).max()
-    idle = problem.scale.costs + sum(risk.scale.costs for risk in problem.limits) == 0
+    costs = problem.scale.costs + problem.scale.squares
+    idle = costs + sum(risk.scale.costs for risk in problem.limits) == 0
     if y[idle].any():
         ends = np.sort([y, np.where(idle, 0.0, y)], axis=0)
         highs = Highs(clock)

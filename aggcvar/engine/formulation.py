@@ -14,7 +14,9 @@ from aggcvar.engine.objective import Objective, Term
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Risk, Scale, without_constant
+from aggcvar.levels import Tails
 from aggcvar.model import LinearProgram
+from aggcvar.quadratic import matrix_of
 from aggcvar.scenarios.source import CONSTANT, Binding, Source
 
 
@@ -28,6 +30,12 @@ class Loss:
     """−1 if they are profits."""
     is_own: bool
     """Whether the model's costs and constant stand wherever the scenarios have no column."""
+    weights: Tails | None = None
+    """In an objective, every tail, of which `tail` is the first."""
+
+    @property
+    def tails(self) -> Tails:
+        return self.weights or {self.tail: 1.0}
 
 
 class Formulation:
@@ -44,6 +52,15 @@ class Formulation:
             shape = (matrix.shape[0], matrix.shape[1] + 1)
             self._matrix = sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape)
         self.own = self._risk(model, own) if own else None
+        self._levels = [
+            Term(weight, replace(self.own, tail=tail))
+            for tail, weight in (own.tails.items() if own else ())
+            if self.own
+        ]
+        self._quadratic = None
+        if (quadratic := matrix_of(model)) is not None:
+            self._quadratic = sparse.csr_array(quadratic * (-1.0 if model.maximize else 1.0))
+            self._quadratic.resize(self._matrix.shape[1], self._matrix.shape[1])
         self._limited = [(self._risk(model, loss), loss.sign) for loss in limited]
         self._mean: Floats | None = None
         self._matrix_with_mean: sparse.csr_array | None = None
@@ -70,9 +87,11 @@ class Formulation:
             linear = np.zeros(region.lower.size)
             if mean_weight:
                 linear = mean_weight * self.mean_costs(threads)
-            terms = (Term(1 - mean_weight, self.own),) if mean_weight < 1 else ()
-            objective = Objective(linear, terms, self.own.constant)
-        return Problem(region, objective, limits)
+            levels = self._levels if mean_weight < 1 else ()
+            terms = tuple(Term((1 - mean_weight) * weight, risk) for weight, risk in levels)
+            more = (1 - mean_weight) * (sum(term.weight for term in self._levels) - 1)
+            objective = Objective(linear, terms, (1 + more) * self.own.constant)
+        return Problem(region, replace(objective, quadratic=self._quadratic), limits)
 
     def with_mean_at_most(self, most: float, problem: Problem, threads: Threads) -> Problem:
         """Add a last row that caps the mean loss."""

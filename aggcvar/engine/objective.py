@@ -83,4 +83,9 @@ class Objective:
     def restated(self, change: Callable[[Risk], Risk], factors: Floats | float) -> Self:
         """`change` each risk, and multiply each linear cost by its factor."""
         terms = tuple(Term(weight, change(risk)) for weight, risk in self.terms)
-        return replace(self, linear=self.linear * factors, terms=terms)
+        quadratic = self.quadratic
+        if quadratic is not None and isinstance(factors, np.ndarray):
+            rows = factors.repeat(np.diff(quadratic.indptr))
+            entries = quadratic.data * rows * factors[quadratic.indices]
+            quadratic = sparse.csr_array((entries, quadratic.indices, quadratic.indptr), quadratic.shape)
+        return replace(self, linear=self.linear * factors, terms=terms, quadratic=quadratic)

@@ -57,6 +57,17 @@ class Polyhedron:
             self, row_lower=rows[0], row_upper=rows[1], lower=columns[0], upper=columns[1]
         )
 
+    def with_rows(self, rows: sparse.csr_array, low: float, high: float) -> Self:
+        """The same with more rows, all between these sides."""
+        count, leeway = rows.shape[0], np.broadcast_to(self.leeway, self.row_lower.size)
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, rows], format="csr"),
+            row_lower=np.append(self.row_lower, np.full(count, low)),
+            row_upper=np.append(self.row_upper, np.full(count, high)),
+            leeway=np.append(leeway, np.full(count, FEASIBILITY)),
+        )
+
     def keeping(self, kept: np.ndarray) -> Self:
         """The larger set that has only those of its `sides` where `kept` is true."""
         return self.with_sides(np.where(kept, self.sides, [[-np.inf], [np.inf]]))

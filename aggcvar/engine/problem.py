@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.objective import Objective
@@ -38,7 +39,9 @@ class Problem:
 
     @cached_property
     def scale(self) -> Scale:
-        return Scale(self.objective.typical_costs(), self.region.smallest_side)
+        quadratic = self.objective.quadratic
+        squares = 0.0 if quadratic is None else quadratic.diagonal() / 2
+        return Scale(self.objective.typical_costs(), self.region.smallest_side, squares)
 
     @cached_property
     def size(self) -> int:
@@ -74,12 +77,18 @@ class Problem:
         held = Point(np.where(is_free, 0.0, self.region.lower))
         lost = self.objective.value(held, np.array([risk.offset(held) for risk in self.risks]))
         folded = self.restated(lambda risk: risk.folded(held, is_free), 1.0 * is_free)
-        objective = replace(folded.objective, constant=self.objective.constant + lost, held=lost)
+        linear, constant = self.objective.tangent(held.x)[0] * is_free, self.objective.constant + lost
+        objective = replace(folded.objective, linear=linear, constant=constant, held=lost)
         return replace(folded, objective=objective), lost
 
     def rays(self) -> Self:
-        """The problem of the steepest direction that stays feasible for ever."""
-        return replace(self, region=self.region.rays(), of_rays=True)
+        """The problem of the steepest direction that stays feasible for ever, and does not curve."""
+        region, quadratic = self.region.rays(), self.objective.quadratic
+        if quadratic is not None:
+            roots = np.sqrt(quadratic.diagonal())
+            flat = sparse.diags_array(1 / roots[roots > 0] ** 2) @ quadratic[np.flatnonzero(roots)]
+            region = region.with_rows(sparse.csr_array(flat), 0.0, 0.0)
+        return replace(self, region=region, objective=replace(self.objective, quadratic=None), of_rays=True)
 
     def feasibility(self) -> Self:
         """The same constraints with no objective."""

@@ -27,16 +27,20 @@ class Scale:
 
     costs: Floats
     smallest_side: float = 1.0
+    squares: Floats | float = 0.0
+    """The cost of each variable's square."""
 
     @cached_property
     def unit(self) -> float:
         """The geometric mean, but within 10⁶ of the largest, which HiGHS must be able to hold."""
-        sizes = self.costs[self.costs > 0] if self.costs.any() else np.ones(1)
+        sizes = self.costs + self.squares
+        sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
         return float(max(np.exp(np.log(sizes).mean()), 1e-6 * sizes.max()))
 
     def terms(self, x: Floats) -> float:
         """The size of the terms that add up to the function's value at `x`."""
-        return float((self.costs * np.abs(x)).sum())
+        sizes = np.abs(x)
+        return float(((self.costs + self.squares * sizes) * sizes).sum())
 
     def of_value(self, value: float, x: Floats) -> float:
         """What an error is relative to: the value, unless its terms cancel or vanish."""

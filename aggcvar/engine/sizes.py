@@ -152,10 +152,12 @@ class _Terms:
 
 
 def _terms(problem: Problem, trust: Floats | float) -> _Terms:
-    """The matrix, a row for each variable's bounds, and one for each loss's usual costs."""
+    """The matrix, a row for each variable's bounds, and one for each loss's usual costs or curvature."""
     matrix = problem.region.matrix
     height, width = matrix.shape
     costs = np.array([problem.scale.costs, *(risk.scale.costs for risk in problem.limits)])
+    if problem.objective.quadratic is not None:
+        costs = np.vstack([costs, np.sqrt(problem.scale.squares)])
     losses, priced = np.nonzero(costs)
     own = np.repeat(np.arange(height), np.diff(matrix.indptr))
     rows = np.concatenate([own, height + np.arange(width), height + width + losses])

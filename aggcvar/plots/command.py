@@ -10,12 +10,14 @@ from typing import Any
 from aggcvar.display.text import printable
 from aggcvar.distributions import as_distribution
 from aggcvar.errors import InputError
+from aggcvar.levels import as_option
 from aggcvar.options import Options
 from aggcvar.plots.call import Call
 from aggcvar.portfolio.options import PortfolioOptions
-from aggcvar.result import LimitResult, Result
+from aggcvar.result import LimitResult, Result, tails_of
 from aggcvar.table_reading import keywords_of
 
+_WEIGHTED = ("level", "tail")
 _ELSEWHERE = ("threads", "scheduler", "executor")
 """These say where a run took place, and change no figure."""
 
@@ -57,6 +59,8 @@ def shell_line(verb: str, file: str, flags: Mapping[str, Any]) -> str:
     words = ["aggcvar", verb, _quoted(_path(file))]
     for name, given in flags.items():
         flag = "--frontier" if name == "points" else "--" + name.replace("_", "-")
+        if name in _WEIGHTED and isinstance(given, Mapping):
+            given = [f"{key}:{weight}" for key, weight in given.items()]
         for value in given if isinstance(given, list) else [given]:
             if value is True:
                 words.append(flag)
@@ -74,7 +78,7 @@ def portfolio_flags(options: Mapping[str, Any]) -> dict[str, Any]:
 def _options_of(result: Result) -> dict[str, Any]:
     names = "distribution seed mean_weight relax method time_limit in_memory drop_missing"
     options = {name: getattr(result, name) for name in names.split()}
-    options |= {"tail": result.tail if result.scenarios else None, "gap": result.target_gap}
+    options |= {"tail": as_option(tails_of(result)) if result.scenarios else None, "gap": result.target_gap}
     options |= keywords_of(result.tables)
     if result.distribution == str(as_distribution(None)):
         del options["distribution"]
@@ -96,7 +100,7 @@ def _changed(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
 def _of_portfolio(keywords: dict[str, Any], points: dict[str, int]) -> str:
     returns, options = keywords.get("returns"), portfolio_flags(keywords) | points
     is_file = isinstance(returns, str | os.PathLike)
-    if is_file and all(map(_is_plain, options.values())):
+    if is_file and all(map(_is_written, options.items())):
         return shell_line("portfolio", str(returns), options)
     verb = "portfolio.frontier" if points else "portfolio.optimize"
     return _python(verb, [repr(str(returns)) if is_file else "returns"], options)
@@ -104,12 +108,16 @@ def _of_portfolio(keywords: dict[str, Any], points: dict[str, int]) -> str:
 
 def _python(verb: str, words: Sequence[str], options: Mapping[str, Any]) -> str:
     """An object that has no short text stands as a variable with its keyword's name."""
-    named = (f"{key}={repr(value) if _is_plain(value) else key}" for key, value in options.items())
+    named = (f"{key}={repr(value) if _is_written((key, value)) else key}" for key, value in options.items())
     return f"aggcvar.{verb}({', '.join([*words, *named])})"
 
 
 def _is_plain(value: Any) -> bool:
     return isinstance(value, str | Real)
+
+
+def _is_written(option: tuple[str, Any]) -> bool:
+    return option[0] in _WEIGHTED or _is_plain(option[1])
 
 
 def _is_stated(run: Result | LimitResult) -> bool:

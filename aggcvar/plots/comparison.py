@@ -95,7 +95,7 @@ def _instance(result: Result, given: dict[str, Any]) -> Instance:
     keywords["drop_missing"] = given.get("drop_missing", result.drop_missing)
     keywords |= keywords_of(result.tables) | {n: given[n] for n in TABLE_KEYWORDS if given.get(n)}
     probabilities, limits = keywords.pop("probabilities", None), keywords.pop("limits", None)
-    options = Options(tail=result.tail, **keywords)
+    options = Options(tail=result.tail, relax=result.relax, **keywords)
     return Instance.of(model, scenarios, options, probabilities, limits)
 
 

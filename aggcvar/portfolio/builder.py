@@ -7,6 +7,7 @@ from scipy import sparse
 
 from aggcvar.arrays import Floats, Indices
 from aggcvar.model import LinearProgram
+from aggcvar.quadratic import QuadraticProgram
 
 Term = tuple[Indices, Any]
 """Variables, and one coefficient for all of them or one for each."""
@@ -20,6 +21,11 @@ class ProgramBuilder:
         self._row_lower, self._row_upper = np.empty(0), np.empty(0)
         self._entries: list[tuple[Indices, Indices, Floats]] = []
 
+    @property
+    def size(self) -> int:
+        """The variables so far."""
+        return self._lower.size
+
     def variables(self, count: int, lower: Any, upper: Any, integer: bool = False) -> Indices:
         """Add `count` variables, and return their numbers."""
         first = self._lower.size
@@ -32,9 +38,9 @@ class ProgramBuilder:
         """Add one row that sums all the terms, and return its number."""
         return int(self._add(1, terms, low, high)[0])
 
-    def each(self, terms: list[Term], low: Any, high: Any) -> None:
-        """Add a row for each position in the terms, which are of one length."""
-        self._add(terms[0][0].size, terms, low, high)
+    def each(self, terms: list[Term], low: Any, high: Any) -> Indices:
+        """Add a row for each position in the terms, which are of one length. Return them."""
+        return self._add(terms[0][0].size, terms, low, high)
 
     def homogenise(self) -> Indices:
         """Turn to the variables ``y = κ·x`` for any ``κ ≥ 0``, and return κ (Charnes and Cooper).
@@ -58,12 +64,15 @@ class ProgramBuilder:
             self._entries.append((rows[block.row], block.col, block.data))
         return kappa
 
-    def maximising(self, terms: list[Term]) -> LinearProgram:
-        """Return the program with this objective. Its rows are named ``r0``, ``r1`` and so on."""
+    def maximising(self, terms: list[Term], penalty: sparse.csr_array | None = None) -> LinearProgram:
+        """Return the program with this objective, less ``½·xᵀ·penalty·x``, which is convex.
+
+        Its rows are named ``r0``, ``r1`` and so on.
+        """
         profits = np.zeros(self._lower.size)
         for variables, coefficients in terms:
             profits[variables] += coefficients
-        return LinearProgram._from_ranges(
+        model = LinearProgram._from_ranges(
             profits,
             self._matrix(),
             self._row_lower,
@@ -72,6 +81,7 @@ class ProgramBuilder:
             integrality=self._integer,
             maximize=True,
         )
+        return model if penalty is None else QuadraticProgram._of(model, -penalty, is_convex=True)
 
     def _add(self, count: int, terms: list[Term], low: Any, high: Any) -> Indices:
         rows = self._row_lower.size + np.arange(count)

@@ -11,6 +11,7 @@ from aggcvar.checks import require_function
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
+from aggcvar.portfolio.builder import Term
 from aggcvar.portfolio.mandate import Mandate
 from aggcvar.portfolio.market import Market
 from aggcvar.portfolio.options import PortfolioOptions
@@ -50,12 +51,17 @@ class Case:
         is_plain = scenarios is None and limit is None
         if is_plain:  # an LP, whose costs are the one scenario
             scenarios = Binding(Table(model.c[None]), np.arange(model.c.size))
-        options = Options(tail=self.options.tail_mass, **self.options.of_solve)
+        options = Options(tail=self.options.tails, **self.options.of_solve)
         return Session(
             Instance.of(model, scenarios, options, limits=limit),
             (lambda progress: callback(shown(progress))) if callback and shown else None,
             explains=is_plain,  # `out_of_reach` finds any other cause, in a portfolio's terms
         )
+
+    def penalised(self, program: Program, terms: list[Term], share: float = 1.0) -> LinearProgram:
+        """The model whose objective is `terms`, less the penalty as if they had this `share`."""
+        options = self.options
+        return program.maximising(terms, program.penalty((options.l2 or 0) / share, (options.variance_weight or 0) / share))
 
     def trades(self, weights: Floats) -> tuple[float | None, float]:
         """Return the turnover, if there are holdings, and its cost."""

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from aggcvar.causes import listed, with_sides
+from aggcvar.levels import LevelResult
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
 from aggcvar.portfolio.case import Case
 from aggcvar.portfolio.goals import Solved, least_cvar, most_return
 from aggcvar.portfolio.result import Portfolio
 from aggcvar.result import MESSAGES, UNDECIDED, Status
-from aggcvar.risk import cvar, var
+from aggcvar.risk import risk_of
 from aggcvar.scenarios.source import Binding
 from aggcvar.solver.instance import Instance
 from aggcvar.solver.session import Session
@@ -36,6 +37,7 @@ def report(case: Case, solved: Solved) -> Portfolio:
         "bound": solved.restate(result.bound),
         "gap": result.gap,
         "warning": result.warning,
+        "penalty": solved.penalty,
     }
     return _portfolio(case, result.status, _MESSAGES[result.status], **figures, **proof)
 
@@ -55,6 +57,7 @@ def _cause(solved: Solved) -> str | None:
             options.append(program.stated[each.name])
         elif each.kind == "bound" and (asset := program.asset_of(each.name)) is not None:
             bounds.append(with_sides(asset, each.at_least, each.at_most))
+    options = list(dict.fromkeys(options))
     options += [f"the bounds ({listed(bounds, 3)})"] * bool(bounds)
     moves = [
         replace(each, name=asset)
@@ -70,12 +73,15 @@ def measured(case: Case, solved: Solved) -> dict[str, Any]:
     """The weights of a solution, and those of their figures that are known."""
     assert solved.result.x is not None
     market, weights = case.market, solved.program.weights(solved.result.x)
-    figures, outcomes = _tail(case, solved), None
+    (figures, risks), outcomes = _tail(case, solved), None
     if market.distribution is None:
         outcomes = market.outcomes(weights)
-        losses, tail, masses = -outcomes, case.options.tail_mass, market.source.probabilities
-        figures["cvar"] = cvar(losses, tail=tail, probabilities=masses) + 0.0
-        figures["var"] = var(losses, tail=tail, probabilities=masses) + 0.0
+        losses, masses = -outcomes, market.source.probabilities
+        risks = [tuple(each + 0.0 for each in risk_of(losses, masses, tail)) for tail in case.options.tails]
+    if risks:
+        pairs = zip(case.options.tails.items(), risks, strict=True)
+        figures["levels"] = tuple(LevelResult.of(*weighted, *risk) for weighted, risk in pairs)
+        figures["cvar"], figures["var"] = risks[0]
     turnover, cost = case.trades(weights)
     net = market.expected(weights, outcomes) - cost
     return figures | {
@@ -86,25 +92,28 @@ def measured(case: Case, solved: Solved) -> dict[str, Any]:
     }
 
 
-def _tail(case: Case, solved: Solved) -> dict[str, Any]:
-    """The engine's figures, as losses of the returns alone."""
+def _tail(case: Case, solved: Solved) -> tuple[dict[str, Any], list[tuple[float, ...]]]:
+    """The engine's contributions, and each level's CVaR and VaR, as losses of the returns alone."""
     result, program, market = solved.result, solved.program, case.market
     assert result.x is not None
     columns, stretch = program.exposures, program.stretch(result.x)
     if not solved.on_scenarios:
         if result.status != "optimal":  # a run that was stopped must not go on to another pass
-            return {}
+            return {}, []
         at, columns = market.exposures(program.weights(result.x)), np.arange(columns.size)
         fixed = LinearProgram(np.zeros(at.size), bounds=np.column_stack([at, at]), maximize=True)
-        options = Options(tail=case.options.tail_mass, threads=case.options.threads)
+        options = Options(tail=case.options.tails, threads=case.options.threads)
         result = Session(Instance.of(fixed, Binding(market.source, columns), options)).solve()
-    if result.contributions is None or result.cvar is None or result.var is None:
-        return {}
+    if result.contributions is None or result.cvar is None:
+        return {}, []
     shares = 0.0 - result.contributions[columns] / stretch
-    total = float(shares.sum())
-    # Sure terms in the objective move CVaR and VaR alike.
-    threshold = total - (result.var - result.cvar) / stretch
-    return {"cvar": total, "var": threshold, "contributions": shares[market.held]}
+    total, first = float(shares.sum()), result.cvar
+    # Sure terms in the objective move every CVaR and VaR alike.
+    risks = [
+        tuple(total - (figure - first) / stretch for figure in (each.cvar, each.var) if figure is not None)
+        for each in result.levels
+    ]
+    return {"contributions": shares[market.held]}, risks
 
 
 def _portfolio(case: Case, status: Status, message: str, **figures: Any) -> Portfolio:

@@ -21,7 +21,7 @@ def simulated(history: Source, mean: Floats, options: PortfolioOptions) -> tuple
         size = parse_count(options.simulate)
     except InputError as error:
         raise InputError(f"simulate: {error}") from None
-    covariance = _covariance(history, mean)
+    covariance = covariance_of(history, mean, is_unbiased=True)
     law: Distribution
     if options.distribution == "student-t":
         df = options.df or _likeliest_df(history, mean, covariance)
@@ -31,14 +31,14 @@ def simulated(history: Source, mean: Floats, options: PortfolioOptions) -> tuple
     return law._bind(LinearProgram(mean), Draw(size, options.seed, 0, False)).source, name
 
 
-def _covariance(history: Source, mean: Floats) -> Floats:
-    """Unbiased: with equal probabilities, it divides by N − 1."""
+def covariance_of(history: Source, mean: Floats, is_unbiased: bool) -> Floats:
+    """With equal probabilities it divides by N, or by N − 1 to be unbiased."""
     total, repeats = np.zeros((history.width, history.width)), 0.0
     for span in history.spans():
         masses = history.masses(*span)
         centred = (history.read(*span) - mean) * np.sqrt(masses)[:, None]
         total += centred.T @ centred
-        repeats += float(masses @ masses)
+        repeats += float(masses @ masses) * is_unbiased
     if repeats > 1 - 1e-12:
         raise InputError(f"{history.label}: simulate needs two or more returns to fit to.")
     return total / (1 - repeats)

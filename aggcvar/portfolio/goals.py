@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aggcvar.limit import Limit
+from aggcvar.portfolio.builder import Term
 from aggcvar.portfolio.case import Case
 from aggcvar.portfolio.program import Program
 from aggcvar.result import Progress, Result
@@ -23,6 +24,12 @@ class Solved:
     """Whether the objective had the returns in it, so that the result has their tail."""
 
     @property
+    def penalty(self) -> float | None:
+        """What `l2` and `variance_weight` come to."""
+        curved = self.result.quadratic
+        return None if curved is None else abs(self.restate(curved))
+
+    @property
     def objective(self) -> float:
         assert self.result.objective is not None
         return self.restate(self.result.objective)
@@ -35,6 +42,12 @@ def as_loss(profit: float) -> float:
 def showing(restate: Restate) -> Callable[[Progress], Progress]:
     """Put an iteration's figures in the goal's own terms."""
     return lambda step: replace(step, objective=restate(step.objective), bound=restate(step.bound))
+
+
+def sure(case: Case, terms: list[Term]) -> list[Term]:
+    """Beside the returns, a sure profit is in every CVaR. These count once, whatever the weights."""
+    total = sum(case.options.tails.values())
+    return [(variables, values / total) for variables, values in terms]
 
 
 def least_cvar(case: Case, min_return: float | None) -> Solved:
@@ -68,12 +81,13 @@ def mean_cvar(case: Case) -> Solved:
         terms, scenarios = program.net_return(), None
         restate = float if options.goal == "return" else as_loss
     else:
-        terms, scenarios = list(program.costs), program.binding()
+        terms, scenarios = sure(case, program.costs), program.binding()
         restate = lambda profit: (1 - weight) * as_loss(profit)  # noqa: E731
     if 0 < weight < 1:
         # The engine's own mean is that of the scenarios, which the expected returns need not be.
         unit, mean = case.market.unit, program.variables(1, -np.inf, np.inf)
         program.total([*program.net_return(unit), (mean, -1.0)], 0.0, 0.0)
-        terms.append((mean, unit * weight / (1 - weight)))
-    result = case.session(program.maximising(terms), scenarios, limit, showing(restate)).solve()
+        terms += sure(case, [(mean, unit * weight / (1 - weight))])
+    model = case.penalised(program, terms, 1 - weight or 1.0)
+    result = case.session(model, scenarios, limit, showing(restate)).solve()
     return Solved(program, result, restate, scenarios is not None)

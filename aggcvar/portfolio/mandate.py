@@ -43,10 +43,21 @@ class Mandate:
                 f"costs cannot be negative, as that of {shorten(assets.names[at])} is."
             )
 
-        self.max_assets = None
+        self.max_assets, self.min_assets = None, options.min_assets
+        self.min_weight = options.min_weight or 0.0
+        if (self.min_assets or 0) > assets.size:
+            raise InputError(f"min_assets is {self.min_assets}, but there are {assets.size} assets.")
         if options.max_assets is not None and options.max_assets < assets.size:
             self.max_assets = options.max_assets
             self._check_count(options.max_assets)
+        if self.chooses_assets and not np.isfinite(self.extremes()).all():
+            name = "min_weight" if self.max_assets is None else "max_assets"
+            raise InputError(f"{name} needs weights of limited size: give bounds or max_leverage.")
+
+    @property
+    def chooses_assets(self) -> bool:
+        """Whether it matters which are held at all, which takes integer columns."""
+        return self.max_assets is not None or self.min_weight > 0
 
     def extremes(self) -> tuple[Floats, Floats]:
         """The bounds, tightened by what the budget and the leverage imply."""
@@ -63,10 +74,6 @@ class Mandate:
             raise InputError(
                 f"max_assets is {most}, but the bounds of {forced} assets exclude a weight of 0. "
                 "Bounds hold for every asset, held or not."
-            )
-        if not np.isfinite(self.extremes()).all():
-            raise InputError(
-                "max_assets needs weights of limited size: give bounds or max_leverage."
             )
 
 

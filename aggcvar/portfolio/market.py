@@ -90,6 +90,12 @@ class Market:
             return float(self.means @ self.exposures(weights))
         return float(np.average(outcomes, weights=self._history.probabilities))
 
+    def covariance(self) -> Floats:
+        """That of the scenarios, by their probabilities; or of the fit, if they are drawn."""
+        from aggcvar.portfolio.fit import covariance_of
+
+        return covariance_of(self._history, self._averages, is_unbiased=self.distribution is not None)
+
     @cached_property
     def _averages(self) -> Floats:
         source, total = self._history, np.zeros(self._history.width)

@@ -4,13 +4,15 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from functools import cached_property
+from itertools import product
 from numbers import Integral
 from typing import Any, Literal, Self
 
 from aggcvar.checks import real_number, refuse_unknown, require_between, truth
 from aggcvar.errors import InputError
+from aggcvar.levels import Levels, Tails, resolve_tails
 from aggcvar.options import Options
-from aggcvar.risk import resolve_tail
 from aggcvar.table_reading import GROUP, TableOptions
 
 Goal = Literal["cvar", "return", "mean_cvar", "ratio"]
@@ -18,6 +20,14 @@ Goal = Literal["cvar", "return", "mean_cvar", "ratio"]
 DISTRIBUTIONS = ("normal", "student-t")
 _OF_SOLVE = {each.name: each for each in fields(Options)}
 _PASSED_ON = ("method", "gap", "time_limit", "threads", "scheduler")
+_OFF_AT_ZERO = ("max_ratio", "l2", "variance_weight", "min_weight")
+_LINEAR_ONLY = {
+    "max_ratio": "a ratio has no place for a quadratic term",
+    **dict.fromkeys(
+        ["max_assets", "min_assets", "min_weight"],
+        "a quadratic term cannot stand beside a choice of assets",
+    ),
+}
 
 
 def _option(meaning: str, default: Any = None, form: str | None = None, **more: str) -> Any:
@@ -36,8 +46,8 @@ class PortfolioOptions(TableOptions):
     Those that hold a value per asset or scenario are checked once the returns are known.
     """
 
-    level: float | None = _as_in_solve("level")
-    tail: float | None = _as_in_solve("tail")
+    level: Levels = _as_in_solve("level")
+    tail: Levels = _as_in_solve("tail")
     min_return: float | None = _option("The least expected return, per period of the table.")
     max_cvar: float | None = _option("Find the most return with a CVaR of at most this loss.")
     mean_weight: float | None = _option("Minimise (1 − w)·CVaR − w·return, with this w.")
@@ -73,6 +83,10 @@ class PortfolioOptions(TableOptions):
     min_history: int | None = _option(
         "Leave out the assets with fewer values than this.", form="ROWS", group=GROUP
     )
+    l2: float = _option("Add this times the sum of the squared weights, which spreads them.", 0.0)
+    variance_weight: float = _option("Add this times the variance of the return.", 0.0)
+    min_assets: int | None = _option("Hold at least this many assets, each at min_weight or more.")
+    min_weight: float | None = _option("The least size of a position that is held at all.")
 
     @classmethod
     def of(cls, keywords: dict[str, Any]) -> Self:
@@ -87,10 +101,15 @@ class PortfolioOptions(TableOptions):
         self._check_values()
         self._check_combinations()
 
+    @cached_property
+    def tails(self) -> Tails:
+        """The weight of each tail's CVaR, however they were stated."""
+        return resolve_tails(self.level, self.tail)
+
     @property
     def tail_mass(self) -> float:
-        """The tail, however it was stated."""
-        return resolve_tail(self.level, self.tail)
+        """The first tail."""
+        return next(iter(self.tails))
 
     @property
     def of_solve(self) -> dict[str, Any]:
@@ -107,14 +126,15 @@ class PortfolioOptions(TableOptions):
 
     def _check_values(self) -> None:
         real_number(self.risk_free, "risk_free")
-        for name in ("min_return", "max_cvar", "max_leverage", "max_turnover", "df"):
+        sizes = "max_leverage", "max_turnover", "l2", "variance_weight", "min_weight"
+        for name in ("min_return", "max_cvar", "df", *sizes):
             if (value := getattr(self, name)) is not None:
                 real_number(value, name)
-                if value < 0 and name in ("max_leverage", "max_turnover"):
+                if value < 0 and name in sizes:
                     raise InputError(f"{name} cannot be negative, but is {value:g}.")
         for name in ("max_ratio", "prices", "drop_missing"):
             truth(getattr(self, name), name)
-        for name in ("max_assets", "min_history"):
+        for name in ("max_assets", "min_assets", "min_history"):
             if (count := getattr(self, name)) is not None:
                 require_between(count, name, Integral, 1, math.inf, "a whole number of at least 1")
         if self.distribution is not None and self.distribution not in DISTRIBUTIONS:
@@ -135,17 +155,26 @@ class PortfolioOptions(TableOptions):
         for name, needed, advice in (
             ("costs", "holdings", ", which are 0 for a start from cash"),
             ("max_turnover", "holdings", ", which are 0 for a start from cash"),
+            ("min_assets", "min_weight", ", since a weight next to 0 would else count as held"),
             ("distribution", "simulate", ", the number of scenarios to draw"),
         ):
             if self._has(name) and not self._has(needed):
                 raise InputError(f"{name} needs {needed}{advice}.")
+        for first, second in product(("l2", "variance_weight"), _LINEAR_ONLY):
+            if self._has(first) and self._has(second):
+                raise InputError(f"Give {first} or {second}, not both: {_LINEAR_ONLY[second]}.")
+        if self.max_cvar is not None and len(self.tails) > 1:
+            raise InputError("max_cvar caps one CVaR, so give one level with it.")
+        if (self.min_assets or 0) > (self.max_assets or math.inf):
+            raise InputError(f"min_assets is {self.min_assets}, but max_assets is {self.max_assets}.")
         if self.risk_free and not self.max_ratio:
             raise InputError("risk_free has a part only in max_ratio.")
         if self.df is not None and self.distribution != "student-t":
             raise InputError("df needs the distribution student-t.")
 
     def _has(self, name: str) -> bool:
-        return bool(self.max_ratio) if name == "max_ratio" else getattr(self, name) is not None
+        value = getattr(self, name)
+        return bool(value) if name in _OFF_AT_ZERO else value is not None
 
 
 def _with_labels(value: Any) -> Any:

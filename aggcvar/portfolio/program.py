@@ -6,6 +6,7 @@ The program maximises, so that the returns are its profits as they stand, with n
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from aggcvar.arrays import Floats, Indices
 from aggcvar.causes import with_sides
@@ -29,7 +30,8 @@ class Program(ProgramBuilder):
         super().__init__()
         self._market, self._mandate = market, mandate
         self._weights = self.variables(market.assets.size, mandate.lower, mandate.upper)
-        self._held: Indices | None = None
+        self._held: list[tuple[np.ndarray, Indices]] = []
+        """Sets of assets, each with the switches that say whether they are held that way."""
         self.stated: dict[str, str] = {}
         """By a row's name, the option that it stands for, in words. Other rows only define."""
         self.kappa: Indices | None = None
@@ -67,17 +69,42 @@ class Program(ProgramBuilder):
         return self.kappa
 
     def count_assets(self, stretch: float = 1.0) -> None:
-        """Apply `max_assets`, if there is one. No weight's variable is over `stretch` times it."""
-        if self._mandate.max_assets is None:
+        """Apply `max_assets`, `min_assets` and `min_weight`. κ is at most `stretch`."""
+        mandate, weights = self._mandate, self._weights
+        if not mandate.chooses_assets:
             return
-        lower, upper = (stretch * side for side in self._mandate.extremes())
-        weights = self._weights
-        held = self._held = self.variables(weights.size, 0.0, 1.0, integer=True)
+        lower, upper = (stretch * side for side in mandate.extremes())
         long, short = upper > 0, lower < 0
-        self.each([(weights[long], 1.0), (held[long], -upper[long])], -np.inf, 0.0)
-        self.each([(weights[short], 1.0), (held[short], -lower[short])], 0.0, np.inf)
-        most = self._mandate.max_assets
-        self._state(f"max_assets ({most}, each within its bounds)", [(held, 1.0)], -np.inf, most)
+        if mandate.min_weight:
+            longs, shorts = (self.variables(int(on.sum()), 0, 1, integer=True) for on in (long, short))
+            self._held = [(long, longs), (short, shorts)]
+            both = longs[short[long]], shorts[long[short]]
+            self.each([(both[0], 1.0), (both[1], 1.0)], -np.inf, 1.0)
+            self._require_size(weights[long], longs, 1.0, -lower[long].clip(max=0), stretch)
+            self._require_size(weights[short], shorts, -1.0, upper[short].clip(min=0), stretch)
+        else:
+            held = self.variables(weights.size, 0.0, 1.0, integer=True)
+            self._held, longs, shorts = [(np.ones(held.size, bool), held)], held[long], held[short]
+        self.each([(weights[long], 1.0), (longs, -upper[long])], -np.inf, 0.0)
+        self.each([(weights[short], 1.0), (shorts, -lower[short])], 0.0, np.inf)
+        count: list[Term] = [(switches, 1.0) for _, switches in self._held]
+        if (most := mandate.max_assets) is not None:
+            self._state(f"max_assets ({most}, each within its bounds)", count, -np.inf, most)
+        if (least := mandate.min_assets) is not None:
+            self._state(f"min_assets ({least})", count, least, np.inf)
+
+    def penalty(self, l2: float, variance_weight: float) -> sparse.csr_array | None:
+        """The `P` of the two terms, over all the variables so far."""
+        if not (l2 or variance_weight):
+            return None
+        rows, columns, values = self._weights, self._weights, np.full(self._weights.size, 2.0 * l2)
+        if variance_weight:
+            covariance, places = self._market.covariance(), self.exposures
+            rows, columns = np.append(rows, places.repeat(places.size)), np.append(columns, np.tile(places, places.size))
+            values = np.append(values, 2 * variance_weight * covariance)
+        matrix = sparse.csr_array((values, (rows, columns)), (self.size, self.size))
+        matrix.eliminate_zeros()
+        return matrix
 
     def asset_of(self, variable: str) -> str | None:
         """The asset whose weight the variable of this name is, if it is a weight."""
@@ -91,9 +118,26 @@ class Program(ProgramBuilder):
     def weights(self, x: Floats) -> Floats:
         """The weights of a solution, with rounding kept out of bounds and of assets not held."""
         weights = x[self._weights] / self.stretch(x)
-        if self._held is not None:
-            weights = weights * x[self._held]
+        if self._held:
+            is_held = np.zeros(weights.size, bool)
+            for assets, switches in self._held:
+                is_held[assets] |= x[switches] > 0.5
+            sizes = np.maximum(np.abs(weights), self._mandate.min_weight)
+            weights = np.copysign(sizes, weights) * is_held
         return weights.clip(self._mandate.lower, self._mandate.upper) + 0.0
+
+    def _require_size(
+        self, weights: Indices, switches: Indices, sign: float, reach: Floats, stretch: float
+    ) -> None:
+        """``sign·weight ≥ min_weight·κ`` if its switch is on. If not, it may be ``−reach``."""
+        least = self._mandate.min_weight
+        if self.kappa is None:
+            rows = self.each([(weights, sign), (switches, -least - reach)], -reach, np.inf)
+        else:
+            off = least * stretch + reach
+            terms: list[Term] = [(weights, sign), (switches, -off), (self.kappa, -least)]
+            rows = self.each(terms, -off, np.inf)
+        self.stated |= {f"r{row}": f"min_weight ({number(least)})" for row in rows.tolist()}
 
     def _add_exposures(self) -> Indices:
         benchmark, held = self._market.benchmark, self._market.held

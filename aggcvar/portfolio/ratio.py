@@ -38,7 +38,7 @@ def best_ratio(case: Case) -> Portfolio:
         return without_weights(case, boldest.result.status)
 
     stretch = 1.0
-    if case.mandate.max_assets is not None:
+    if case.mandate.chooses_assets:
         safest = least_cvar(case, options.risk_free)
         if safest.result.status != "optimal":
             return without_weights(case, safest.result.status)
@@ -46,7 +46,7 @@ def best_ratio(case: Case) -> Portfolio:
             return without_weights(case, "unbounded", _NO_RISK)
         # The best portfolio has at least the boldest's ratio and the safest's CVaR. That puts a
         # floor under its excess return, and so a ceiling on κ, which the integer columns need.
-        risk = measured(case, boldest)["cvar"]
+        risk = sum(each.weight * each.cvar for each in measured(case, boldest)["levels"])
         stretch = 1.01 * max(risk / safest.objective, 1.0)
     return _judged(case, _scaled(case, excess, stretch))
 

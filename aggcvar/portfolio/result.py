@@ -1,9 +1,10 @@
 """What `optimize` returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from aggcvar.display import markup, sections
+from aggcvar.levels import LevelResult
 from aggcvar.portfolio.options import Goal
 from aggcvar.result import Status, as_fields
 from aggcvar.table_reading import TableReading
@@ -52,11 +53,16 @@ class Portfolio:
     """Each asset's average loss in the tail. They sum to `cvar`, less a benchmark column's part."""
     tables: tuple[TableReading, ...] = field(default=(), repr=False)
     """One entry: what was read from the table, and what was set aside."""
+    levels: tuple[LevelResult, ...] = field(default=(), repr=False)
+    """Each CVaR of the goal. `tail`, `cvar`, `var` and `contributions` are the first's."""
+    penalty: float | None = None
+    """What `l2` and `variance_weight` come to. It is in `objective`, and in no other figure."""
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints: weights by name, and `None` for what is not finite."""
         data = as_fields(self)
         assets = data.pop("assets")
+        data["levels"] = [asdict(each) for each in self.levels]
         data["tables"] = [table.to_dict() for table in self.tables]
         for key in ("weights", "contributions"):
             if data[key] is not None:

@@ -8,9 +8,10 @@ import numpy as np
 
 from aggcvar.checks import check_points
 from aggcvar.errors import InputError
+from aggcvar.levels import Levels
 from aggcvar.portfolio.case import Callback, Case
 from aggcvar.portfolio.figures import out_of_reach, report, without_weights
-from aggcvar.portfolio.goals import Solved, as_loss, mean_cvar, most_return, showing
+from aggcvar.portfolio.goals import Solved, as_loss, mean_cvar, most_return, showing, sure
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.portfolio.ratio import best_ratio
 from aggcvar.portfolio.result import Portfolio
@@ -18,7 +19,7 @@ from aggcvar.result import SampleWarning
 
 
 def optimize(
-    returns: Any, level: float | None = None, *, callback: Callback | None = None, **options: Any
+    returns: Any, level: Levels = None, *, callback: Callback | None = None, **options: Any
 ) -> Portfolio:
     """Return the long-only, fully invested weights with the least CVaR, unless told otherwise.
 
@@ -26,13 +27,15 @@ def optimize(
     0.01 is a gain of 1%. CVaR is a loss, the mean of the worst ``tail = 1 − level``.
 
     - Goals: `min_return`; `max_cvar`, for the most return; `mean_weight`, to minimise
-      ``(1 − w)·CVaR − w·return``; `max_ratio`, with `risk_free`.
+      ``(1 − w)·CVaR − w·return``; `max_ratio`, with `risk_free`. `l2` adds that times ``Σw²``
+      to the goal, and `variance_weight` that times the variance. A dict of levels gives a weighted
+      sum of CVaRs.
     - Data: `prices`, `probabilities`, `expected_returns`, `drop_missing`; `benchmark`, a column's
       name or a series, or `benchmark_weights`; `simulate`, with `distribution`, `df` and `seed`.
     - Reading the table: `columns`, `drop_columns`, `label_column`, `missing`, `percent`, `sheet`
       and `min_history`. The result's `tables` says what was used and what was set aside.
-    - Weights: `bounds`, `budget`, `max_leverage`, `max_assets`, and `constraints` such as
-      ``[{"assets": ["A", "B"], "at_most": 0.4}]``.
+    - Weights: `bounds`, `budget`, `max_leverage`, `max_assets`, `min_assets`, `min_weight` (of an
+      asset that is held), and `constraints` such as ``[{"assets": ["A", "B"], "at_most": 0.4}]``.
     - Trading: `holdings`, `costs` and `max_turnover`.
     - As in `aggcvar.solve`: `tail`, `method`, `gap`, `time_limit`, `threads`, `scheduler` and
       `callback`.
@@ -60,7 +63,7 @@ def _best(case: Case) -> Portfolio:
 
 def frontier(
     returns: Any,
-    level: float | None = None,
+    level: Levels = None,
     *,
     points: int = 10,
     callback: Callback | None = None,
@@ -93,7 +96,7 @@ def _trace(case: Case, points: int) -> Iterator[Portfolio]:
     program = case.program()
     floor = program.require_return(-np.inf)
     program.count_assets()
-    model = program.maximising(program.costs)
+    model = case.penalised(program, sure(case, program.costs))
     session = case.session(model, program.binding(), shown=showing(as_loss))
     first = Solved(program, session.solve(), as_loss)
     safest = out_of_reach(case) if first.result.status == "infeasible" else report(case, first)

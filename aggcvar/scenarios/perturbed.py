@@ -10,10 +10,10 @@ import numpy as np
 
 from aggcvar.arrays import Floats, Indices, Rows
 from aggcvar.scenarios.fringe import Bounds, Fringe
-from aggcvar.scenarios.kernels import library
+from aggcvar.scenarios.kernels import library, product
 from aggcvar.scenarios.kernels.library import TILE
 from aggcvar.scenarios.multipliers import LINEAR, Multiplier
-from aggcvar.scenarios.source import Key, Scan, Source, Span, cut
+from aggcvar.scenarios.source import Ends, Key, Scan, Source, Span, cut, sift
 
 
 class PerturbedCosts(Source):
@@ -82,6 +82,18 @@ class PerturbedCosts(Source):
         self, start: int, stop: int, x: Floats, low: float, high: float, move: Floats
     ) -> Scan:
         return self._scan(start, stop - start, x, low, high, move)
+
+    def scan_each(
+        self, start: int, stop: int, x: Floats, windows: Sequence[Ends], used_only: bool
+    ) -> list[Scan]:
+        """Only the scenarios from the lowest window to the highest are drawn whole."""
+        lows, highs = zip(*windows, strict=True)
+        outer = self._scan(start, stop - start, x, min(lows), max(highs), used_only=used_only)
+        used = np.flatnonzero(x) if self._has_spikes and not used_only and len(outer.rows) else None
+        return [
+            Scan(outer.total, outer.above_mass + each.above_mass, outer.above_sum + each.above_sum, each.rows, each.masses)
+            for each in sift(outer.rows, outer.masses, product(outer.rows, x), used, windows)
+        ]
 
     def generate(self) -> None:
         """Draw every value once and keep none. Benchmarks measure solves against this."""

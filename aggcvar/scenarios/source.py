@@ -7,7 +7,7 @@ Every method is repeatable and safe to call from several threads, so a pass is a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -20,6 +20,8 @@ from aggcvar.scenarios import kernels
 from aggcvar.scenarios.fringe import Fringe
 
 Span = tuple[int, int]
+Ends = tuple[float, float]
+"""The lowest and the highest loss of a window."""
 
 CONSTANT = -1
 """In `Binding.columns`, the column that adds to the objective whatever the decision."""
@@ -111,11 +113,19 @@ class Source(ABC):
 
         A source may keep more: those so far from ordinary that a small move of `x` brings them in.
         """
-        return self._scan_rows(start, stop, x, low, high, with_outliers=True)
+        return Source.scan_each(self, start, stop, x, [(low, high)], used_only=False)[0]
 
     def scan_used(self, start: int, stop: int, x: Floats, low: float, high: float) -> Scan:
         """A `scan` that only has to evaluate `x`: columns where it is zero may be left at zero."""
-        return self._scan_rows(start, stop, x, low, high, with_outliers=False)
+        return Source.scan_each(self, start, stop, x, [(low, high)], used_only=True)[0]
+
+    def scan_each(
+        self, start: int, stop: int, x: Floats, windows: Sequence[Ends], used_only: bool
+    ) -> list[Scan]:
+        """A `scan` or a `scan_used` for each window, from one reading of the scenarios."""
+        rows, masses = self.read(start, stop), self.masses(start, stop)
+        losses = self._checked_losses(rows, start, x)
+        return sift(rows, masses, losses, None if used_only else np.flatnonzero(x), windows)
 
     def scan_fringed(
         self, start: int, stop: int, x: Floats, low: float, high: float, move: Floats
@@ -141,20 +151,6 @@ class Source(ABC):
         """Name one cell, both counted from 0, for an error message."""
         return f"{self.label}[{scenario}, {column}]"
 
-    def _scan_rows(
-        self, start: int, stop: int, x: Floats, low: float, high: float, with_outliers: bool
-    ) -> Scan:
-        rows, masses = self.read(start, stop), self.masses(start, stop)
-        losses = self._checked_losses(rows, start, x)
-        in_band = (losses >= low) & (losses <= high)
-        if with_outliers and -np.inf < low < high < np.inf:
-            in_band |= within_reach(losses, kernels.radii(rows, np.flatnonzero(x)), low, high)
-        above = np.flatnonzero((losses > high) & ~in_band)
-        band = np.flatnonzero(in_band & (masses > 0))
-        sums = kernels.group_sums(rows, masses, above, np.zeros_like(above), 1)
-        total = float(np.einsum("i,i", losses, masses))
-        return Scan(total, float(masses[above].sum()), sums[0], rows[band], masses[band])
-
     def _checked_losses(self, rows: Rows, start: int, x: Floats) -> Floats:
         # 0 × NaN and 0 × inf are NaN, so the product checks every cell at no cost.
         losses = kernels.product(rows, x)
@@ -171,6 +167,23 @@ class Binding:
     source: Source
     columns: np.ndarray
     """For each column of the source, the variable whose cost it holds, or `CONSTANT`."""
+
+
+def sift(
+    rows: Rows, masses: Floats, losses: Floats, used: Indices | None, windows: Sequence[Ends]
+) -> list[Scan]:
+    """Sort rows by each window. Given the `used` columns, it stretches for outliers in those."""
+    total, radii, scans = float(np.einsum("i,i", losses, masses)), None, []
+    for low, high in windows:
+        in_band = (losses >= low) & (losses <= high)
+        if used is not None and -np.inf < low < high < np.inf:
+            radii = kernels.radii(rows, used) if radii is None else radii
+            in_band |= within_reach(losses, radii, low, high)
+        above = np.flatnonzero((losses > high) & ~in_band)
+        band = np.flatnonzero(in_band & (masses > 0))
+        sums = kernels.group_sums(rows, masses, above, np.zeros_like(above), 1)
+        scans.append(Scan(total, float(masses[above].sum()), sums[0], rows[band], masses[band]))
+    return scans
 
 
 def within_reach(losses: Floats, radii: Floats, low: float, high: float) -> np.ndarray:

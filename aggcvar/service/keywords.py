@@ -3,6 +3,7 @@
 from dataclasses import fields
 from typing import Any, get_args, get_type_hints
 
+from aggcvar.levels import Levels
 from aggcvar.limit import Limit
 from aggcvar.options import Options
 from aggcvar.portfolio.options import PortfolioOptions
@@ -24,7 +25,9 @@ def _declared(options: type) -> dict[str, Schema]:
     for each in fields(options):
         kinds = get_args(hints[each.name]) or [hints[each.name]]
         types = [_TYPES[kind] for kind in kinds if kind in _TYPES]
-        if each.name in _TEXT or (types and "string" not in types):
+        if hints[each.name] == Levels:
+            schemas[each.name] = {"type": ["number", "object"]}
+        elif each.name in _TEXT or (types and "string" not in types):
             schemas[each.name] = {"type": types} if types else {}
         elif each.name in TABLE_KEYWORDS:  # these name a part of an upload, and never a path
             schemas[each.name] = {"type": ["string", "number", "array"]}

@@ -25,6 +25,7 @@ _TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "number": ((int, float), "a number"),
     "string": ((str,), "text"),
     "array": ((list,), "a list"),
+    "object": ((dict,), "an object"),
 }
 
 

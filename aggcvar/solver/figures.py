@@ -17,8 +17,10 @@ from aggcvar.engine.executor import Threads
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Risk
+from aggcvar.levels import LevelResult
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
+from aggcvar.quadratic import quadratic_term
 from aggcvar.result import LimitResult, Result
 from aggcvar.solver.instance import Instance
 from aggcvar.solver.losses import readings
@@ -34,6 +36,7 @@ def as_result(instance: Instance, outcome: Outcome, found: Fields, threads: Thre
     model, options, own = instance.model, instance.options, instance.own
     figures: Fields = dict.fromkeys(_FIGURES.split()) | found
     by_limit = figures.pop("limits", [{}] * len(instance.limits))
+    by_level = figures.pop("levels", {})
     fitted = [own if options.mean_weight < 1 else None, *instance.limited]
     return Result(
         status=outcome.status,
@@ -74,6 +77,11 @@ def as_result(instance: Instance, outcome: Outcome, found: Fields, threads: Thre
         in_memory=bool(options.in_memory),
         drop_missing=bool(options.drop_missing),
         tables=readings(instance.losses),
+        levels=tuple(
+            LevelResult.of(tail, weight, *by_level.get(tail, (None, None)))
+            for tail, weight in (options.tails.items() if own else ())
+        ),
+        quadratic=None if figures["x"] is None else quadratic_term(model, figures["x"]),
         warning=thin_tail(model, figures["x"], filter(None, fitted)),
     )
 
@@ -89,7 +97,7 @@ def of_decision(
 ) -> Fields:
     """Of a solve that has an optimum, or may have. `own` is the risk of the objective's loss."""
     model, signs = instance.model, [stated.loss.sign for stated in instance.limited]
-    figures = _of_objective(model, problem, outcome, own, threads)
+    figures = _of_objective(instance, problem, outcome, own, threads)
     return figures | {"limits": _of_limits(model, problem, outcome, signs)}
 
 
@@ -109,8 +117,9 @@ def of_conflict(instance: Instance, problem: Problem, why: Explanation) -> Field
 
 
 def _of_objective(
-    model: LinearProgram, problem: Problem, outcome: Outcome, own: Risk | None, threads: Threads
+    instance: Instance, problem: Problem, outcome: Outcome, own: Risk | None, threads: Threads
 ) -> Fields:
+    model, tails = instance.model, instance.options.tails
     best, (height, width), sign = outcome.best, model.matrix.shape, -1.0 if model.maximize else 1.0
     objective = math.inf if best is None else best.objective
     figures: Fields = {
@@ -126,14 +135,18 @@ def _of_objective(
         return figures
 
     with suppress(Stop):
-        point = best.point
-        if problem.objective.terms:
-            profile = best.profiles[0]
-        else:  # With all the weight on the mean, this loss took no part in the solve.
-            profile = exact_profile(own.source, own.amounts(point), own.tail, threads)
-        var, cvar = profile.risk(own.tail)
-        for name, value in {"cvar": cvar, "var": var, "mean": profile.mean}.items():
-            figures[name] = sign * (own.offset(point) + value + own.constant) + 0.0
+        point, profiles = best.point, best.profiles
+        if not problem.objective.terms:  # With all the weight on the mean, it took no part.
+            profiles = [exact_profile(own.source, own.amounts(point), t, threads) for t in tails]
+        profile, offset = profiles[0], own.offset(point)
+
+        def stated(value: float) -> float:
+            return sign * (offset + value + own.constant) + 0.0
+
+        pairs = zip(tails, profiles, strict=False)
+        figures["levels"] = {t: tuple(map(stated, each.risk(t)[::-1])) for t, each in pairs}
+        figures["cvar"], figures["var"] = figures["levels"][own.tail]
+        figures["mean"] = stated(profile.mean)
         scenario = with_tail_mean(own.source, profile, own.tail, threads).tail_mean
         assert scenario is not None
         shares = sign * own.costs(scenario) * point.x + 0.0

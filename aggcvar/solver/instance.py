@@ -14,6 +14,7 @@ from aggcvar.io.models import read_model
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram, read_bounds
 from aggcvar.options import Options
+from aggcvar.quadratic import require_solvable
 from aggcvar.solver.binding import bind
 from aggcvar.solver.losses import Stated, state_losses
 from aggcvar.table_reading import keywords_of
@@ -40,6 +41,7 @@ class Instance:
     ) -> Self:
         """Read the model and any tables. Nothing is drawn yet."""
         model = model if isinstance(model, LinearProgram) else read_model(model)
+        require_solvable(model, options.relax)
         limits = as_limits(limits)
         own, limited = state_losses(model, scenarios, probabilities, limits, options)
         return cls(model, options, limits, (*filter(None, [own]), *limited))

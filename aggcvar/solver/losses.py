@@ -43,7 +43,8 @@ def state_losses(
     own = None
     if scenarios is not None or not limits:
         binding = bind(model, scenarios, probabilities, options)
-        loss = Loss(binding, options.tail_mass, -1.0 if model.maximize else 1.0, is_own=True)
+        sign = -1.0 if model.maximize else 1.0
+        loss = Loss(binding, options.tail_mass, sign, is_own=True, weights=options.tails)
         own = Stated(loss, *describe(scenarios, options), _reading(binding))
     elif probabilities is not None:
         raise InputError("probabilities were given without scenarios; a Limit takes its own.")
@@ -86,7 +87,7 @@ def _of_limit(
             raise InputError("probabilities and distribution need scenarios of the limit's own.")
         for name in limit.table_keywords:
             raise InputError(f"{name} needs a table of the limit's own.")
-        return replace(own, loss=replace(own.loss, tail=limit.tail_mass), reading=None)
+        return replace(own, loss=replace(own.loss, tail=limit.tail_mass, weights=None), reading=None)
 
     distribution = limit.distribution
     if distribution is None and is_count(given):

@@ -20,7 +20,7 @@ and the true one, so at this ratio the sample flatters by about a tenth of CVaR 
 def thin_tail(model: LinearProgram, x: Floats | None, losses: Iterable[Stated]) -> str | None:
     """Return a warning about the first of `losses` whose tail is too thin, if there is one."""
     for stated in losses if x is not None else ():
-        source, tail = stated.loss.binding.source, stated.loss.tail
+        source, tail = stated.loss.binding.source, min(stated.loss.tails)
         masses = source.probabilities
         held = tail * (source.size if masses is None else 1 / np.einsum("i,i", masses, masses))
         if held >= PER_VARIABLE * (source.width + 1):  # the usual case, which costs nothing

@@ -9,6 +9,7 @@ from aggcvar.arrays import Floats, Indices, Rows
 from aggcvar.engine.clock import Clock, Stop
 from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE, Estimate, Validation
+from aggcvar.quadratic import quadratic_term
 from aggcvar.result import Result
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.source import Binding, Source, Span
@@ -162,12 +163,13 @@ def _score(
             by_fold = [Exposure.of(instance.model, stated.loss, x) for x in fits]
             held_out = _HeldOut(by_fold, stated.size in dealt)
             exposure = Exposure(held_out, np.ones(1), 0.0, stated.loss.sign)
-            found.append(Intervals(exposure, [stated.loss.tail], 1 - CONFIDENCE, threads))
+            found.append(Intervals(exposure, [*stated.loss.tails], 1 - CONFIDENCE, threads))
+        curved = float(np.mean([quadratic_term(instance.model, x) or 0.0 for x in fits]))
         if instance.has_objective:
-            objective = found[0].cvar(result.tail, result.mean_weight)
+            objective = found[0].objective(instance.options.tails, result.mean_weight, curved)
         else:
             mean = float(instance.model.c @ np.mean(fits, axis=0)) + instance.model.constant
-            objective = Estimate(mean, None, None)
+            objective = Estimate(mean + curved, None, None)
         pairs = zip(found[instance.has_objective :], instance.limits, strict=True)
         limits = tuple(intervals.limit(limit) for intervals, limit in pairs)
     doubt = next((each.doubt for each in found if each.doubt), None)

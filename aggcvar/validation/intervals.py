@@ -11,6 +11,7 @@ from aggcvar.arrays import Floats
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.formulation import Loss
 from aggcvar.estimates import Estimate, LimitEstimate
+from aggcvar.levels import Tails
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.scenarios.source import CONSTANT, Source
@@ -67,18 +68,34 @@ class Intervals:
         sweep = self._sweep
         return self._average(sweep.mean, sweep.whole.about(sweep.mean), 1.0, "the mean")
 
-    def cvar(self, tail: float, mean_weight: float = 0.0) -> Estimate:
-        """Of ``w·mean + (1 − w)·CVaR``: the mean of ``t + w·(L − t) + (1 − w)·(L − t)⁺/tail``.
+    def cvar(self, tail: float) -> Estimate:
+        return self.objective({tail: 1.0})
 
-        That is least where ``t`` is VaR, so an error in VaR is of second order.
+    def objective(self, tails: Tails, mean_weight: float = 0.0, added: float = 0.0) -> Estimate:
+        """Of ``w·mean + (1 − w)·Σ weight·CVaR``, plus what is `added`.
+
+        Each CVaR is the mean of ``t + (L − t)⁺/tail``, which is least where ``t`` is VaR, so an error
+        in VaR is of second order. The whole is the mean of a function that is linear between VaRs.
         """
-        if tail == 1 or mean_weight == 1:
-            return self.mean()
-        excess = self._sweep.excess(tail)
-        below = self._sweep.whole.about(excess.origin) - excess.sums
-        powers, slope = np.arange(below.size), mean_weight + (1 - mean_weight) / tail
-        sums = mean_weight**powers * below + slope**powers * excess.sums
-        return self._average(excess.origin, sums, tail, f"CVaR at tail {tail:g}")
+        sweep, total = self._sweep, mean_weight + (1 - mean_weight) * sum(tails.values())
+        kinks = sorted((t for t in tails if t < 1 and mean_weight < 1), reverse=True)
+        powers, slope = np.arange(sweep.whole.sums.size), mean_weight + (1 - mean_weight) * tails.get(1.0, 0.0)
+        if not kinks:
+            found = self._average(sweep.mean, sweep.whole.about(sweep.mean), 1.0, "the mean")
+        else:
+            excesses = [sweep.excess(tail) for tail in kinks]
+            shares = [(1 - mean_weight) * tails[tail] for tail in kinks]
+            start, height = excesses[0].origin, 0.0
+            sums = (slope / total) ** powers * (sweep.whole.about(start) - excesses[0].sums)
+            for k, excess in enumerate(excesses):
+                height += slope / total * (excess.origin - excesses[max(k - 1, 0)].origin)
+                slope += shares[k] / kinks[k]
+                beyond = excesses[k + 1].about(excess.origin) if excesses[k + 1 :] else 0.0
+                sums += shifted((slope / total) ** powers * (excess.sums - beyond), height)
+            start += sum(w * (e.origin - start) for w, e in zip(shares, excesses, strict=True)) / total
+            found = self._average(start, sums, kinks[-1], f"CVaR at tail {kinks[-1]:g}")
+        low, high = (None if end is None else total * end + added for end in (found.low, found.high))
+        return Estimate(total * found.value + added, low, high)
 
     def var(self, tail: float) -> Estimate:
         """Between two order statistics, which holds for any distribution."""

@@ -89,12 +89,12 @@ class _Scores:
         losses = instance.losses
         exposures = [Exposure.of(instance.model, stated.loss, result.x) for stated in losses]
         found = [
-            Intervals(exposure, [stated.loss.tail], error, threads)
+            Intervals(exposure, [*stated.loss.tails], error, threads)
             for exposure, stated in zip(exposures, losses, strict=True)
         ]
         self.objective, deviation = Estimate(*[result.objective] * 3), 0.0
         if instance.has_objective:
-            self.objective = found[0].cvar(result.tail, result.mean_weight)
+            self.objective = found[0].objective(instance.options.tails, result.mean_weight, result.quadratic or 0.0)
             deviation = found[0].deviation
         # Where the decision is to do nothing, the costs alone say what counts as rounding.
         least = 1e-6 * float(np.abs(instance.model.c).mean()) or 1e-6
@@ -120,22 +120,23 @@ def _objective(instance: Instance, result: Result, threads: Threads) -> float:
     assert result.objective is not None
     if instance.own is None:
         return result.objective
-    assert result.var is not None
-    exposure = Exposure.of(instance.model, instance.own.loss, result.x)
-    threshold = exposure.sign * result.var - exposure.offset
-    mean, excess = np.sum(
-        list(threads.map(partial(_sums, exposure, threshold), exposure.source)), 0
-    )
-    weight = 1.0 if result.tail == 1 else result.mean_weight
-    loss = weight * mean + (1 - weight) * (threshold + excess / result.tail)
-    return exposure.sign * (exposure.offset + float(loss))
+    exposure, weight = Exposure.of(instance.model, instance.own.loss, result.x), result.mean_weight
+    thresholds = [exposure.sign * (each.var or 0.0) - exposure.offset for each in result.levels]
+    sums = threads.map(partial(_sums, exposure, thresholds), exposure.source)
+    mean, *excesses = np.sum(list(sums), 0).tolist()
+    loss = weight * (exposure.offset + mean)
+    for level, threshold, excess in zip(result.levels, thresholds, excesses, strict=True):
+        cvar = mean if level.tail == 1 else threshold + excess / level.tail
+        loss += (1 - weight) * level.weight * (exposure.offset + cvar)
+    return exposure.sign * loss + (result.quadratic or 0.0)
 
 
-def _sums(exposure: Exposure, threshold: float, start: int, stop: int) -> tuple[float, float]:
+def _sums(exposure: Exposure, thresholds: Sequence[float], start: int, stop: int) -> list[float]:
+    """The loss, and its excess over each threshold."""
     source = exposure.source
-    losses = source.losses(start, stop, exposure.amounts)
-    total, mass, above = selection.totals(losses, source.masses(start, stop), threshold)
-    return total, above - mass * threshold
+    losses, masses = source.losses(start, stop, exposure.amounts), source.masses(start, stop)
+    totals = [(t, *selection.totals(losses, masses, t)) for t in thresholds]
+    return [totals[0][1], *(above - mass * t for t, _, mass, above in totals)]
 
 
 def _loosened(

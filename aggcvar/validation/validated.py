@@ -40,7 +40,7 @@ def solve_validated(
         accuracy = float(options.accuracy or DEFAULT_ACCURACY)
         plain = plain.but(gap=min(options.gap, accuracy / 10))  # a solve's gap adds to the bound
         tails = [limit.tail_mass for limit in limits if limit.scenarios is None]
-        size, tally = first_size(min([options.tail_mass, *tails])), Tally(callback, clock)
+        size, tally = first_size(min([*options.tails, *tails])), Tally(callback, clock)
         instance = Instance.of(model, size, plain, probabilities, limits)
         session = Session(instance, callback and tally, executor)
         clock.start(options.time_limit)

@@ -5,6 +5,7 @@ import traceback
 import warnings
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from perf.report import print_table
 from perf.statuses.judge import Verdict, judge
@@ -13,11 +14,11 @@ from perf.statuses.problems import TEXTBOOK_SIZE
 _COLUMNS = ["problems", "optimal", "infeasible", "unbounded", "stalled or out of time", "false"]
 
 
-def _judged(seed: int, time_limit: float) -> Verdict:
+def _judged(seed: int, time_limit: float, is_rich: bool) -> Verdict:
     """A crash is a fault like any other, and must not end a run of hours."""
     warnings.simplefilter("error", RuntimeWarning)
     try:
-        return judge(seed, time_limit)
+        return judge(seed, time_limit, is_rich)
     except Exception:
         return Verdict(seed, "", 0, False, "", ("", ""), [traceback.format_exc(limit=-3)])
 
@@ -28,11 +29,13 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--processes", type=int, default=2)
     parser.add_argument("--time-limit", type=float, default=60.0)
+    parser.add_argument("--rich", action="store_true", help="with levels and quadratic terms")
     flags = parser.parse_args()
     seeds = range(flags.first_seed, flags.first_seed + flags.problems)
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     with ProcessPoolExecutor(flags.processes) as pool:
-        for found in pool.map(_judged, seeds, [flags.time_limit] * len(seeds), chunksize=10):
+        task = partial(_judged, time_limit=flags.time_limit, is_rich=flags.rich)
+        for found in pool.map(task, seeds, chunksize=10):
             if found.seed % 1000 == 999:
                 print(f"Up to seed {found.seed}", flush=True)
             if found.faults or found.has_stalled:

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from unittest.mock import patch
 
 import numpy as np
 
 from aggcvar import Result
+from aggcvar.engine.masters import choice
 from perf.statuses.problems import (
     TEXTBOOK_SIZE,
     Case,
     Twin,
     changed,
     cvar_of,
+    enriched,
     random_case,
     random_twin,
 )
@@ -36,14 +39,20 @@ class Verdict:
         return any(status not in _PROVEN for status in self.statuses)
 
 
-def judge(seed: int, time_limit: float = 60.0) -> Verdict:
-    """Solve the problem of this seed, and its twin."""
+def judge(seed: int, time_limit: float = 60.0, is_rich: bool = False) -> Verdict:
+    """Solve the problem of this seed, and its twin.
+
+    If it `is_rich`, it may have more levels and a quadratic term, and half of the time it goes to
+    the interior master first, as only a wide problem would.
+    """
     rng = np.random.default_rng(seed)
     case = random_case(rng)
+    case = enriched(rng, case) if is_rich else case
     twin, is_small = random_twin(rng, case), case.size <= TEXTBOOK_SIZE
     method = str(rng.choice(["band", "band", "partition", "full"][: 4 if is_small else 3]))
     same = Twin(case, np.ones(case.model.c.size), 1.0, np.ones(len(case.caps)), np.inf)
-    plain, scaled = (each.case.solve(method=method, time_limit=time_limit) for each in (same, twin))
+    with patch.object(choice, "_WIDE", -1 if is_rich and seed % 2 else choice._WIDE):
+        plain, scaled = (each.case.solve(method=method, time_limit=time_limit) for each in (same, twin))
     references = [case.reference()] if is_small else []
     faults = [
         f"plain: {fault}"
@@ -93,7 +102,8 @@ def _faults(case: Case, twin: Twin, result: Result, others: list[Answer]) -> Ite
     yield from _breaches(case, x)
     assert result.objective is not None
     assert result.bound is not None
-    constant = twin.case.model.constant
+    share = 1 + (1 - case.mean_weight) * (sum(case.tails.values()) - 1)
+    constant = share * twin.case.model.constant
     claimed, bound = (
         sign * (each - constant) / twin.unit for each in (result.objective, result.bound)
     )
@@ -127,10 +137,12 @@ def _gain(case: Case, twin: Twin, result: Result, x: np.ndarray) -> float:
 def _objective(case: Case, x: np.ndarray) -> float:
     """As a loss."""
     sign, loss = -1.0 if case.model.maximize else 1.0, case.loss
+    curved = 0.0 if case.quadratic is None else float(x @ case.quadratic @ x) / 2
     if loss is None:
-        return sign * float(case.model.c @ x)
-    risk, mean = cvar_of(loss, sign * x), cvar_of(loss._replace(tail=1.0), sign * x)
-    return case.mean_weight * mean + (1 - case.mean_weight) * risk
+        return sign * float(case.model.c @ x) + curved
+    risk = sum(w * cvar_of(loss._replace(tail=tail), sign * x) for tail, w in case.tails.items())
+    mean = cvar_of(loss._replace(tail=1.0), sign * x)
+    return case.mean_weight * mean + (1 - case.mean_weight) * risk + curved
 
 
 def _breaches(case: Case, x: np.ndarray) -> Iterator[str]:
@@ -199,7 +211,7 @@ def _ray_faults(case: Case, twin: Twin, result: Result) -> Iterator[str]:
     for each in result.runaway:
         ray[int(each.name[1:])] = each.rate
     ray *= twin.columns
-    if not ray.any() or _objective(case, ray) >= 0:
+    if not ray.any() or _objective(case, 1e4 * ray / np.abs(ray).max()) >= 0:
         yield "the objective does not improve as the named variables move"
     else:
         yield from _breaches(_cone(case), ray / np.abs(ray).max())
@@ -212,6 +224,7 @@ def _at_far_bounds(case: Case, twin: Twin, result: Result) -> Iterator[str]:
     elif (
         result.status == "optimal"
         and result.x is not None
+        and case.quadratic is None
         and all((cap.at_most or 0.0) < 1e3 for cap in case.caps)
     ):
         x, ray = result.x * twin.columns, _cone(case).reference().x

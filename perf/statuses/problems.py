@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import sparse
 
 import aggcvar
-from aggcvar import Limit, LinearProgram, Result
+from aggcvar import Limit, LinearProgram, QuadraticProgram, Result
 from perf.textbook import Answer, Cap, solve_textbook
 
 TEXTBOOK_SIZE = 600
@@ -30,6 +31,14 @@ class Case:
     """Of the last cap: slack, tight, exact, or out of reach."""
     has_big_m: bool = False
     """Whether the first rows are ``x ≤ M·y``, with an `M` that any larger one could replace."""
+    levels: dict[float, float] | None = None
+    """The weight of each tail, in place of the loss's own."""
+    quadratic: np.ndarray | None = None
+    """Positive semidefinite, and a loss whatever the model's sense."""
+
+    @property
+    def tails(self) -> dict[float, float]:
+        return self.levels or {self.loss.tail if self.loss else 1.0: 1.0}
 
     @property
     def size(self) -> int:
@@ -41,21 +50,30 @@ class Case:
             for each in self.caps
         ]
         if self.loss is not None:
-            options |= {"tail": self.loss.tail, "probabilities": self.loss.probabilities}
+            options |= {"tail": self.levels or self.loss.tail, "probabilities": self.loss.probabilities}
         scenarios = self.loss and self.loss.losses
         options |= {"mean_weight": self.mean_weight, "limits": limits, "threads": 1}
+        model = self.model
+        if self.quadratic is not None:
+            matrix = sparse.csr_array(-self.quadratic if model.maximize else self.quadratic)
+            model = QuadraticProgram._of(model, matrix)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "tail .* averages the worst")  # which is meant
-            return aggcvar.Solver(self.model, scenarios, **options).solve()
+            return aggcvar.Solver(model, scenarios, **options).solve()
 
     def reference(self) -> Answer:
         """The textbook's answer or, for a large sample, the solver's own to a far closer gap."""
-        if self.size > TEXTBOOK_SIZE:
+        if self.size > TEXTBOOK_SIZE or (self.levels and self.model.integrality.any()):
             found = self.solve(gap=1e-9, time_limit=20)
             return Answer(found.status, found.objective, found.x)
+        if self.levels or self.quadratic is not None:
+            from perf.conic import solve_conic
+
+            goal = self.loss, self.tails, self.mean_weight
+            return solve_conic(self.model, *goal, self.caps, self.quadratic)
         losses, tail, _, masses = self.loss or (None, 1.0, None, None)
-        goal = losses, tail, masses, self.mean_weight
-        return solve_textbook(self.model, *goal, self.caps, nodes=20_000, seconds=20)
+        risk = losses, tail, masses, self.mean_weight
+        return solve_textbook(self.model, *risk, self.caps, nodes=20_000, seconds=20)
 
     def least(self, cap: Cap) -> "Case":
         """The problem of the least CVaR of another loss, within the same limits."""
@@ -106,6 +124,20 @@ def random_case(rng: Generator) -> Case:
         ]
         means = np.abs(model.c) if maker is _knapsack else rng.normal(0.2, 0.5, model.c.size)
         case = _capped(rng, case, sample(means * is_random), str(rng.choice(kinds)))
+    return case
+
+
+def enriched(rng: Generator, case: Case) -> Case:
+    """Give most problems more levels, a quadratic term, or both."""
+    if case.loss is not None and rng.random() < 0.5:
+        tails = [case.loss.tail, *rng.choice([0.003, 0.02, 0.2, 0.5, 1.0], rng.integers(1, 4))]
+        case = replace(case, levels={float(tail): 10 ** rng.uniform(-2, 0.5) for tail in tails})
+    if not case.model.integrality.any() and rng.random() < 0.65:
+        width = case.model.c.size
+        factor = rng.normal(size=(rng.integers(1, width + 2), width))
+        factor = np.diag(factor[0]) if rng.random() < 0.3 else factor
+        factor *= rng.random(width) < rng.choice([0.5, 1, 1])
+        case = replace(case, quadratic=factor.T @ factor * 10 ** rng.uniform(-3, 1.5))
     return case
 
 
@@ -271,4 +303,6 @@ def random_twin(rng: Generator, case: Case) -> Twin:
         cap._replace(losses=size * cap.losses * columns, at_most=size * cap.at_most)
         for cap, size in zip(case.caps, cap_units, strict=True)
     )
+    if case.quadratic is not None:
+        case = replace(case, quadratic=unit * case.quadratic * np.outer(columns, columns))
     return Twin(replace(case, model=twin, loss=loss, caps=caps), columns, unit, cap_units, far)

@@ -12,6 +12,7 @@ from aggcvar.cli.flags import (
     argument,
     flag,
     option_flags,
+    read_levels,
     read_sample,
     sense,
 )
@@ -40,13 +41,15 @@ def evaluate(
         flag("--scenario-file", "FILE", "Another table, or a .toml distribution to draw from."),
     ] = None,
     level: Annotated[
-        list[float] | None,
+        list[str] | None,
         flag(
-            "--level", "LEVEL", "Of VaR and CVaR; 0.9, 0.95 and 0.99 by default. May be repeated."
+            "--level",
+            "LEVEL[:WEIGHT]",
+            "Of VaR and CVaR; 0.9, 0.95 and 0.99 by default. May be repeated.",
         ),
     ] = None,
     tail: Annotated[
-        list[float] | None, flag("--tail", "TAIL", "1 − level. May be repeated.")
+        list[str] | None, flag("--tail", "TAIL[:WEIGHT]", "1 − level. May be repeated.")
     ] = None,
     limit_texts: Annotated[
         list[str] | None,
@@ -69,7 +72,7 @@ def evaluate(
         count = "1e6"
     scenarios, options["distribution"] = read_sample(count, scenario_file, options["distribution"])
     check_files([model, decision, scenarios, options["distribution"]], limits, output)
-    options |= {"tail": tail or None, "seed": seed, "limits": limits or None}
+    options |= {"tail": read_levels("tail", tail) or None, "seed": seed, "limits": limits or None}
     program = model if stated is None else aggcvar.read_model(model, maximize=stated)
-    found = aggcvar.evaluate(program, decision, scenarios, level or None, **options)
+    found = aggcvar.evaluate(program, decision, scenarios, read_levels("level", level) or None, **options)
     deliver(found, summarise_evaluation(found), json, output)

@@ -7,7 +7,7 @@ import numpy as np
 from rich.text import Text
 
 import aggcvar.portfolio
-from aggcvar.cli.flags import Json, Output, Points, Verbose, argument, flag_name, option_flags
+from aggcvar.cli.flags import Json, Output, Points, Verbose, argument, flag_name, option_flags, settle_levels
 from aggcvar.cli.layout import curve, largest, table
 from aggcvar.cli.output import check_files, deliver
 from aggcvar.cli.progress import watching
@@ -43,6 +43,7 @@ def portfolio(
     """
     from aggcvar.cli.portfolio_flags import READERS
 
+    settle_levels(options)
     texts = {name: options[name] for name in READERS if options[name] is not None}
     inputs = check_files([returns, *texts.values()], (), output)
     report = command = None

@@ -16,6 +16,7 @@ from aggcvar.cli.flags import (
     option_flags,
     read_sample,
     sense,
+    settle_levels,
 )
 from aggcvar.cli.limits import parse_limit
 from aggcvar.cli.output import check_files, deliver
@@ -76,6 +77,7 @@ def solve(
     **options: Any,
 ) -> None:
     """Find the decision whose worst outcomes are best: the least CVaR of the model's cost."""
+    settle_levels(options)
     stated = sense(maximize, minimize)
     limits = [parse_limit(text) for text in limit_texts or ()]
     scenarios = None
@@ -123,9 +125,10 @@ def _refuse_idle_flags(limits: Sequence[Limit], options: dict[str, Any]) -> None
     """With a plain linear objective, these flags would seem to reach the limits, and not do so."""
     for name in ("level", "tail"):
         if options[name] is not None:
+            shown = "..." if isinstance(options[name], dict) else f"{options[name]:g}"
             raise InputError(
                 f"--{name} belongs to the objective, which has no scenarios. "
-                f"Put {name}={options[name]:g} in the --limit."
+                f"Put {name}={shown} in the --limit."
             )
     drawn = any(isinstance(each.scenarios, int) and not each.distribution for each in limits)
     if options["distribution"] is not None and not drawn:

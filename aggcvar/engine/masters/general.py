@@ -91,7 +91,7 @@ class GeneralMaster(Master):
         CVaR scales with `x`, so its slope along a direction is its value there. The steepest ray
         is thus the optimum of the same master over the directions that no side stops.
         """
-        master = type(self)(self.problem.rays(), self._clock, self.gap)
+        master = self._ray_master()
         master.cuts = list(self.cuts)
         while True:
             steepest = master.solve(blocks)
@@ -101,6 +101,9 @@ class GeneralMaster(Master):
                 return replace(steepest, bound=-math.inf, duals=None)
             if not master.tighten():
                 return None
+
+    def _ray_master(self) -> "GeneralMaster":
+        return type(self)(self.problem.rays(), self._clock, self.gap)
 
     def _set_care(self, care: int) -> None:
         if care != self._care:

@@ -16,7 +16,7 @@ from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
 from aggcvar.scenarios import kernels
 
-_STRETCH = 64.0
+STRETCH = 64.0
 """Multiplies the objective inside HiGHS, which keeps small blocks above its tolerances."""
 
 _ELASTIC_PRICE = 1e3
@@ -78,9 +78,7 @@ class PrimalMaster(GeneralMaster):
         basis = self._highs.basis() if old and old.height == form.height else None
         if self._loaded is not self.cuts:
             self._loaded, self._idle = self.cuts, self._idle[:0]
-        costs = form.costs() * (_STRETCH / self.problem.scale.unit)
-        costs[form.width] = _ELASTIC_PRICE * _STRETCH
-        self._highs.load_lp(costs, form.region(self.cuts))
+        self._highs.load_lp(self._costs(form), form.region(self.cuts))
         if old and basis and self._last:
             self._highs.start_from(*self._carry_basis(old, form, self._last, *basis))
         if self._care == 0:
@@ -88,6 +86,11 @@ class PrimalMaster(GeneralMaster):
             self._highs.set(presolve="on" if form.starts[-1] - form.starts[0] < 100 else "off")
         self._form = form
         return form
+
+    def _costs(self, form: PrimalForm) -> Floats:
+        costs = form.costs() * (STRETCH / self.problem.scale.unit)
+        costs[form.width] = _ELASTIC_PRICE * STRETCH
+        return costs
 
     def _drop_idle_cuts(self, form: PrimalForm) -> None:
         """Their rows are basic, so the basis stays whole. It pays only for many at once."""
@@ -156,35 +159,51 @@ class PrimalMaster(GeneralMaster):
         return allowances
 
     def _read(self, blocks: Sequence[Blocks | None]) -> Solution:
-        problem, form, region = self.problem, self._form, self.problem.region
+        form, found = self._form, self._highs.model.getSolution()
         assert form is not None
-        found, first = self._highs.model.getSolution(), form.width + 1
-        values = np.array(found.col_value)
-        duals = np.array(found.row_dual) * (problem.scale.unit / _STRETCH)
-        point = Point(region.tidy(values[: form.width]), problem.of_rays)
-        pulls = -duals[form.height :].clip(max=0.0)
-        cuts, freedom = self._aggregate(form, pulls)
-
-        prices = np.zeros(len(blocks))
-        for k, _ in cuts:
-            is_term = k < problem.first_limit
-            prices[k] = problem.objective.terms[k].weight if is_term else pulls[k] / form.units[k]
-
-        has_blocks = np.diff(form.starts) > 0
-        thresholds = np.full(len(blocks), np.nan)
-        thresholds[has_blocks] = values[first + form.starts[:-1][has_blocks]]
         if self._idle.size:
             is_slack = np.array(found.row_value[-self._idle.size :]) < -1e-7
             self._idle = (self._idle + 1) * is_slack
-        duals, thresholds = duals[: form.height], thresholds * form.units
-        self._last = replace(
-            Solution.of(problem, point, cuts, prices, duals, thresholds, freedom),
-            value=float((form.costs() * values).sum() - (prices * self._margins).sum()),
+        duals = np.array(found.row_dual) * (self.problem.scale.unit / STRETCH)
+        return self._accept(form, self._translate(form, np.array(found.col_value), duals))
+
+    def _translate(
+        self,
+        form: PrimalForm,
+        values: Floats,
+        duals: Floats,
+        anchor: Floats | None = None,
+        binds: np.ndarray | None = None,
+    ) -> Solution:
+        """From the form's columns and rows. Only an interior-point method says what `binds`."""
+        problem, first = self.problem, form.width + 1
+        point = Point(problem.region.tidy(values[: form.width]), problem.of_rays)
+        pulls = -duals[form.height :].clip(max=0.0)
+        cuts, freedom = self._aggregate(form, pulls)
+        if binds is not None:  # Each row past the model's either has a column to itself, or a kink.
+            added = binds[1, form.height : duals.size].sum() - (~binds[0, duals.size + first :]).sum()
+            freedom = max(int(added), 0)
+
+        prices = np.zeros(len(problem.risks))
+        for k, _ in cuts:
+            is_term = k < problem.first_limit
+            prices[k] = problem.objective.terms[k].weight if is_term else pulls[k] / form.units[k]
+        has_blocks = np.diff(form.starts) > 0
+        thresholds = np.full(prices.size, np.nan)
+        thresholds[has_blocks] = values[first + form.starts[:-1][has_blocks]]
+        value = (form.costs() * values).sum() + problem.objective.curved(point.x)
+        priced = cuts, prices, duals[: form.height], thresholds * form.units
+        return replace(
+            Solution.of(problem, point, *priced, freedom, anchor),
+            value=float(value - (prices * self._margins).sum()),
             slack=values[form.width] * form.units,
         )
-        if not (problem.of_rays or self._is_cramped):
-            self._set_margins(self._last)
-        return self._last
+
+    def _accept(self, form: PrimalForm, solution: Solution) -> Solution:
+        self._last, self.freedom = solution, solution.freedom
+        if not (self.problem.of_rays or self._is_cramped):
+            self._set_margins(form, solution)
+        return solution
 
     def _aggregate(self, form: PrimalForm, pulls: Floats) -> tuple[list[Cut], int]:
         """Average each risk's blocks and cuts by their duals, and count `Solution.freedom`."""
@@ -205,14 +224,13 @@ class PrimalMaster(GeneralMaster):
             sums[k] = sums.get(k, 0.0) + scenario * (pull / totals[k])
         return [Cut(*each) for each in sums.items()], max(tight - self.problem.first_limit, 0)
 
-    def _set_margins(self, solution: Solution) -> None:
+    def _set_margins(self, form: PrimalForm, solution: Solution) -> None:
         """Aim a little inside each limit that binds, at a cost of under half the gap.
 
         A master's `x` nears a limit from outside. With a margin it gets in, and much sooner.
         The bound is for the limits as given.
         """
-        assert self._form is not None
-        rooms, prices = self._form.rooms, solution.prices
+        rooms, prices = form.rooms, solution.prices
         binds = (rooms < np.inf) & (prices > 0)
         value = self.problem.objective.least_size(solution.value)
         budget = 0.45 * self.gap * value / max(int(binds.sum()), 1)

@@ -8,11 +8,13 @@ from operator import eq
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from aggcvar.arrays import Floats, Indices
 from aggcvar.io.models.document import LineError, quoted
 from aggcvar.io.models.words import Names, Words, first, first_times
 from aggcvar.model import INFINITY, LinearProgram
+from aggcvar.quadratic import QuadraticProgram
 
 MOST_REMARKS = 10
 _STATEMENT = np.dtype([("index", np.int32), ("line", np.int32), ("value", float)])
@@ -64,6 +66,8 @@ class Builder:
         self.integers, self.binaries = Statements(), Statements()
         self.entries, self.indices = array("d"), array("i")
         """The matrix: by columns in MPS, and by rows in LP."""
+        self.squares: list[tuple[Indices, Indices, Indices, Floats]] = []
+        """Two columns, a line, and what that adds to both entries of the quadratic term's `P`."""
         self.maximize, self.constant = False, 0.0
         self.is_sense_lost = False
         """Whether the writer is one that leaves the sense out, and the costs as they are."""
@@ -96,6 +100,10 @@ class Builder:
         self.entries.frombytes(values.tobytes())
         self.indices.frombytes(indices.astype(np.int32).tobytes())
 
+    def add_squares(self, left: Indices, right: Indices, lines: Indices, values: Floats) -> None:
+        _require_finite(values, lines, "quadratic coefficient")
+        self.squares.append((left, right, lines, values))
+
     def close(self, line: int) -> list[str]:
         """Return the columns' names, and free the index of them, which is as large again."""
         if not self.columns:
@@ -111,6 +119,15 @@ class Builder:
         column that lacks what it was given. In a writer's file that takes a later edit, which is
         less likely, and so gets only a warning.
         """
+        is_squared = np.zeros(len(names), bool)
+        for left, right, _, _ in self.squares:
+            is_squared[left] = is_squared[right] = True
+        for column in unused[is_squared[unused]][:20]:
+            others = (names[other] for other in np.flatnonzero(~is_squared)[:10_000])
+            if meant := _misspelt(names[column], others):
+                cause = f"the column {quoted(names[column])} is only in the quadratic term."
+                self.remark(self.lines[column], f"{cause} Did you mean {meant!r}?")
+        unused = unused[~is_squared[unused]]
         for column in unused[:20]:
             has_all = np.ones(len(names), bool)
             for stated in (self.lower, self.upper, self.integers):
@@ -132,7 +149,7 @@ class Builder:
         self, names: list[str], matrix: Any, sides: tuple[Floats, Floats], row_names: list[str]
     ) -> LinearProgram:
         size = len(names)
-        return LinearProgram._from_ranges(
+        model = LinearProgram._from_ranges(
             np.bincount(self.costs["index"], self.costs["value"], size),
             matrix,
             *sides,
@@ -143,6 +160,10 @@ class Builder:
             maximize=self.maximize,
             constant=self.constant + 0.0,  # not −0
         )
+        if not self.squares:
+            return model
+        left, right, _, values = map(np.concatenate, zip(*self.squares, strict=True))
+        return with_triangle(model, sparse.coo_array((values, (left, right)), (size, size)))
 
     def _bounds(self, names: list[str]) -> Floats:
         """A bound may narrow a binary column. Solvers disagree on one that widens it."""
@@ -160,6 +181,13 @@ class Builder:
             raise LineError(self.binaries["line"][at], cause)
         bounds[binary] = narrowed
         return bounds
+
+
+def with_triangle(model: LinearProgram, triangle: Any) -> LinearProgram:
+    """Add the quadratic term that has one of each two entries off its diagonal in `triangle`."""
+    matrix = sparse.csr_array(triangle + triangle.T - sparse.diags_array(triangle.diagonal()))
+    matrix.eliminate_zeros()
+    return QuadraticProgram._of(model, matrix) if matrix.nnz else model
 
 
 def as_sides(values: Floats) -> Floats:

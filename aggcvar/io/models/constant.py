@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from aggcvar.model import LinearProgram
+from aggcvar.quadratic import QuadraticProgram
 
 _NAME = r"ONE_VAR_CONSTANT|constant|obj(?:ective)?_?(?:const|constant|offset)|constobj"
 _PYOMO_COLUMN, _PYOMO_ROW = "ONE_VAR_CONSTANT", "c_e_ONE_VAR_CONSTANT"
@@ -43,6 +44,10 @@ def _substitute(model: LinearProgram, one: int) -> None:
         value = 1.0
     if not is_fixed:
         return
+    if isinstance(model, QuadraticProgram):
+        slopes, others = model.P[[one]].toarray().ravel(), np.delete(np.arange(model.c.size), one)
+        slopes[one] /= 2
+        model.c, model.P = model.c + slopes * value, model.P[others][:, others]
     model.constant += float(model.c[one] * value)
     for field in ("c", "lower", "upper", "integrality"):
         setattr(model, field, np.delete(getattr(model, field), one))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from aggcvar.errors import InputError
+from aggcvar.io.models.builder import with_triangle
 from aggcvar.io.models.document import quoted, unsupported
 from aggcvar.model import LinearProgram
 
@@ -21,8 +22,6 @@ def from_highs(highs: highspy.Highs) -> LinearProgram:
 
 
 def _copied(highs: highspy.Highs) -> LinearProgram:
-    if highs.getHessianNumNz():
-        raise InputError(unsupported("a quadratic objective"))
     if highs.getNumLinearObjectives():
         raise InputError(unsupported("multiple objectives"))
     lp = highs.getLp()
@@ -30,7 +29,7 @@ def _copied(highs: highspy.Highs) -> LinearProgram:
     for name, kind in zip(names, kinds, strict=False):
         if kind in _SEMI:
             raise InputError(unsupported(f"a semi-continuous column, {quoted(name)}"))
-    return LinearProgram._from_ranges(
+    model = LinearProgram._from_ranges(
         lp.col_cost_,
         _matrix(lp),
         lp.row_lower_,
@@ -42,6 +41,12 @@ def _copied(highs: highspy.Highs) -> LinearProgram:
         maximize=lp.sense_ == highspy.ObjSense.kMaximize,
         constant=lp.offset_ + 0.0,  # not −0
     )
+    if not highs.getHessianNumNz():
+        return model
+    hessian, shape = highs.getModel().hessian_, (lp.num_col_, lp.num_col_)
+    starts = np.pad(hessian.start_, (0, lp.num_col_ - hessian.dim_), "edge")
+    arrays = np.array(hessian.value_, float), np.array(hessian.index_, np.int32), starts
+    return with_triangle(model, sparse.tril(sparse.csc_array(arrays, shape)))
 
 
 def _filled(names: list[str], count: int, prefix: str) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from aggcvar.io.models.builder import Builder
 from aggcvar.io.models.document import BLOCK, Document, LineError, line_at, quoted, unsupported
+from aggcvar.io.models.lp_quadratic import Brackets
 from aggcvar.io.models.lp_sections import Sections
 from aggcvar.io.models.lp_tokens import HYPHENATED, SPACED, STRICT, parts
 from aggcvar.model import LinearProgram
@@ -105,7 +106,7 @@ def _attempt(document: Document, rule: str, is_signed: bool) -> tuple[Sections, 
         for line, text in document.blocks():
             scanner.scan(line, text)
         if scanner.sections.section != "end":
-            scanner.sections.flush()
+            scanner.flush()
             raise LineError(document.last_line, "expected End, on a line of its own.")
     except LineError as fault:
         if fault.line >= document.last_line and scanner.sections.section != "end":
@@ -120,6 +121,7 @@ class _Scanner:
 
     def __init__(self, rule: str, indent: int | None) -> None:
         self.sections = Sections(rule)
+        self.brackets = Brackets(self.sections.builder, rule, self._pass_on)
         self._indent, self._is_exact = indent, indent is not None
         self._header, self._has_objective = "", False
 
@@ -135,6 +137,10 @@ class _Scanner:
                     self._begin(line + 1, header)
                     line, start = line + 1, header.end() + text.startswith(":", header.end())
         self._feed(line, text[start:])
+
+    def flush(self) -> None:
+        self.brackets.finish()
+        self.sections.flush()
 
     def _may_be_header(self, header: re.Match[str]) -> bool:
         """A column or a row may have a keyword for its name."""
@@ -164,7 +170,7 @@ class _Scanner:
         sections, self._header = self.sections, header[0].strip()
         if sections.section == "end":
             raise LineError(line, f"{quoted(self._header)} follows End, and would be ignored.")
-        sections.flush()
+        self.flush()
         sections.section = str(header.lastgroup)
         if self._indent is None:
             self._indent = len(header[1])
@@ -193,10 +199,15 @@ class _Scanner:
             )
         elif not section:
             raise LineError(start, f"expected Minimize or Maximize, found {quoted(word[0])}.")
+        elif section == "objective":
+            self.brackets.take(line, text)
         else:
-            for piece in _pieces(text):
-                self.sections.feed(line, piece)
-                line += piece.count("\n")
+            self._pass_on(line, text)
+
+    def _pass_on(self, line: int, text: str) -> None:
+        for piece in _pieces(text) if text.strip() else ():
+            self.sections.feed(line, piece)
+            line += piece.count("\n")
 
     def _check_note(self, line: int, text: str) -> None:
         """A note may follow End, but no more of the model."""

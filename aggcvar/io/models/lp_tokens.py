@@ -19,7 +19,7 @@ NAME, LABEL, SIGN, NUMBER, SIGNED, RELATION, FREE = b"vlsnNrf"
 _RELATIONS = {"<=": -1, "=<": -1, "<": -1, "=": 0, "==": 0, ">=": 1, "=>": 1, ">": 1}
 
 _DIGITS = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)"
-_NUMBER = rf"{_DIGITS}(?:[eE][+-]?[0-9]++)?+"
+NUMERAL = rf"{_DIGITS}(?:[eE][+-]?[0-9]++)?+"
 _LETTER = r"[^\s+\-*^<>=:\[\]]"
 _INDEX = r"\[(?:[^\s\[\]]++|\[[^\s\[\]]*+\])*+\]|\([^\s()]*+\)"
 _START = r"(?![,;/]|\.?[0-9])[^\s+\-*^<>=:\[\]−–—≤≥]"
@@ -28,11 +28,12 @@ _PART = rf"[^\s+\-*^<>=:\[\](−–—≤≥]++|{_INDEX}|\("
 # What a name may be, from the format's own rule to that of writers that print any name as it is.
 STRICT = rf"(?!\([^\s)]{{0,255}}+(?!\))){_START}(?:{_PART})*+(?<!;)"
 HYPHENATED = rf"{STRICT}(?:-(?:{_PART})++)*+(?<!;)"
-SPACED = rf"(?!{_NUMBER}(?![^\s*<>=+-])){_LETTER}(?:[^\s<>=\[\]-]++|->?|{_INDEX})*+(?<!:)"
+SPACED = rf"(?!{NUMERAL}(?![^\s*<>=+-])){_LETTER}(?:[^\s<>=\[\]-]++|->?|{_INDEX})*+(?<!:)"
 
 _JOINED = re.compile(rf"\n(?![A-Za-z_][\w.#,]*+(?:\([\w.,]*+\))?\n|{STRICT}\n)(.+)")
 _D_EXPONENT = re.compile(rf"(?<!{_LETTER})({_DIGITS})([dD])([+-]?)([0-9]++)(?!{_LETTER})")
 _NO_SQUARES = re.compile(r"(?<![^\s+:-])(?:[+-] *+)?\[ *+\](?: *+/ *+2\b)?")
+_PRODUCT = unsupported("a quadratic constraint, or a product outside the objective's [ ] / 2")
 _KINDS = np.full(256, NAME, np.uint8)
 for _initials, _kind in ((b"0123456789.", NUMBER), (b"+-", SIGNED), (b"<>=", RELATION)):
     _KINDS[list(_initials)] = _kind
@@ -48,7 +49,7 @@ class Lexer:
         self._builder, self._name = builder, re.compile(name)
         label = rf"(?<!\S)(?:[^\s:\[]++|{_INDEX})++:" + (r"(?!\S)" if name == SPACED else "")
         times = rf"\*(?<=[0-9. ]\*)(?= *+{_START})"
-        self._token = re.compile(rf"({label}|{name}|{_NUMBER}|[<>=]++|[+\n]|-(?!>)|{times})|\S")
+        self._token = re.compile(rf"({label}|{name}|{NUMERAL}|[<>=]++|[+\n]|-(?!>)|{times})|\S")
         self._is_tight = False
 
     def tokens(self, line: int, text: str, has_bounds: bool) -> np.ndarray:
@@ -124,8 +125,8 @@ class Lexer:
             raise LineError(line_at(line, text, at), _cause(text, at))
         spaced = " ".join(tokens)
         if " *" in spaced:  # which may stand between a coefficient and its column
-            for product in re.finditer(rf"(?<!\S)(?!{_NUMBER} )\S++ \*", f"? {spaced}"):
-                cause = unsupported("a quadratic objective or constraint")
+            for product in re.finditer(rf"(?<!\S)(?!{NUMERAL} )\S++ \*", f"? {spaced}"):
+                cause = _PRODUCT
                 raise LineError(line_at(line, spaced, product.end() - 2), cause)
         return spaced.replace(" *", "")
 
@@ -158,7 +159,7 @@ class Lexer:
 
 def parts(name: str) -> list[str]:
     """The columns that the format's own rule finds in what a looser rule took for one name."""
-    return [part for part in re.findall(rf"\A[^:\[]++:|{_NUMBER}|({STRICT})", name) if part]
+    return [part for part in re.findall(rf"\A[^:\[]++:|{NUMERAL}|({STRICT})", name) if part]
 
 
 def _senses(words: list[str]) -> list[float]:
@@ -176,7 +177,7 @@ def _cause(text: str, at: int) -> str:
     if after.startswith("->"):
         return unsupported("indicator constraints")
     if re.match(r"\^|\[[^\[\]*^]*+[*^]", after):
-        return unsupported("a quadratic objective or constraint")
+        return _PRODUCT
     if after.split()[0].endswith(";"):
         return f"{quoted(word)} ends in a semicolon, as in lp_solve's format. CPLEX's has none."
     advice = {

@@ -9,7 +9,7 @@ import numpy as np
 from aggcvar.errors import did_you_mean
 from aggcvar.io.models.builder import Builder
 from aggcvar.io.models.document import BLOCK, Document, LineError, line_at, quoted, unsupported
-from aggcvar.io.models.mps_sections import BOUNDS, Cards, Sections, is_number
+from aggcvar.io.models.mps_sections import BOUNDS, SQUARES, Cards, Sections, is_number
 from aggcvar.io.models.words import Words
 from aggcvar.model import LinearProgram
 
@@ -17,11 +17,10 @@ Split = Callable[[str], list[str]]
 
 _SETTINGS = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME")
 _WIDTHS = {"ROWS": (2,), "COLUMNS": (3, 5), "RHS": (3, 5), "RANGES": (3, 5), "BOUNDS": (3, 4)}
+_WIDTHS |= dict.fromkeys(SQUARES, (3, 5))
 """How many fields a line has, when it leaves none out."""
 
 _UNSUPPORTED = {
-    **dict.fromkeys(["QUADOBJ", "QMATRIX"], "a quadratic objective"),
-    "QSECTION": "a quadratic objective or constraint",
     "QCMATRIX": "a quadratic constraint",
     "CSECTION": "a conic constraint",
     **dict.fromkeys(["SOS", "SETS"], "special ordered sets (SOS)"),
@@ -147,6 +146,8 @@ class _Scanner:
         elif self._is_header(fields, text):
             self._flush()
             self.section = fields[0].upper()
+            if self.section == "QSECTION" and not self.sections.is_objective(fields[1:]):
+                self.section = "QCMATRIX"
             if self.section in _SETTINGS[1:] and fields[1:]:
                 self.sections.read_setting(self.section, line, " ".join(fields[1:]))
         elif self.section in _SETTINGS[1:]:
@@ -165,7 +166,7 @@ class _Scanner:
             return word == "NAME" and self.section in _SETTINGS
         if word == "CSECTION":
             return len(fields) in (1, 4)
-        if len(fields) == 2 and word in _WIDTHS:  # a header with its set's name, or a short line
+        if len(fields) == 2 and word in _WIDTHS and word not in SQUARES:  # a header with its set's name, or a short line
             is_entry = text[0].isspace() and self.sections.names_a_row(fields)
             return word != self.section and not is_entry
         return len(fields) == 1 or (len(fields) == 2 and not self.sections.names_a_row(fields[:1]))
@@ -195,6 +196,11 @@ class _Scanner:
             return fields[:2]
         if self.section == "BOUNDS":
             return self._bound(fields)
+        if self.section in SQUARES:
+            fields = fields[:3] if fields[3:] and fields[3].startswith("$") else fields
+            if len(fields) not in (3, 5):
+                raise _incomplete("two columns and a value", fields)
+            return fields
         if "$" in text:
             fields = self._uncommented(fields)
         is_row = self.sections.names_a_row

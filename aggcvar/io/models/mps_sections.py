@@ -13,6 +13,7 @@ from aggcvar.arrays import Floats, Indices
 from aggcvar.errors import did_you_mean
 from aggcvar.io.models.builder import Builder, Statements, as_sides, is_a_slip, repeats
 from aggcvar.io.models.document import LineError, quoted, unsupported
+from aggcvar.io.models.mps_quadratic import settle_squares
 from aggcvar.io.models.words import NUMBER, Names, Words, first, numbers
 from aggcvar.model import LinearProgram
 
@@ -28,6 +29,8 @@ BOUNDS: dict[str, tuple[float | str | None, float | str | None]] = {
     "PL": ("keep", inf),
     "BV": ("keep", "keep"),
 }
+SQUARES = ("QUADOBJ", "QSECTION", "QMATRIX")
+"""The sections of a quadratic objective. The last gives both triangles, and the others one."""
 _SENSE = re.compile(r"(min|max)(imi[sz]e|imum)?", re.IGNORECASE)
 _STATED_SENSE = re.compile(r"\*\s*SENSE\s*:\s*(min|max)", re.IGNORECASE)
 _MARKER = np.uint64(int.from_bytes(b"'MARKER'", "little"))
@@ -72,9 +75,14 @@ class Sections:
         self._in_markers = False
         self._marked, self._sides, self._ranges = Statements(), Statements(), Statements()
         self._sets: dict[str, set[str]] = {}
+        self._squares_in = ""
 
     def names_a_row(self, fields: list[str]) -> bool:
         return any(map(self._rows.__contains__, fields))
+
+    def is_objective(self, fields: list[str]) -> bool:
+        """Whether a header's `fields` name no other row."""
+        return all(self._rows.get(name, -1) in (-1, self._objective_row()) for name in fields)
 
     def has_set(self, cards: Cards) -> np.ndarray:
         """Which lines of BOUNDS plainly have a type, a set and a column."""
@@ -107,6 +115,8 @@ class Sections:
             self._read_columns(cards)
         elif section == "BOUNDS":
             self._read_bounds(cards)
+        elif section in SQUARES:
+            self._read_squares(section, cards)
         else:
             self._read_sides(section, cards)
 
@@ -128,6 +138,8 @@ class Sections:
                 raise LineError(line, f"{cause} Keep one.")
         builder.check_unused(names, np.arange(self._declared, len(names)), writer is not None)
         self._settle_bounds(names)
+        if builder.squares:
+            settle_squares(builder, names, self._squares_in)
         if "RHS" not in self._sets and names[self._declared - 1].upper() in ("RHS", "RHS1"):
             cause = "is read as a column. If these are right-hand sides, put a line RHS above them."
             name = quoted(names[self._declared - 1])
@@ -237,6 +249,15 @@ class Sections:
             raise LineError(lines[at], f"{row} cannot have {values[at]} as its RHS.")
         self._sides.add(rows, lines, values)
 
+    def _read_squares(self, section: str, cards: Cards) -> None:
+        if self._squares_in not in ("", section):
+            cause = f"the quadratic objective is in both {self._squares_in} and {section}."
+            raise LineError(cards.lines[0], cause)
+        self._squares_in, (owners, places) = section, _pair_places(cards)
+        names = cards.words[np.column_stack([cards.starts[owners], places]).ravel()]
+        left, right = self.builder.number(names).reshape(-1, 2).T
+        self.builder.add_squares(left, right, cards.lines[owners], _numbers(cards.words[places + 1]))
+
     def _read_bounds(self, cards: Cards) -> None:
         builder, lines = self.builder, cards.lines
         kinds = _places(tuple(BOUNDS), cards.field(0))
@@ -298,8 +319,7 @@ class Sections:
 
     def _pairs(self, cards: Cards) -> tuple[Indices, Indices, Floats]:
         """Return the card, the row and the value of each pair that follows a first field."""
-        owners = np.repeat(np.arange(cards.lines.size), cards.counts // 2)
-        places = cards.starts[owners] + np.where(np.diff(owners, prepend=-1), 1, 3)
+        owners, places = _pair_places(cards)
         rows = self._rows.find(cards.words[places])
         for at in first(rows < 0):
             name = cards.words.text(places[at])
@@ -319,6 +339,12 @@ class Sections:
                 if len(seen) == 2:
                     cause = f"{section} has a second set, {quoted(name)}. All its sets are applied."
                     self.builder.remark(names.lines[at], cause)
+
+
+def _pair_places(cards: Cards) -> tuple[Indices, Indices]:
+    """For each pair of a name and a value after a first field, its card and its place in `words`."""
+    owners = np.repeat(np.arange(cards.lines.size), cards.counts // 2)
+    return owners, cards.starts[owners] + np.where(np.diff(owners, prepend=-1), 1, 3)
 
 
 def is_number(field: str) -> bool:

@@ -17,6 +17,7 @@ from aggcvar.io.models.mps import read_mps
 from aggcvar.io.netlib.catalogue import canonical_name
 from aggcvar.io.text import label
 from aggcvar.model import LinearProgram
+from aggcvar.quadratic import require_solvable
 
 SIZE_LIMIT = 10**9
 """Bytes of text, once unpacked. Netlib's largest model has 5 million."""
@@ -34,9 +35,9 @@ def read_model(
     """Read a model from a path, from standard input (``"-"``) or from a `highspy.Highs` object.
 
     A file is fixed or free MPS or CPLEX's LP format, plain or in gzip, bzip2 or xz, whatever its
-    extension. A `Highs` object is copied and left as it was. Nothing is dropped in silence: a
-    fault, or a feature beyond linear rows and integer columns, raises `InputError` with its line
-    and cause.
+    extension. One with a quadratic objective gives a `QuadraticProgram`. A `Highs` object is copied
+    and left as it was. Nothing is dropped in silence: a fault, or a feature beyond those, linear
+    rows and integer columns, raises `InputError` with its line and cause.
 
     `maximize` replaces the source's own sense, which some writers leave out. The costs stay as
     they are written.
@@ -52,6 +53,7 @@ def read_model(
         model.maximize = sense
     elif doubt:
         warnings.warn(doubt, InputWarning, stacklevel=3)
+    require_solvable(model, relax=True)
     return model
 
 

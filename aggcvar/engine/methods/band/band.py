@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices
-from aggcvar.engine.atoms import Atoms, Overflow, Room, is_at_hand, scan, scan_cells
+from aggcvar.engine.atoms import Atoms, Overflow, Room, Scanned, is_at_hand, scan, scan_cells
 from aggcvar.engine.blocks import BlockPartition, Blocks
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.methods.band.aim import Aim, Lesson
 from aggcvar.engine.methods.band.rescan import rescan
+from aggcvar.engine.methods.band.sharing import Request
 from aggcvar.engine.profile import Profile, Window, locate, measure, rank_deviation
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.kernels import selection
@@ -122,10 +123,18 @@ class Band:
         count = min(count, losses.size - 1)
         self.partition.isolate(np.argpartition(np.abs(losses - threshold), count)[:count])
 
-    def gather(self, amounts: Floats, known: Profile | None, threads: Threads) -> Profile:
-        """Scan the sample around a decision, and return its profile."""
+    def clear(self, amounts: Floats, known: Profile | None) -> Request | None:
+        """Let go of the atoms, and say which scan `gather` would begin with."""
         self.__dict__.pop("atoms", None)  # Two bands need not be in memory at once.
         self.partition = self._centre = None
+        window = Window.around(amounts, self.var if known is None else known.var(self.tail), self.reach)
+        is_plain = self.room and not self.dividers
+        return Request(self.sample, window, Room(self._expected, self.room)) if is_plain else None
+
+    def gather(
+        self, amounts: Floats, known: Profile | None, threads: Threads, done: Scanned | None
+    ) -> Profile:
+        """Scan the sample around a decision, unless that is `done`, and return its profile."""
         move = self._aim.move if self._aim and self._is_final else None
         narrowings = (3 if self.sample.independent else 1) * (0 < self.reach < math.inf)
         while True:
@@ -135,7 +144,8 @@ class Band:
             room = Room(self._expected, self.room)
             try:
                 if self.room and not self.dividers:
-                    atoms, profile = scan(self.sample, window, room, threads, move=move)
+                    atoms, profile = done or scan(self.sample, window, room, threads, move=move)
+                    done = None
                     if profile.covers(self.tail):
                         known = self._with_tail_mean(profile, atoms)
                         break
@@ -158,30 +168,35 @@ class Band:
         self._centre = amounts, self.losses(amounts) if atoms.losses is None else atoms.losses
         return known
 
-    def hold_all(self, threads: Threads) -> None:
-        """Make every scenario an atom, around no decision."""
-        self.atoms, self.partition, self._centre = Atoms.of(self.sample), None, None
-        threads.count(self.sample.size)
+    def hold(self, atoms: Atoms) -> None:
+        """Take every scenario as an atom, around no decision."""
+        self.atoms, self.partition, self._centre = atoms, None, None
 
-    def check(self, amounts: Floats, estimate: Profile, threads: Threads) -> Profile:
+    def check_request(self, estimate: Profile) -> Request | None:
+        """The scan that `check` would make at once, if it would."""
+        if self.holds_all or self.atoms.fringe is not None or not (self._is_final and self.room):
+            return None
+        is_near = self._moved(estimate.losses) <= self.reach < math.inf
+        return Request(self.sample, self._check_window(estimate), self._check_room) if is_near else None
+
+    def check(self, estimate: Profile, threads: Threads, done: Scanned | None) -> Profile:
         """Return a decision's profile on the sample, given that on the atoms."""
+        amounts = estimate.window.amounts
         if self.holds_all:
-            seen = replace(self.atoms, losses=self.losses(amounts))
+            seen = replace(self.atoms, losses=estimate.losses if self.atoms.masses.all() else None)
             return self._with_tail_mean(estimate, seen) if self.has_blocks else estimate
         moved = self._moved(estimate.losses)
         if not self._is_final and self.room and not self.dividers and moved < self.reach / 2.7:
             return estimate  # Next to nothing has crossed the band, and a guide need not be exact.
         if profile := self.rescan(estimate, threads):
             return profile
-        # On all scenarios only VaR is wanted, and not the width of a next band.
-        reach = self.reach * (0.1 if self._is_final else 1.0)
-        window = Window.around(amounts, estimate.var(self.tail), reach)
+        window = self._check_window(estimate)
         if not moved <= self.reach < math.inf:
             window = locate(self.sample, amounts, self.tail, threads)
         if self._is_final and self.room:
-            room = Room(self.atoms.singles // 8, self.room // 4)
             with suppress(Overflow):
-                atoms, profile = scan(self.sample, window, room, threads, used_only=True)
+                room = self._check_room
+                atoms, profile = done or scan(self.sample, window, room, threads, used_only=True)
                 if profile.covers(self.tail):
                     return self._with_tail_mean(profile, atoms)
         return measure(self.sample, window, self.tail, threads)
@@ -228,6 +243,15 @@ class Band:
         if self._centre is not None and np.array_equal(amounts, self._centre[0]):
             return self._centre[1]
         return kernels.product(self.atoms.rows, amounts)
+
+    def _check_window(self, estimate: Profile) -> Window:
+        """On all scenarios only VaR is wanted, and not the width of a next band."""
+        reach = self.reach * (0.1 if self._is_final else 1.0)
+        return Window.around(estimate.window.amounts, estimate.var(self.tail), reach)
+
+    @property
+    def _check_room(self) -> Room:
+        return Room(self.atoms.singles // 8, self.room // 4)
 
     def _moved(self, losses: Floats) -> float:
         """The standard deviation of the atoms' moves from the centre."""

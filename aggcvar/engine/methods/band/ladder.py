@@ -1,6 +1,8 @@
 """The sizes of the samples that lead up to the whole, and the width of each band."""
 
 import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters import WHOLE_INSIDE, Kind
@@ -15,6 +17,7 @@ _GROWTH, _QUICK_GROWTH = 16, 7
 _AFFORDABLE = 2**21
 """Values in a band that cost about as much as HiGHS's small masters of one more sample."""
 
+Made = TypeVar("Made")
 Rung = tuple[int, list[Source]]
 """A size, and each risk's sample of at most that size."""
 
@@ -31,8 +34,18 @@ def ladder(problem: Problem, clock: Clock, kind: Kind) -> list[Rung]:
     while rungs[-1][0] > whole:
         size, samples = rungs[-1]
         size = max(size // (_QUICK_GROWTH if kind == "dense" else _GROWTH), min(pilot, whole // 2))
-        rungs.append((size, [subsample(sample, size, clock.check) for sample in samples]))
+        rungs.append((size, smaller(samples, size, clock)))
     return rungs[::-1]
+
+
+def smaller(samples: Sequence[Source], size: int, clock: Clock) -> list[Source]:
+    """Risks that share a sample go on sharing it."""
+    return once_each(lambda sample: subsample(sample, size, clock.check), samples)
+
+
+def once_each(make: Callable[[Source], Made], samples: Sequence[Source]) -> list[Made]:
+    made = {key: make(sample) for key, sample in {id(each): each for each in samples}.items()}
+    return [made[id(sample)] for sample in samples]
 
 
 def half_width(tail: float, size: int, freedom: int, gain: float = 0.0) -> float:

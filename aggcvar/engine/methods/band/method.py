@@ -7,7 +7,7 @@ from aggcvar.engine.atoms import Atoms
 from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.methods.band.aim import Lesson
 from aggcvar.engine.methods.band.band import Band, room_for
-from aggcvar.engine.methods.band.ladder import half_width, ladder, next_rung, within_room
+from aggcvar.engine.methods.band.ladder import half_width, ladder, next_rung, once_each, smaller, within_room
 from aggcvar.engine.methods.band.rung import Answer, gather, resume, solve_at_once, solve_sample
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point
@@ -48,7 +48,7 @@ class BandMethod:
             lessons = _lessons(answer)
             fitting = within_room(answer.size, size, _load(run, answer, lessons, samples))
             if fitting < size:
-                size, samples = fitting, [subsample(s, fitting, run.clock.check) for s in samples]
+                size, samples = fitting, smaller(samples, fitting, run.clock)
             run.begin(size)
             bands, start = _bands_after(answer, lessons, run, samples), answer.found.point
             growth = size / answer.size
@@ -84,8 +84,9 @@ def bracket(run: Run) -> None:
 def _solve_pilot(run: Run, samples: Sequence[Source], start: Point | None) -> Answer:
     if run.master.plan([sample.size for sample in samples]) == "whole":
         bands = _bands(run, samples)
-        for band in bands:
-            band.hold_all(run.threads)
+        for band, atoms in zip(bands, once_each(Atoms.of, samples), strict=True):
+            band.hold(atoms)
+        run.threads.count(sum({id(sample): sample.size for sample in samples}.values()))
         if answer := solve_at_once(run, bands):
             return answer
     if start is None and len(samples) == 1 and samples[0].width >= 1000 and __import__('os').environ.get("MV") != "0":
@@ -109,14 +110,14 @@ def _bands_after(
 ) -> list[Band]:
     """Bands on larger samples, placed by the answer on smaller ones."""
     bands = _bands(run, samples)
-    for k, (band, smaller) in enumerate(zip(bands, answer.bands, strict=True)):
-        band.has_blocks = smaller.has_blocks
-        if not (smaller.holds_all and smaller.sample.size == band.sample.size):
+    for k, (band, last) in enumerate(zip(bands, answer.bands, strict=True)):
+        band.has_blocks = last.has_blocks
+        if not (last.holds_all and last.sample.size == band.sample.size):
             share = _share(run, answer, k, run.is_final)
             if band.sample.independent or run.is_final:  # Then it holds the smaller one.
-                share *= math.sqrt(max(1 - smaller.sample.size / band.sample.size, 0.5))
-            band.splits = smaller.splits
-            band.splits.extend(smaller.dividers)
+                share *= math.sqrt(max(1 - last.sample.size / band.sample.size, 0.5))
+            band.splits = last.splits
+            band.splits.extend(last.dividers)
             band.follow(answer.found.profiles[k], share, lessons[k])
     return bands
 

@@ -12,6 +12,7 @@ from aggcvar.engine.masters import Solution, Stalled
 from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.methods.band.newton import Newton
 from aggcvar.engine.methods.band.refine import refine
+from aggcvar.engine.methods.band.sharing import scan_shared
 from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.profile import Profile, Window
 from aggcvar.engine.risk import Point
@@ -109,10 +110,10 @@ def _stays_near(run: Run, bands: Sequence[Band], centre: Figures, inside: bool) 
 
 def gather(run: Run, bands: Sequence[Band], point: Point, known: Figures | None) -> Figures:
     """Scan every band around `point`, and evaluate it on the way."""
-    profiles = [
-        band.gather(risk.amounts(point), known.profiles[k] if known else None, run.threads)
-        for k, (risk, band) in enumerate(zip(run.problem.risks, bands, strict=True))
-    ]
+    amounts = [risk.amounts(point) for risk in run.problem.risks]
+    before = known.profiles if known else [None] * len(bands)
+    scans = scan_shared(list(map(Band.clear, bands, amounts, before)), run.threads)
+    profiles = [band.gather(amounts[k], before[k], run.threads, scans[k]) for k, band in enumerate(bands)]
     return _cut_at(run, bands, run.evaluate(point, profiles))
 
 
@@ -128,13 +129,16 @@ def _cut_at(run: Run, bands: Sequence[Band], centre: Figures) -> Figures:
 
 def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Figures, Floats]:
     """Evaluate a point on the whole sample, and also return the CVaRs that the atoms give it."""
-    profiles, estimates = [], []
-    for risk, band, losses in zip(run.problem.risks, bands, trial.losses, strict=True):
-        amounts = risk.amounts(trial.point)
-        estimate = Profile.of(amounts, losses, band.atoms.masses)
-        profiles.append(band.check(amounts, estimate, run.threads))
-        estimates.append(estimate.risk(risk.tail)[1] + risk.offset(trial.point))
-    return run.evaluate(trial.point, profiles), np.array(estimates)
+    risks, point = run.problem.risks, trial.point
+    guesses = [
+        Profile.of(risk.amounts(point), losses, band.atoms.masses)
+        for risk, band, losses in zip(risks, bands, trial.losses, strict=True)
+    ]
+    requests = list(map(Band.check_request, bands, guesses)) if len(bands) > 1 else [None] * len(bands)
+    scans = scan_shared(requests, run.threads, used_only=True)
+    profiles = [band.check(guesses[k], run.threads, scans[k]) for k, band in enumerate(bands)]
+    estimates = [guesses[k].risk(risk.tail)[1] + risk.offset(point) for k, risk in enumerate(risks)]
+    return run.evaluate(point, profiles), np.array(estimates)
 
 
 def _check_and_mend(

@@ -30,8 +30,12 @@ class Trial:
     @classmethod
     def at(cls, problem: Problem, bands: Sequence[Band], point: Point, thresholds: Floats) -> Self:
         """A threshold that is NaN becomes the atoms' VaR."""
-        pairs = zip(problem.risks, bands, strict=True)
-        losses = [band.losses(risk.amounts(point)) for risk, band in pairs]
+        losses, known = [], {}
+        for risk, band in zip(problem.risks, bands, strict=True):
+            amounts = risk.amounts(point)
+            if (key := (id(band.atoms.rows), amounts.tobytes())) not in known:
+                known[key] = band.losses(amounts)  # Levels may hold the same whole table.
+            losses.append(known[key])
         thresholds = thresholds.copy()
         for k in np.flatnonzero(np.isnan(thresholds)).tolist():
             thresholds[k] = bands[k].atoms.var(losses[k], bands[k].tail)
