@@ -41,6 +41,11 @@ class Blocks:
         """The most of the tail that each may be. As none can pass 1, 2 is as good as any more."""
         return np.minimum(self.masses, 2 * tail) / tail
 
+    def merged(self) -> "Blocks":
+        """All in one."""
+        mass = self.masses.sum(keepdims=True)
+        return Blocks(new_ids(1), mass, kernels.product(self.means.T, self.masses / mass)[None])
+
     def average(self, tail_shares: Floats, tail: float) -> Floats:
         """The average scenario under a solver's `tail_shares`, once they are made valid."""
         caps = self.caps(tail)

@@ -83,7 +83,8 @@ class Continuous:
     def _attempt(self, scaling: Scaling, gap: float, report: Report) -> Outcome:
         problem, warm, self._warm = scaling.apply(self._folded), self._warm, None
         if warm is None or warm[0] is not scaling or not _are_alike(warm[1].problem, problem):
-            kind = Choice if self._method == "band" else general_master(problem)
+            is_plain = self._method != "band" and problem.objective.quadratic is None
+            kind = general_master(problem) if is_plain else Choice
             warm = scaling, kind(problem, self._clock, gap), METHODS[self._method]()
         self.scaling, master, method = warm
         master.problem, master.gap = problem, gap

@@ -60,7 +60,9 @@ class Objective:
         """
         if self.quadratic is None:
             return self.linear, np.abs(self.linear), 0.0
-        slopes, sizes = self.quadratic @ x, np.abs(self.linear) + abs(self.quadratic) @ np.abs(x)
+        slopes = self.quadratic @ x
+        # Far along a flat direction the products cancel, and only their rounding may be excused.
+        sizes = np.abs(self.linear) + np.abs(slopes) + 1e-6 * (abs(self.quadratic) @ np.abs(x))
         return self.linear + slopes, sizes, -float((slopes * x).sum()) / 2
 
     def costs(self, scenarios: Sequence[Floats]) -> Floats:

@@ -28,7 +28,7 @@ class Scale:
     costs: Floats
     smallest_side: float = 1.0
     squares: Floats | float = 0.0
-    """The cost of each variable's square."""
+    """The cost of each variable's square. It has a part in the `unit` alone."""
 
     @cached_property
     def unit(self) -> float:
@@ -39,8 +39,7 @@ class Scale:
 
     def terms(self, x: Floats) -> float:
         """The size of the terms that add up to the function's value at `x`."""
-        sizes = np.abs(x)
-        return float(((self.costs + self.squares * sizes) * sizes).sum())
+        return float((self.costs * np.abs(x)).sum())
 
     def of_value(self, value: float, x: Floats) -> float:
         """What an error is relative to: the value, unless its terms cancel or vanish."""

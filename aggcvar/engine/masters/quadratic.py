@@ -1,7 +1,8 @@
 """The master for a quadratic term on any model: the aggregated primal, in Clarabel."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import clarabel
@@ -61,19 +62,42 @@ class QuadraticMaster(PrimalMaster):
         quadratic.resize(costs.size, costs.size)
 
         best = None
+        for found in self._attempts(form, quadratic, costs, region):
+            best = found if best is None or found.bound > best.bound else best
+            if best.value - best.bound <= 0.1 * self.gap * problem.gap_unit(best.value, best.point.x):
+                break
+        if best is not None and best.bound > -np.inf:
+            return self._accept(form, best)
+        if (found := self._recover(blocks, Status.kUnknown) or best) is None:
+            raise Stalled
+        return found
+
+    def _attempts(
+        self, form: PrimalForm, quadratic: sparse.csr_array, costs: Floats, region: Polyhedron
+    ) -> Iterator[Solution]:
         for settings in _TRIES[min(self._first_try, len(_TRIES) - 1) :]:
             if (optimum := minimise(quadratic, costs, region, self._clock, settings)) is None:
-                if best is None and (found := self._recover(blocks, Status.kUnknown)) is not None:
-                    return found
                 continue
             for rough in (polish(quadratic, costs, region, *optimum), optimum[:2]):
                 if rough is not None and (found := self._proven(form, region, optimum, *rough)):
-                    best = found if best is None or found.bound > best.bound else best
-                    if best.value - best.bound <= 0.1 * self.gap * problem.gap_unit(best.value, best.point.x):
-                        return self._accept(form, best)
-        if best is None:
-            raise Stalled
-        return self._accept(form, best)
+                    yield found
+                    yield self._rebounded(found)
+
+    def _rebounded(self, found: Solution) -> Solution:
+        """Keep the cuts and their prices, and find the best bound that they can give.
+
+        With no blocks that is a far smaller problem, whose duals come out more exactly.
+        """
+        problem, unit = self.problem, self.problem.scale.unit
+        assert problem.objective.quadratic is not None
+        priced = (found.prices[k] * problem.risks[k].costs(each) for k, each in found.cuts)
+        small = problem.objective.quadratic / unit, sum(priced, problem.objective.linear) / unit, problem.region
+        if (optimum := minimise(*small, self._clock, {})) is None:
+            return found
+        anchor, duals = polish(*small, *optimum) or optimum[:2]
+        duals = duals[: problem.region.row_lower.size] * unit
+        again = Solution.of(problem, found.point, found.cuts, found.prices, duals, found.thresholds, 0, anchor)
+        return replace(found, bound=again.bound, duals=duals)
 
     def _proven(
         self, form: PrimalForm, region: Polyhedron, optimum: Optimum, anchor: Floats, duals: Floats
@@ -104,7 +128,8 @@ def minimise(
     is_equal = region.sides[0] == region.sides[1]
     equal, (ends, places) = np.flatnonzero(is_equal), np.nonzero(np.isfinite(region.sides) & ~is_equal)
     ends, places = np.append(np.ones(equal.size, np.intp), ends), np.append(equal, places)
-    signs = OUTWARD[ends, 0]
+    # A side of 1e9 would swamp Clarabel's tests of the others.
+    signs = OUTWARD[ends, 0] / np.maximum(np.abs(region.sides[ends, places]) / 100, 1.0)
     rows = sparse.csc_matrix(sparse.diags_array(signs) @ planes[places])
 
     settings = clarabel.DefaultSettings()

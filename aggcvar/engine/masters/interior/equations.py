@@ -204,10 +204,12 @@ class _Saddle:
     def __init__(self, square: Floats, border: Floats, give: Floats) -> None:
         self._first, self._border = _cholesky(square), border
         if len(border):
-            self._border = blas.dtrsm(1.0, self._first, border.T, trans_a=1)
+            self._border = blas.dtrsm(1.0, self._first, border.T, trans_a=1) if square.size else border.T
             self._second = _cholesky(give + self._border.T @ self._border)
 
     def solve(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        if not first.size:
+            return first, lapack.dpotrs(self._second, -second)[0] if second.size else second
         half = blas.dtrsv(self._first, first, trans=1)
         if second.size:
             second = lapack.dpotrs(self._second, half @ self._border - second)[0]

@@ -21,13 +21,14 @@ from aggcvar.engine.problem import Problem
 
 @dataclass(frozen=True)
 class Atoms:
-    """One risk's blocks, less their mean, in the risk's unit. The last column is all −1."""
+    """One risk's blocks in its unit, less a `mean` that has moved to the costs.
+
+    The table's last column is all −1.
+    """
 
     table: Floats
     offsets: Floats
     caps: Floats
-    costs: Floats
-    """The sure costs and the mean ones, by variable of the model."""
     mean: Floats
 
 
@@ -47,8 +48,7 @@ class Form:
         ]
         self.unit = problem.scale.unit
         self.units = np.array([risk.scale.unit for risk in risks])
-        weights = [term.weight for term in problem.objective.terms]
-        self.weights = weights * self.units[: len(weights)] / self.unit
+        self.weights = problem.objective.weights * self.units[: problem.first_limit] / self.unit
 
         matrix = region.matrix if is_free.all() else region.matrix[:, self.free]
         has_side = np.isfinite(region.row_lower) | np.isfinite(region.row_upper)
@@ -72,7 +72,7 @@ class Form:
     def atoms(self, blocks: Sequence[Blocks]) -> list[Atoms]:
         made = []
         for risk, these, varies in zip(self.problem.risks, blocks, self._varying, strict=True):
-            mean = these.masses @ these.means / these.masses.sum()
+            mean = these.masses @ these.means / these.masses.sum() * (risk.limit is None)
             table = np.empty((these.masses.size, np.count_nonzero(varies) + 1))
             for at in range(0, len(table), 256):  # Each piece stays in the cache.
                 rows = these.means[at : at + 256] - mean
@@ -81,14 +81,14 @@ class Form:
             table[:, -1] = -1.0
             held = risk.factors * self.held[risk.columns] / risk.scale.unit
             offsets = these.means @ held - mean @ held if held.any() else np.zeros(len(table))
-            made.append(Atoms(table, offsets, these.caps(risk.tail), risk.costs(mean), mean))
+            caps = these.caps(risk.tail)  # A share needs some room to lie inside.
+            made.append(Atoms(table, offsets, np.maximum(caps, 1e-10 * caps.mean()), mean))
         return made
 
     def costs(self, atoms: Sequence[Atoms]) -> tuple[Floats, float]:
         """Those of `u`, and the objective's constant."""
         objective = self.problem.objective
-        slopes, _, _ = objective.tangent(self.held)
-        slopes = slopes - objective.linear
+        slopes = objective.tangent(self.held)[0] - objective.linear
         linear = objective.costs([each.mean for each in atoms[: self.weights.size]])
         thresholds = np.append(self.weights, np.zeros(len(self.problem.limits)))
         constant = float(linear @ self.held) + objective.curved(self.held)

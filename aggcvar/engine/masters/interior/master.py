@@ -24,9 +24,10 @@ from aggcvar.engine.risk import Point
 
 import os
 V = os.environ.get("V")
-_MOST_STEPS, _PATIENCE = 120, 8
+_MOST_STEPS, _PATIENCE = 150, 15
 """In all, and since the last that brought the gap and the errors down by a tenth."""
 _FEW_ROWS = 30
+_FARTHEST = 1e3
 _MOST_NODES = 6000
 """Rows of the dense system, which then takes 300 MB."""
 
@@ -54,7 +55,9 @@ class InteriorMaster(Master):
         return spent > 100 * step and (spent < np.inf or step < 2e7)
 
     def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
-        given = [these for these in blocks if these is not None]
+        pairs = zip(self.problem.risks, blocks, strict=True)
+        # At a tail of 1 every share is at its cap, which leaves no inside.
+        given = [these.merged() if risk.tail == 1 else these for risk, these in pairs if these]
         form, equations = self._prepared()
         if len(given) < len(blocks) or self.elastic or form.free.size == 0:
             raise Unsuited
@@ -79,13 +82,14 @@ class InteriorMaster(Master):
     def _follow(
         self, form: Form, atoms: Sequence[Atoms], system: System, blocks: Sequence[Blocks]
     ) -> Solution:
-        path, least, idle = Path(form, atoms, system), np.inf, 0
+        path, least, idle = Path(form, atoms, system), np.full(2, np.inf), 0
         for it in range(_MOST_STEPS):
             self._clock.check()
             path.step()
             distance = (path.gap + path.error) * form.unit
-            if V: print(it, f"{path.value:.8g} gap {path.gap:.1e} err {path.error:.1e} vio {path.violation:.1e} share {system.share:.0f}", np.round(path.lengths, 2))
-            least, idle = (distance, 0) if distance < 0.9 * least else (least, idle + 1)
+            if V: print(it, f"{path.value:.8g} gap {path.gap:.1e} err {path.error:.1e} vio {path.violation:.1e} share {system.share:.0f}")
+            now = np.array([distance, max(path.violation, 1e-9)])
+            least, idle = (np.minimum(now, least), 0) if (now < 0.9 * least).any() else (least, idle + 1)
             if idle > _PATIENCE or not np.isfinite(distance):
                 break
             allowed = self.gap * self.problem.gap_unit(path.value * form.unit, form.x(path.u))
@@ -118,6 +122,9 @@ class InteriorMaster(Master):
         binds[:, form.rows] = by_plane[:, form.size :][:, : form.rows.size]
         binds[:, height + form.free] = by_plane[:, : form.free.size]
         x = snap(problem.region, form.x(path.u), binds)
+        # Where the optimum is not bounded the path drifts off, and a far `x` loosens the gap.
+        if np.abs(x).max() > _FARTHEST * np.abs(path.sides).max(initial=1.0):
+            return None
         if not problem.region.contains(x):
             if V: print("outside")
             return None

@@ -11,6 +11,7 @@ the prices' balance need not, and come nearer with each.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,9 @@ import numpy as np
 from aggcvar.arrays import Floats, sum_by
 from aggcvar.engine.masters.interior.equations import System
 from aggcvar.engine.masters.interior.form import Atoms, Form
+from aggcvar.engine.masters.interior.start import choose_start
 
-import os
-_CORRECTORS = int(os.environ.get("CO", 2))
-_SPREAD = float(os.environ.get("SP", 0.1))
-_MU = float(os.environ.get("MU", 1))
+_CORRECTORS = 2
 
 
 class _Step(NamedTuple):
@@ -40,16 +39,7 @@ class Path:
         self._costs, self._constant = form.costs(atoms)
         self._transposed = form.matrix.T.tocsr()
         self._limits = range(form.weights.size, len(atoms))
-        lower, upper = form.lower, form.upper.copy()
-        # The mean of a limit's atoms is part of its row.
-        self._means = [
-            atoms[k].costs[form.free[form.columns[k][:-1]]] / form.units[k]
-            - form.problem.risks[k].fixed[form.free[form.columns[k][:-1]]] / form.units[k]
-            for k in self._limits
-        ]
-        for back, k in enumerate(reversed(self._limits), start=1):
-            random = atoms[k].costs - form.problem.risks[k].fixed
-            upper[-back] -= random @ form.held / form.units[k]
+        lower, upper = form.lower, form.upper
         self.equalities = np.flatnonzero(lower == upper)
         below, above = (np.flatnonzero(np.isfinite(s) & (lower != upper)) for s in (lower, upper))
         self.planes = np.append(below, above)
@@ -57,7 +47,7 @@ class Path:
         self.sides = np.append(lower[below], upper[above])
 
         ends = np.cumsum([0, *(each.caps.size for each in atoms)])
-        self._own = [slice(*pair) for pair in zip(ends[:-1], ends[1:], strict=True)]
+        self._own = [slice(*pair) for pair in pairwise(ends)]
         self._caps = np.concatenate([np.empty(0), *(each.caps for each in atoms)])
         count = self.planes.size
         self._by_side = slice(count)
@@ -95,7 +85,7 @@ class Path:
         primal, dual = self._lengths(step)
         reached = (slacks + min(primal, 1) * step.slacks) @ (prices + min(dual, 1) * step.prices)
         target = max((reached / self.gap) ** 3, 1e-4) * self.gap / slacks.size
-        wanted = target - products - step.slacks * step.prices * min(primal, dual, 1) ** float(os.environ.get("DP", 0))
+        wanted = target - products - step.slacks * step.prices
         step = self._direction(wanted)
         lengths = self._lengths(step)
         for _ in range(_CORRECTORS):
@@ -116,48 +106,23 @@ class Path:
         self.slacks, self.prices = slacks + primal * step.slacks, prices + dual * step.prices
         # Of a pair, the one that ends at 0 falls faster (Tapia's indicator).
         self.binds = self.slacks / slacks < self.prices / prices
-        self.lengths = primal, dual
         self._measure()
 
     def _start(self) -> None:
-        """From a point that meets the equalities with little variance, and is well inside."""
         form, count = self._form, self.planes.size
-        near = np.clip(0.0, form.lower, form.upper)
-        is_row = np.arange(near.size) >= form.size
-        give = np.where(form.lower == form.upper, 0.0, 1e4)[is_row]
-        give[give.size - len(self._limits) :] = 1e12
-        weights = [30 * each.caps / each.caps.sum() for each in self._atoms]
-        extra = [np.zeros(form.columns[k].size) for k in self._limits]
-        stiffness = np.where(np.isfinite(form.lower) | np.isfinite(form.upper), 30.0, 1.0)[~is_row]
-        self._system.factor(stiffness, give, weights, extra)
-        near[~is_row] *= stiffness
-        self.u = self._system.solve(near, [each.offsets for each in self._atoms])[0][: form.size]
-        floor = 0.5 * float(np.abs(self.u[: form.free.size]).mean()) or 1.0
-        width = (form.upper - form.lower)[: form.size]
-        inside = np.minimum(floor, 0.25 * width)
-        self.u = self.u.clip(form.lower[: form.size] + inside, form.upper[: form.size] - inside)
-
-        self.slacks, self.prices = np.ones((2, count + 2 * self._caps.size))
-        self.u[form.free.size :] = 0.0
-        pairs = zip(self._atoms, form.columns, strict=True)
-        losses = [each.table @ self.u[at] + each.offsets for each, at in pairs]
-        weights_, products = np.append(form.weights, np.ones(len(self._limits))), []
-        for k, (each, loss, own) in enumerate(zip(self._atoms, losses, self._own, strict=True)):
-            product = _SPREAD * (loss.std() or 1.0) * float(np.median(each.caps))
-            threshold, shares = _smooth_tail(loss, each.caps, product)
-            self.u[form.free.size + k] = threshold
-            for part, share in ((self._excess, each.caps - shares), (self._room, shares)):
-                self.slacks[part][own] = product / share
-                self.prices[part][own] = weights_[k] * share
-            products.append(weights_[k] * product)
+        start = choose_start(form, self._costs, self._atoms, self._system)
+        self.u, (self.slacks, self.prices) = start.u, np.ones((2, count + 2 * self._caps.size))
+        for k, (each, own) in enumerate(zip(self._atoms, self._own, strict=True)):
+            for part, shares in ((self._excess, each.caps - start.shares[k]), (self._room, start.shares[k])):
+                self.prices[part][own] = start.weights[k] * shares
+                self.slacks[part][own] = start.products[k] / self.prices[part][own]
         rooms = self.signs * (self._values()[self.planes] - self.sides)
-        self.slacks[:count] = np.where(self.planes < form.size, rooms, np.maximum(rooms, floor))
-        gradient = self._gradient()[: form.free.size]
-        product = _MU * max(*products, 0.0, 0.1 * floor * float(np.abs(gradient - np.median(gradient)).mean()), 1e-6)
-        self.prices[:count] = product / self.slacks[:count]
-        self.prices[count - len(self._limits) : count] = 1.0
+        self.slacks[:count] = np.where(self.planes < form.size, rooms, np.maximum(np.abs(rooms), start.room))
+        self.prices[:count] = start.product / self.slacks[:count]
+        self._of_limits(self.prices)[:] = start.weights[form.weights.size :]
         self._free_prices = np.zeros(self.equalities.size)
         self.binds = np.zeros(self.slacks.size, bool)
+        """Which slacks seem to be on their way to 0."""
 
     def _of_limits(self, pairs: Floats) -> Floats:
         return pairs[self.planes.size - len(self._limits) : self.planes.size]
@@ -172,8 +137,7 @@ class Path:
     def _activity(self, u: Floats, excesses: Floats) -> Floats:
         values = np.append(u, self._form.matrix @ u)
         for row, k in enumerate(self._limits, start=values.size - len(self._limits)):
-            mean = self._means[k - self._limits.start] @ u[self._form.columns[k][:-1]]
-            values[row] += mean + self._atoms[k].caps @ excesses[self._own[k]]
+            values[row] += self._atoms[k].caps @ excesses[self._own[k]]
         return values
 
     def _gradient(self) -> Floats:
@@ -182,8 +146,6 @@ class Path:
             gradient += self._form.quadratic @ self.u
         for each, at, shares in zip(self._atoms, self._form.columns, self.shares, strict=True):
             gradient[at] += shares @ each.table
-        for k, mean, price in zip(self._limits, self._means, self._of_limits(self.prices), strict=True):
-            gradient[self._form.columns[k][:-1]] += price * mean
         return gradient
 
     def _measure(self) -> None:
@@ -219,7 +181,6 @@ class Path:
             own = self._own[k]
             give[row] += (self._caps[own] * self._follows[own]) @ ratios[self._room][own]
             extra.append(self._follows[own] @ self._atoms[k].table)
-            extra[-1][:-1] += self._means[k - self._limits.start]
         weights = [self._weights[own] for own in self._own]
         self._system.factor(self._stiffness[: form.size], give[form.size :], weights, extra)
 
@@ -264,15 +225,3 @@ class Path:
         primal = 1 / max(-(step.slacks / self.slacks).min(), 1e-9)
         dual = 1 / max(-(step.prices / self.prices).min(), 1e-9)
         return (primal, dual) if self._form.quadratic is None else (min(primal, dual),) * 2
-
-
-def _smooth_tail(losses: Floats, caps: Floats, product: float) -> tuple[float, Floats]:
-    """The threshold and the shares at which each of the atoms' pairs has this product."""
-    some = slice(None)
-    low, high = losses.min() - 2 * product * caps.size, losses.max() + 2 * product * caps.size
-    for _ in range(14):
-        threshold = (low + high) / 2
-        ratios = (losses - threshold) * caps / (2 * product)
-        shares = caps * (0.5 + 0.5 * ratios / (1 + np.sqrt(1 + ratios**2))).clip(1e-12, 1 - 1e-12)
-        low, high = (threshold, high) if shares.sum() > 1 else (low, threshold)
-    return threshold, shares

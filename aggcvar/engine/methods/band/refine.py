@@ -20,6 +20,8 @@ _SPLIT_SHARE = 0.97
 """Only the blocks that carry this much of the aggregation error are split."""
 _ISOLATED = 96
 """In a small band, this many atoms nearest the threshold become blocks of their own."""
+_ISOLATIONS = 3
+"""Masters after a sketch. If those do not end it, the sketch was off, and splitting takes over."""
 _PATIENCE = 15
 """The cuts that a limit gets before it gets blocks, for each risk that has a price."""
 
@@ -71,16 +73,16 @@ def _by_sketch(run: Run, bands: Sequence[Band], centre: Figures, inside: bool) -
             return rough
         _, trial = rough
     isolation = Isolation(trial, run.master.freedom)
-    while _plan(run, bands) == "sketch":
+    for _ in range(_ISOLATIONS):
         isolation.around(trial)
         solution = run.solve_master([band.blocks() for band in bands])
         trial = Trial.at(run.problem, bands, solution.point, solution.thresholds)
         run.report()
         if _is_solved(run, trial.estimate(), solution):
             return solution, trial
-        if isolation.is_whole and not run.master.tighten():
-            return solution, trial
-    return None
+        if _plan(run, bands) != "sketch" or trial.point.is_ray:
+            break
+    return _by_splitting(run, bands, centre, inside)
 
 
 def _by_splitting(run: Run, bands: Sequence[Band], centre: Figures, inside: bool) -> Ending | None:
@@ -101,7 +103,8 @@ def _by_splitting(run: Run, bands: Sequence[Band], centre: Figures, inside: bool
     elif newton and len(bands) == 1 and bands[0].partition is None and _is_small(bands[0]):
         bands[0].start_blocks(start.losses[0], start.thresholds[0])
         bands[0].isolate(start.losses[0], start.thresholds[0], _ISOLATED // 3)
-    while _plan(run, bands) == "refine":
+    plan = _plan(run, bands)
+    while _plan(run, bands) == plan:
         solution = run.solve_master([band.blocks() for band in bands])
         outer = Trial.at(problem, bands, solution.point, solution.thresholds)
         found = outer.estimate()

@@ -23,8 +23,8 @@ from aggcvar.engine.problem import Problem
 from aggcvar.engine.run import Run
 from aggcvar.scenarios import kernels
 
-import os
-_NEAR, _ALONE = float(os.environ.get("NE", 10)), float(os.environ.get("SK", 4))
+
+_NEAR, _ALONE = 12, 6
 """For each free direction: the atoms that give the Hessian, and those that become blocks."""
 _STEPS = 12
 _SHARES = np.array([1.5, 1, 0.7, 1 / 2, 1 / 4, 1 / 16, 0])
@@ -44,8 +44,7 @@ def sketch(run: Run, trial: Trial, inside: bool) -> tuple[Solution, Trial] | Non
                 break
             hessian = _hessian(problem, nears, prices)
         means, crossed = zip(*(tail.at(trial, k, nears[k]) for k, tail in enumerate(tails)), strict=True)
-        if os.environ.get("W"): print(" newton", step, crossed, f"{run.clock.seconds:.2f}", trial.estimate().objective, trial.estimate().cvars)
-        if step and max(crossed) < float(os.environ.get("CR", 0.5)) * (freedom + 20):
+        if step and max(crossed) < (freedom + 20) / 2:
             break
         master.problem = _model(problem, hessian, trial.point.x)
         try:
@@ -54,7 +53,6 @@ def sketch(run: Run, trial: Trial, inside: bool) -> tuple[Solution, Trial] | Non
             break
         end = Trial.at(problem, bands, solution.point, np.full(len(bands), np.nan))
         share = min(trial.best_step(end, _SHARES, solution.prices), 1.0) if inside else 1.0
-        if os.environ.get("W"): print("   share", share, solution.prices)
         if not share:
             break
         trial, inside = trial.toward(end, share).at_var(), True
@@ -68,27 +66,31 @@ def sketch(run: Run, trial: Trial, inside: bool) -> tuple[Solution, Trial] | Non
 
 
 class Isolation:
-    """Gives blocks of their own to the atoms that have been nearest to VaR, and to more each time.
+    """Gives blocks of their own to the atoms near VaR, and later to those that have crossed it.
 
     An atom that lies far from the others moves farther with `x`, so it counts as nearer.
     """
 
     def __init__(self, trial: Trial, freedom: int) -> None:
-        self._count = int(_ALONE * (freedom + 60))
+        self._first, self._count = trial, int(_ALONE * (freedom + 60))
         self._radii = [
             kernels.radii(band.atoms.rows, np.flatnonzero(risk.amounts(trial.point))) + 1e-9
             for risk, band in zip(trial.problem.risks, trial.bands, strict=True)
         ]
-        self._nearness = [np.full(radii.size, np.inf) for radii in self._radii]
-        self.is_whole = False
+        self._alone = [np.zeros(radii.size, bool) for radii in self._radii]
 
     def around(self, trial: Trial) -> None:
-        for k, band in enumerate(trial.bands):
-            losses, threshold = trial.losses[k], trial.thresholds[k]
-            np.minimum(self._nearness[k], np.abs(losses - threshold) / self._radii[k], self._nearness[k])
-            band.start_blocks(losses, threshold, np.argsort(self._nearness[k])[: self._count])
-        self.is_whole = all(radii.size <= self._count for radii in self._radii)
-        self._count *= 2
+        first = self._first
+        for k, (band, alone) in enumerate(zip(trial.bands, self._alone, strict=True)):
+            old, new = (each.losses[k] - each.thresholds[k] for each in (first, trial))
+            distances = np.abs(old) / self._radii[k]
+            if trial is first:
+                alone[np.argsort(distances)[: self._count]] = True
+            else:
+                crossed = np.flatnonzero((old * new < 0) & ~alone)
+                alone[crossed[np.argsort(distances[crossed])[: self._count]]] = True
+                alone[np.argsort(np.abs(new) / self._radii[k])[: self._count // 2]] = True
+            band.start_blocks(first.losses[k], first.thresholds[k], np.flatnonzero(alone))
 
 
 def _near_count(band: Band, freedom: int) -> int:
