@@ -1,5 +1,7 @@
 """The options of a solve, declared once for the library and the command line."""
 
+# ruff: noqa: RUF009 (`_option` returns a field)
+
 import math
 import os
 import warnings

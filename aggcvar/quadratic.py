@@ -88,7 +88,9 @@ def matrix_of(model: LinearProgram) -> sparse.csr_array | None:
 
 def quadratic_term(model: LinearProgram, x: Floats) -> float | None:
     """``½·xᵀPx``, if the model is quadratic."""
-    return float((x * (model.P @ x)).sum()) / 2 + 0.0 if isinstance(model, QuadraticProgram) else None
+    return (
+        float((x * (model.P @ x)).sum()) / 2 + 0.0 if isinstance(model, QuadraticProgram) else None
+    )
 
 
 def require_solvable(model: LinearProgram, relax: bool) -> None:

@@ -13,7 +13,7 @@ from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE, Estimate, Evaluation, TailEstimate
 from aggcvar.io.decisions import read_decision
 from aggcvar.io.models.read import read_as_written
-from aggcvar.levels import MAX_LEVELS, Tails, is_single, resolve_tails
+from aggcvar.levels import MAX_LEVELS, Levels, Tails, is_single, resolve_tails
 from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
@@ -38,9 +38,9 @@ def evaluate(
     model: Any,
     decision: Any,
     scenarios: Any = None,
-    level: float | Iterable[float] | None = None,
+    level: Levels | Iterable[float] = None,
     *,
-    tail: float | Iterable[float] | None = None,
+    tail: Levels | Iterable[float] = None,
     probabilities: ArrayLike | None = None,
     distribution: Any = None,
     seed: int | None = None,
@@ -128,7 +128,11 @@ def evaluate(
 
 
 def _figures(
-    instance: Instance, x: np.ndarray, tails: list[float], weights: Tails | None, result: Result | None
+    instance: Instance,
+    x: np.ndarray,
+    tails: list[float],
+    weights: Tails | None,
+    result: Result | None,
 ) -> dict[str, Any]:
     model, losses = instance.model, instance.redrawn(STREAM).losses
     sure = float(model.c @ x) + model.constant
@@ -145,7 +149,9 @@ def _figures(
         found = []
         if instance.has_objective:
             shared = [each.tail_mass for each in instance.limits if each.scenarios is None]
-            found.append(own := measured(losses[0], [*dict.fromkeys([*tails, *shared, *(weights or ())])]))
+            found.append(
+                own := measured(losses[0], [*dict.fromkeys([*tails, *shared, *(weights or ())])])
+            )
             figures["tails"] = tuple(TailEstimate(t, own.var(t), own.cvar(t)) for t in tails)
             figures["mean"] = own.mean()
             if weights and (curved is not None or not is_single(weights)):

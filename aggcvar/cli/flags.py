@@ -145,15 +145,18 @@ def _arrange(command: Any, context: Any) -> None:
 
 def read_levels(name: str, texts: Sequence[str] | None) -> list[float] | dict[str, float]:
     """The numbers of a repeated flag, or their weights if they are written as ``0.99:0.5``."""
-    numbers, weights = [], {}
+    numbers, weights = list[float](), dict[str, float]()
     for text in texts or ():
         number, colon, weight = text.partition(":")
         try:
             numbers.append(float(number))
             weights |= {number: float(weight)} if colon else {}
         except ValueError:
-            form = f"a number, or a number and its weight as in {0.99 if name == 'level' else 0.01}:0.5"
-            raise InputError(f"--{name} must be {form}, not {text[:60]!r}.") from None
+            example = "0.99:0.5" if name == "level" else "0.01:0.5"
+            raise InputError(
+                f"--{name} must be a number, or one with its weight as in {example}, "
+                f"not {text[:60]!r}."
+            ) from None
     if weights and len(weights) < len(numbers):
         raise InputError(f"Give each --{name} once, and all of them a weight or none.")
     return weights or numbers

@@ -81,7 +81,9 @@ def of_portfolio(data: Data) -> list[Section]:
             ("Return", number(data["expected_return"]), f"expected{over}{net}"),
         ]
         if data["penalty"] is not None:
-            rows.append(("Penalty", number(data["penalty"]), "for l2 and variance, in the objective"))
+            rows.append(
+                ("Penalty", number(data["penalty"]), "for l2 and variance, in the objective")
+            )
         if data["turnover"] is not None:
             rows.append(("Turnover", number(data["turnover"]), "bought plus sold"))
         if data["cost"]:

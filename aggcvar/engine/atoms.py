@@ -141,7 +141,11 @@ def scan(
 
 
 def scan_each(
-    source: Source, windows: Sequence[Window], rooms: Sequence[Room], threads: Threads, used_only: bool
+    source: Source,
+    windows: Sequence[Window],
+    rooms: Sequence[Room],
+    threads: Threads,
+    used_only: bool,
 ) -> list[Scanned]:
     """A `scan` for each window, in one pass. They are all of the same amounts."""
     amounts, ends = windows[0].amounts, [window[1:] for window in windows]
@@ -153,7 +157,10 @@ def scan_each(
 
 
 def _collect(
-    source: Source, parts: Iterator[Sequence[Scan]], windows: Sequence[Window], rooms: Sequence[Room]
+    source: Source,
+    parts: Iterator[Sequence[Scan]],
+    windows: Sequence[Window],
+    rooms: Sequence[Room],
 ) -> list[Scanned]:
     """Add up the spans' scans, of which each has one for each window."""
     bands, fringes = [_Band(source.width, room) for room in rooms], Fringes()

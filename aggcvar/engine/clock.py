@@ -48,6 +48,13 @@ class Clock:
         self.interrupted, self.limit = False, self.seconds + seconds
 
     @contextmanager
+    def in_master(self) -> Iterator[None]:
+        """Count the time toward `lp_seconds`."""
+        started = time.perf_counter()
+        yield
+        self.lp_seconds += time.perf_counter() - started
+
+    @contextmanager
     def trapping_interrupts(self) -> Iterator[None]:
         """Make Ctrl-C a request to stop. A second one, or a handler of the user's, acts as ever."""
 

@@ -89,5 +89,7 @@ class Objective:
         if quadratic is not None and isinstance(factors, np.ndarray):
             rows = factors.repeat(np.diff(quadratic.indptr))
             entries = quadratic.data * rows * factors[quadratic.indices]
-            quadratic = sparse.csr_array((entries, quadratic.indices, quadratic.indptr), quadratic.shape)
+            quadratic = sparse.csr_array(
+                (entries, quadratic.indices, quadratic.indptr), quadratic.shape
+            )
         return replace(self, linear=self.linear * factors, terms=terms, quadratic=quadratic)

@@ -77,18 +77,23 @@ class Problem:
         held = Point(np.where(is_free, 0.0, self.region.lower))
         lost = self.objective.value(held, np.array([risk.offset(held) for risk in self.risks]))
         folded = self.restated(lambda risk: risk.folded(held, is_free), 1.0 * is_free)
-        linear, constant = self.objective.tangent(held.x)[0] * is_free, self.objective.constant + lost
+        linear, constant = (
+            self.objective.tangent(held.x)[0] * is_free,
+            self.objective.constant + lost,
+        )
         objective = replace(folded.objective, linear=linear, constant=constant, held=lost)
         return replace(folded, objective=objective), lost
 
     def rays(self) -> Self:
-        """The problem of the steepest direction that stays feasible for ever, and does not curve."""
+        """The problem of the steepest straight direction that stays feasible for ever."""
         region, quadratic = self.region.rays(), self.objective.quadratic
         if quadratic is not None:
             roots = np.sqrt(quadratic.diagonal())
             flat = sparse.diags_array(1 / roots[roots > 0] ** 2) @ quadratic[np.flatnonzero(roots)]
             region = region.with_rows(sparse.csr_array(flat), 0.0, 0.0)
-        return replace(self, region=region, objective=replace(self.objective, quadratic=None), of_rays=True)
+        return replace(
+            self, region=region, objective=replace(self.objective, quadratic=None), of_rays=True
+        )
 
     def feasibility(self) -> Self:
         """The same constraints with no objective."""

@@ -70,6 +70,8 @@ class Run:
         self.solution: Solution | None = None
         """The last master's that was no ray."""
         self.blocks: Sequence[Blocks | None] = [None] * len(problem.risks)
+        self.is_diagonal = False
+        """Whether the costs were found to vary independently, in a large and sparse model."""
         self.begin(problem.size)
 
     def begin(self, sample: int) -> None:

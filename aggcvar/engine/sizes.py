@@ -152,7 +152,7 @@ class _Terms:
 
 
 def _terms(problem: Problem, trust: Floats | float) -> _Terms:
-    """The matrix, a row for each variable's bounds, and one for each loss's usual costs or curvature."""
+    """The matrix, a row for each variable's bounds, and for each loss's costs or curvature."""
     matrix = problem.region.matrix
     height, width = matrix.shape
     costs = np.array([problem.scale.costs, *(risk.scale.costs for risk in problem.limits)])

@@ -78,7 +78,10 @@ def portfolio_flags(options: Mapping[str, Any]) -> dict[str, Any]:
 def _options_of(result: Result) -> dict[str, Any]:
     names = "distribution seed mean_weight relax method time_limit in_memory drop_missing"
     options = {name: getattr(result, name) for name in names.split()}
-    options |= {"tail": as_option(tails_of(result)) if result.scenarios else None, "gap": result.target_gap}
+    options |= {
+        "tail": as_option(tails_of(result)) if result.scenarios else None,
+        "gap": result.target_gap,
+    }
     options |= keywords_of(result.tables)
     if result.distribution == str(as_distribution(None)):
         del options["distribution"]
@@ -108,7 +111,10 @@ def _of_portfolio(keywords: dict[str, Any], points: dict[str, int]) -> str:
 
 def _python(verb: str, words: Sequence[str], options: Mapping[str, Any]) -> str:
     """An object that has no short text stands as a variable with its keyword's name."""
-    named = (f"{key}={repr(value) if _is_written((key, value)) else key}" for key, value in options.items())
+    named = (
+        f"{key}={repr(value) if _is_written((key, value)) else key}"
+        for key, value in options.items()
+    )
     return f"aggcvar.{verb}({', '.join([*words, *named])})"
 
 

@@ -64,7 +64,9 @@ class ProgramBuilder:
             self._entries.append((rows[block.row], block.col, block.data))
         return kappa
 
-    def maximising(self, terms: list[Term], penalty: sparse.csr_array | None = None) -> LinearProgram:
+    def maximising(
+        self, terms: list[Term], penalty: sparse.csr_array | None = None
+    ) -> LinearProgram:
         """Return the program with this objective, less ``½·xᵀ·penalty·x``, which is convex.
 
         Its rows are named ``r0``, ``r1`` and so on.

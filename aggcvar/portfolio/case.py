@@ -61,7 +61,10 @@ class Case:
     def penalised(self, program: Program, terms: list[Term], share: float = 1.0) -> LinearProgram:
         """The model whose objective is `terms`, less the penalty as if they had this `share`."""
         options = self.options
-        return program.maximising(terms, program.penalty((options.l2 or 0) / share, (options.variance_weight or 0) / share))
+        return program.maximising(
+            terms,
+            program.penalty((options.l2 or 0) / share, (options.variance_weight or 0) / share),
+        )
 
     def trades(self, weights: Floats) -> tuple[float | None, float]:
         """Return the turnover, if there are holdings, and its cost."""

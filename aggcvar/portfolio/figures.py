@@ -77,7 +77,10 @@ def measured(case: Case, solved: Solved) -> dict[str, Any]:
     if market.distribution is None:
         outcomes = market.outcomes(weights)
         losses, masses = -outcomes, market.source.probabilities
-        risks = [tuple(each + 0.0 for each in risk_of(losses, masses, tail)) for tail in case.options.tails]
+        risks = [
+            tuple(each + 0.0 for each in risk_of(losses, masses, tail))
+            for tail in case.options.tails
+        ]
     if risks:
         pairs = zip(case.options.tails.items(), risks, strict=True)
         figures["levels"] = tuple(LevelResult.of(*weighted, *risk) for weighted, risk in pairs)
@@ -110,7 +113,11 @@ def _tail(case: Case, solved: Solved) -> tuple[dict[str, Any], list[tuple[float,
     total, first = float(shares.sum()), result.cvar
     # Sure terms in the objective move every CVaR and VaR alike.
     risks = [
-        tuple(total - (figure - first) / stretch for figure in (each.cvar, each.var) if figure is not None)
+        tuple(
+            total - (figure - first) / stretch
+            for figure in (each.cvar, each.var)
+            if figure is not None
+        )
         for each in result.levels
     ]
     return {"contributions": shares[market.held]}, risks

@@ -45,7 +45,7 @@ def showing(restate: Restate) -> Callable[[Progress], Progress]:
 
 
 def sure(case: Case, terms: list[Term]) -> list[Term]:
-    """Beside the returns, a sure profit is in every CVaR. These count once, whatever the weights."""
+    """A sure profit is in every CVaR. Scale these to count once, whatever the weights."""
     total = sum(case.options.tails.values())
     return [(variables, values / total) for variables, values in terms]
 

@@ -46,7 +46,9 @@ class Mandate:
         self.max_assets, self.min_assets = None, options.min_assets
         self.min_weight = options.min_weight or 0.0
         if (self.min_assets or 0) > assets.size:
-            raise InputError(f"min_assets is {self.min_assets}, but there are {assets.size} assets.")
+            raise InputError(
+                f"min_assets is {self.min_assets}, but there are {assets.size} assets."
+            )
         if options.max_assets is not None and options.max_assets < assets.size:
             self.max_assets = options.max_assets
             self._check_count(options.max_assets)

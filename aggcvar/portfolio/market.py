@@ -94,7 +94,9 @@ class Market:
         """That of the scenarios, by their probabilities; or of the fit, if they are drawn."""
         from aggcvar.portfolio.fit import covariance_of
 
-        return covariance_of(self._history, self._averages, is_unbiased=self.distribution is not None)
+        return covariance_of(
+            self._history, self._averages, is_unbiased=self.distribution is not None
+        )
 
     @cached_property
     def _averages(self) -> Floats:

@@ -166,7 +166,9 @@ class PortfolioOptions(TableOptions):
         if self.max_cvar is not None and len(self.tails) > 1:
             raise InputError("max_cvar caps one CVaR, so give one level with it.")
         if (self.min_assets or 0) > (self.max_assets or math.inf):
-            raise InputError(f"min_assets is {self.min_assets}, but max_assets is {self.max_assets}.")
+            raise InputError(
+                f"min_assets is {self.min_assets}, but max_assets is {self.max_assets}."
+            )
         if self.risk_free and not self.max_ratio:
             raise InputError("risk_free has a part only in max_ratio.")
         if self.df is not None and self.distribution != "student-t":

@@ -76,7 +76,9 @@ class Program(ProgramBuilder):
         lower, upper = (stretch * side for side in mandate.extremes())
         long, short = upper > 0, lower < 0
         if mandate.min_weight:
-            longs, shorts = (self.variables(int(on.sum()), 0, 1, integer=True) for on in (long, short))
+            longs, shorts = (
+                self.variables(int(on.sum()), 0, 1, integer=True) for on in (long, short)
+            )
             self._held = [(long, longs), (short, shorts)]
             both = longs[short[long]], shorts[long[short]]
             self.each([(both[0], 1.0), (both[1], 1.0)], -np.inf, 1.0)
@@ -100,7 +102,10 @@ class Program(ProgramBuilder):
         rows, columns, values = self._weights, self._weights, np.full(self._weights.size, 2.0 * l2)
         if variance_weight:
             covariance, places = self._market.covariance(), self.exposures
-            rows, columns = np.append(rows, places.repeat(places.size)), np.append(columns, np.tile(places, places.size))
+            rows, columns = (
+                np.append(rows, places.repeat(places.size)),
+                np.append(columns, np.tile(places, places.size)),
+            )
             values = np.append(values, 2 * variance_weight * covariance)
         matrix = sparse.csr_array((values, (rows, columns)), (self.size, self.size))
         matrix.eliminate_zeros()

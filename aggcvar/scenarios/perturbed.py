@@ -91,7 +91,13 @@ class PerturbedCosts(Source):
         outer = self._scan(start, stop - start, x, min(lows), max(highs), used_only=used_only)
         used = np.flatnonzero(x) if self._has_spikes and not used_only and len(outer.rows) else None
         return [
-            Scan(outer.total, outer.above_mass + each.above_mass, outer.above_sum + each.above_sum, each.rows, each.masses)
+            Scan(
+                outer.total,
+                outer.above_mass + each.above_mass,
+                outer.above_sum + each.above_sum,
+                each.rows,
+                each.masses,
+            )
             for each in sift(outer.rows, outer.masses, product(outer.rows, x), used, windows)
         ]
 

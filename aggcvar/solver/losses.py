@@ -87,7 +87,9 @@ def _of_limit(
             raise InputError("probabilities and distribution need scenarios of the limit's own.")
         for name in limit.table_keywords:
             raise InputError(f"{name} needs a table of the limit's own.")
-        return replace(own, loss=replace(own.loss, tail=limit.tail_mass, weights=None), reading=None)
+        return replace(
+            own, loss=replace(own.loss, tail=limit.tail_mass, weights=None), reading=None
+        )
 
     distribution = limit.distribution
     if distribution is None and is_count(given):

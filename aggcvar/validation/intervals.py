@@ -74,12 +74,16 @@ class Intervals:
     def objective(self, tails: Tails, mean_weight: float = 0.0, added: float = 0.0) -> Estimate:
         """Of ``w·mean + (1 − w)·Σ weight·CVaR``, plus what is `added`.
 
-        Each CVaR is the mean of ``t + (L − t)⁺/tail``, which is least where ``t`` is VaR, so an error
-        in VaR is of second order. The whole is the mean of a function that is linear between VaRs.
+        Each CVaR is the mean of ``t + (L − t)⁺/tail``, which is least where ``t`` is VaR, so an
+        error in VaR is of second order. The whole is the mean of one function of the loss, which is
+        linear from each VaR to the next.
         """
         sweep, total = self._sweep, mean_weight + (1 - mean_weight) * sum(tails.values())
         kinks = sorted((t for t in tails if t < 1 and mean_weight < 1), reverse=True)
-        powers, slope = np.arange(sweep.whole.sums.size), mean_weight + (1 - mean_weight) * tails.get(1.0, 0.0)
+        powers, slope = (
+            np.arange(sweep.whole.sums.size),
+            mean_weight + (1 - mean_weight) * tails.get(1.0, 0.0),
+        )
         if not kinks:
             found = self._average(sweep.mean, sweep.whole.about(sweep.mean), 1.0, "the mean")
         else:
@@ -92,9 +96,13 @@ class Intervals:
                 slope += shares[k] / kinks[k]
                 beyond = excesses[k + 1].about(excess.origin) if excesses[k + 1 :] else 0.0
                 sums += shifted((slope / total) ** powers * (excess.sums - beyond), height)
-            start += sum(w * (e.origin - start) for w, e in zip(shares, excesses, strict=True)) / total
+            start += (
+                sum(w * (e.origin - start) for w, e in zip(shares, excesses, strict=True)) / total
+            )
             found = self._average(start, sums, kinks[-1], f"CVaR at tail {kinks[-1]:g}")
-        low, high = (None if end is None else total * end + added for end in (found.low, found.high))
+        low, high = (
+            None if end is None else total * end + added for end in (found.low, found.high)
+        )
         return Estimate(total * found.value + added, low, high)
 
     def var(self, tail: float) -> Estimate:

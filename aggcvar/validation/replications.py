@@ -94,7 +94,9 @@ class _Scores:
         ]
         self.objective, deviation = Estimate(*[result.objective] * 3), 0.0
         if instance.has_objective:
-            self.objective = found[0].objective(instance.options.tails, result.mean_weight, result.quadratic or 0.0)
+            self.objective = found[0].objective(
+                instance.options.tails, result.mean_weight, result.quadratic or 0.0
+            )
             deviation = found[0].deviation
         # Where the decision is to do nothing, the costs alone say what counts as rounding.
         least = 1e-6 * float(np.abs(instance.model.c).mean()) or 1e-6

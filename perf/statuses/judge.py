@@ -52,7 +52,9 @@ def judge(seed: int, time_limit: float = 60.0, is_rich: bool = False) -> Verdict
     method = str(rng.choice(["band", "band", "partition", "full"][: 4 if is_small else 3]))
     same = Twin(case, np.ones(case.model.c.size), 1.0, np.ones(len(case.caps)), np.inf)
     with patch.object(choice, "_WIDE", -1 if is_rich and seed % 2 else choice._WIDE):
-        plain, scaled = (each.case.solve(method=method, time_limit=time_limit) for each in (same, twin))
+        plain, scaled = (
+            each.case.solve(method=method, time_limit=time_limit) for each in (same, twin)
+        )
     references = [case.reference()] if is_small else []
     faults = [
         f"plain: {fault}"

@@ -50,7 +50,10 @@ class Case:
             for each in self.caps
         ]
         if self.loss is not None:
-            options |= {"tail": self.levels or self.loss.tail, "probabilities": self.loss.probabilities}
+            options |= {
+                "tail": self.levels or self.loss.tail,
+                "probabilities": self.loss.probabilities,
+            }
         scenarios = self.loss and self.loss.losses
         options |= {"mean_weight": self.mean_weight, "limits": limits, "threads": 1}
         model = self.model

@@ -74,5 +74,7 @@ def evaluate(
     check_files([model, decision, scenarios, options["distribution"]], limits, output)
     options |= {"tail": read_levels("tail", tail) or None, "seed": seed, "limits": limits or None}
     program = model if stated is None else aggcvar.read_model(model, maximize=stated)
-    found = aggcvar.evaluate(program, decision, scenarios, read_levels("level", level) or None, **options)
+    found = aggcvar.evaluate(
+        program, decision, scenarios, read_levels("level", level) or None, **options
+    )
     deliver(found, summarise_evaluation(found), json, output)

@@ -7,7 +7,16 @@ import numpy as np
 from rich.text import Text
 
 import aggcvar.portfolio
-from aggcvar.cli.flags import Json, Output, Points, Verbose, argument, flag_name, option_flags, settle_levels
+from aggcvar.cli.flags import (
+    Json,
+    Output,
+    Points,
+    Verbose,
+    argument,
+    flag_name,
+    option_flags,
+    settle_levels,
+)
 from aggcvar.cli.layout import curve, largest, table
 from aggcvar.cli.output import check_files, deliver
 from aggcvar.cli.progress import watching

@@ -103,7 +103,8 @@ class Master(ABC):
         """That of the last optimum, whatever its problem."""
         self.guide: int | None = None
         """The size of the sample, if it only guides a larger one."""
-        self.opening = None
+        self.expected: Floats | None = None
+        """The objective's gradient at the optimum, roughly, if that is known."""
         self.elastic = False
         """Whether limits may be passed, at a steep price."""
         self.cuts: list[Cut] = []

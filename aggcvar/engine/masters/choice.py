@@ -86,7 +86,9 @@ class Choice(Master):
             return "refine"
         width = max((risk.source.width for risk in self.problem.risks), default=0)
         if self.kind == "interior":
-            return "whole" if sum(counts) <= len(counts) * (WHOLE_INSIDE * width + 2000) else "sketch"
+            return (
+                "whole" if sum(counts) <= len(counts) * (WHOLE_INSIDE * width + 2000) else "sketch"
+            )
         used = min(width, self.problem.region.matrix.shape[0] + 30) + 8
         steps = min(width, 2 * self._most_freedom) + 8
         return "whole" if sum(counts) * used * steps <= _WHOLE else "refine"
@@ -163,7 +165,7 @@ class Choice(Master):
 
     def _briefed(self, master: Some) -> Some:
         master.problem, master.gap, master.guide = self.problem, self.gap, self.guide
-        master.elastic, master.cuts, master.opening = self.elastic, self.cuts, self.opening
+        master.elastic, master.cuts, master.expected = self.elastic, self.cuts, self.expected
         return master
 
 

@@ -61,7 +61,8 @@ class DenseMaster(Master):
         end = End.UNFINISHED
         while end == End.UNFINISHED and simplex.work < last:
             self._clock.check()
-            end = simplex.run(costs, sides, kinks, min(_SLICE, last - simplex.work))
+            with self._clock.in_master():
+                end = simplex.run(costs, sides, kinks, min(_SLICE, last - simplex.work))
         if end != End.OPTIMAL:
             raise Unsuited(has_crawled=end != End.FAILED)
         found = self._read(levels, kinks, weights)

@@ -233,26 +233,25 @@ class DualMaster(GeneralMaster):
         self._ids = np.where(gone, _RETIRED, self._ids)[kept]
 
     def _append(self, k: int, ids: np.ndarray, caps: Floats, means: Floats) -> None:
-        count, (entries, rows, costs) = ids.size, self._entries(k, means)
+        count, (entries, rows) = ids.size, self._entries(k, means)
         entries = np.column_stack([entries, np.ones(count)])
         rows = np.append(rows, self.problem.region.lower.size + k).astype(np.int32)
         starts = np.arange(count, dtype=np.int32) * rows.size
         columns = entries.size, starts, np.tile(rows, count), entries.ravel()
-        added = self._highs.model.addCols(count, costs, np.zeros(count), caps, *columns)
+        added = self._highs.model.addCols(count, *np.zeros((2, count)), caps, *columns)
         self._highs.require(added)
         self._ids = np.append(self._ids, ids)
 
-    def _entries(self, k: int, means: Floats) -> tuple[Floats, Indices, Floats]:
-        """Of the columns for these blocks of risk `k`: the entries, their rows, and the costs."""
+    def _entries(self, k: int, means: Floats) -> tuple[Floats, Indices]:
+        """Those of the columns for these blocks of risk `k`, and the rows that they are in."""
         risk, entries = self.problem.risks[k], self._references[k] - means
         entries *= risk.factors / self._unit
-        return entries, risk.columns, np.zeros(len(means))
+        return entries, risk.columns
 
     def _start_from_primal(self, counts: Sequence[int]) -> None:
-        primal = self.opening
-        if primal is None or primal.model.getModelStatus() != Status.kOptimal:
-            primal = Highs(self._clock, **_QUICK)
-            primal.load_lp(self._reference_costs(), self.problem.region)
+        primal, costs = Highs(self._clock, **_QUICK), self._reference_costs()
+        costs = costs if self.expected is None else self.expected / self._objective_unit
+        primal.load_lp(costs, self.problem.region)
         if primal.run() == Status.kOptimal and (basis := primal.basis()):
             columns, rows = self._form.complement(*basis)
             blocks = [np.where(np.arange(n) == 0, Place.BASIC, Place.LOWER) for n in counts]
@@ -277,4 +276,6 @@ class DualMaster(GeneralMaster):
             freedom += max(int(np.count_nonzero(inside)) - 1, 0)
         self._gradient = problem.objective.costs([cut.scenario for cut in cuts])
         row_duals = self._form.row_duals(values[:first]) * (self._objective_unit / _TOTAL)
-        return Solution.of(problem, point, cuts, problem.objective.weights, row_duals, thresholds, freedom)
+        return Solution.of(
+            problem, point, cuts, problem.objective.weights, row_duals, thresholds, freedom
+        )

@@ -1,6 +1,5 @@
 """One persistent HiGHS model that answers to the clock."""
 
-import time
 from enum import IntEnum
 from typing import Any, TypeAlias
 
@@ -134,12 +133,11 @@ class Highs:
         clock.check()
         if not self._watched and (self._has_integers or model.getNumNz() >= _WATCHED_FROM):
             self._watch()
-        started = time.perf_counter()
         # For an LP, HiGHS holds its limit against all the time that this model has ever run.
         spent = 0.0 if self._has_integers else model.getRunTime()
         self.set(time_limit=spent + clock.remaining + 0.01)
-        model.run()
-        clock.lp_seconds += time.perf_counter() - started
+        with clock.in_master():
+            model.run()
         steps = model.getInfoValue("simplex_iteration_count")[1]
         self.work += (max(steps, 0) + 30) * (model.getNumNz() + 10_000)
         status, self._is_factored = model.getModelStatus(), not self._presolves

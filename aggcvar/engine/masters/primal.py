@@ -181,7 +181,9 @@ class PrimalMaster(GeneralMaster):
         pulls = -duals[form.height :].clip(max=0.0)
         cuts, freedom = self._aggregate(form, pulls)
         if binds is not None:  # Each row past the model's either has a column to itself, or a kink.
-            added = binds[1, form.height : duals.size].sum() - (~binds[0, duals.size + first :]).sum()
+            added = (
+                binds[1, form.height : duals.size].sum() - (~binds[0, duals.size + first :]).sum()
+            )
             freedom = max(int(added), 0)
 
         prices = np.zeros(len(problem.risks))

@@ -1,6 +1,5 @@
 """The master for a quadratic term on any model: the aggregated primal, in Clarabel."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,10 +8,10 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from aggcvar.arrays import Floats
+from aggcvar.arrays import Floats, sum_by
 from aggcvar.engine.blocks import Blocks
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters.base import Solution, Stalled
+from aggcvar.engine.masters.base import Solution, Stalled, Unsuited
 from aggcvar.engine.masters.general import GeneralMaster
 from aggcvar.engine.masters.highs import Status
 from aggcvar.engine.masters.primal import STRETCH, PrimalMaster
@@ -64,13 +63,15 @@ class QuadraticMaster(PrimalMaster):
         best = None
         for found in self._attempts(form, quadratic, costs, region):
             best = found if best is None or found.bound > best.bound else best
-            if best.value - best.bound <= 0.1 * self.gap * problem.gap_unit(best.value, best.point.x):
+            if best.value - best.bound <= 0.1 * self.gap * problem.gap_unit(
+                best.value, best.point.x
+            ):
                 break
         if best is not None and best.bound > -np.inf:
             return self._accept(form, best)
-        if (found := self._recover(blocks, Status.kUnknown) or best) is None:
+        if (last := self._recover(blocks, Status.kUnknown) or best) is None:
             raise Stalled
-        return found
+        return last
 
     def _attempts(
         self, form: PrimalForm, quadratic: sparse.csr_array, costs: Floats, region: Polyhedron
@@ -91,12 +92,18 @@ class QuadraticMaster(PrimalMaster):
         problem, unit = self.problem, self.problem.scale.unit
         assert problem.objective.quadratic is not None
         priced = (found.prices[k] * problem.risks[k].costs(each) for k, each in found.cuts)
-        small = problem.objective.quadratic / unit, sum(priced, problem.objective.linear) / unit, problem.region
+        small = (
+            problem.objective.quadratic / unit,
+            sum(priced, problem.objective.linear) / unit,
+            problem.region,
+        )
         if (optimum := minimise(*small, self._clock, {})) is None:
             return found
         anchor, duals = polish(*small, *optimum) or optimum[:2]
         duals = duals[: problem.region.row_lower.size] * unit
-        again = Solution.of(problem, found.point, found.cuts, found.prices, duals, found.thresholds, 0, anchor)
+        again = Solution.of(
+            problem, found.point, found.cuts, found.prices, duals, found.thresholds, 0, anchor
+        )
         return replace(found, bound=again.bound, duals=duals)
 
     def _proven(
@@ -122,11 +129,18 @@ def minimise(
     clock: Clock,
     changes: dict[str, Any],
     tolerance: float = 1e-11,
+    most_fill: float = np.inf,
 ) -> Optimum | None:
-    """``½·xᵀ·quadratic·x + costs·x`` over `region`, by Clarabel. Return `None` if it finds none."""
+    """``½·xᵀ·quadratic·x + costs·x`` over `region`, by Clarabel. Return `None` if it finds none.
+
+    Raise `Unsuited` if its factor would have over `most_fill` entries.
+    """
     planes = sparse.vstack([region.matrix, sparse.eye_array(costs.size)], format="csr")
     is_equal = region.sides[0] == region.sides[1]
-    equal, (ends, places) = np.flatnonzero(is_equal), np.nonzero(np.isfinite(region.sides) & ~is_equal)
+    equal, (ends, places) = (
+        np.flatnonzero(is_equal),
+        np.nonzero(np.isfinite(region.sides) & ~is_equal),
+    )
     ends, places = np.append(np.ones(equal.size, np.intp), ends), np.append(equal, places)
     # A side of 1e9 would swamp Clarabel's tests of the others.
     signs = OUTWARD[ends, 0] / np.maximum(np.abs(region.sides[ends, places]) / 100, 1.0)
@@ -139,15 +153,19 @@ def minimise(
         setattr(settings, name, value)
     cones = [clarabel.ZeroConeT(equal.size), clarabel.NonnegativeConeT(places.size - equal.size)]
     clock.check()
-    started, upper = time.perf_counter(), sparse.csc_matrix(sparse.triu(quadratic))
-    solver = clarabel.DefaultSolver(upper, costs, rows, signs * region.sides[ends, places], cones, settings)
+    upper = sparse.csc_matrix(sparse.triu(quadratic))
+    solver = clarabel.DefaultSolver(
+        upper, costs, rows, signs * region.sides[ends, places], cones, settings
+    )
+    if solver.get_info().linsolver.nnzL > most_fill:
+        raise Unsuited
     solver.set_termination_callback(lambda _: not clock.remaining)
-    found = solver.solve()
-    clock.lp_seconds += time.perf_counter() - started
+    with clock.in_master():
+        found = solver.solve()
     clock.check()
     if str(found.status) not in ("Solved", "AlmostSolved"):
         return None
     prices, binds = np.array(found.z), np.zeros(region.sides.shape, bool)
     binds[ends, places] = np.array(found.s) < prices
-    duals = np.bincount(places, -signs * prices, planes.shape[0])
+    duals = sum_by(places, -signs * prices, planes.shape[0])
     return Optimum(np.array(found.x), duals, binds | is_equal)

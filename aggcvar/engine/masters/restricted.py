@@ -14,15 +14,17 @@ from aggcvar.engine.blocks import Blocks
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters.base import Solution
 from aggcvar.engine.masters.dual import DualMaster
+from aggcvar.engine.masters.highs import Status
 from aggcvar.engine.polyhedron import OPTIMALITY
 from aggcvar.engine.problem import Problem
 
-import os
-WIDE_FROM = int(os.environ.get("WF", 1000))
+WIDE_FROM = 1000
 """Random columns. With fewer, the extra solves cost more than the entries do."""
 
-_SPARE = float(os.environ.get("SPARE", 0.3))
-"""For each variable in use, so many of the nearest to it stay in too."""
+_SPARE = 0.3
+"""For each variable in use, so many of those that are nearest to it stay in too."""
+_WORTH = 0.25
+"""The share of the entries that must go, for a new load of the blocks to pay."""
 
 
 class RestrictedMaster(DualMaster):
@@ -34,26 +36,26 @@ class RestrictedMaster(DualMaster):
     def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
         if self._last is not None:
             found, old = self._last
-            idle = self._idle(found) & (self._loaded is self.problem)
-            count = np.count_nonzero(self._is_fixed)
-            if (count and not idle.any()) or (idle.sum() - count) > 0.1 * (self._candidates().sum() - count):
+            idle, fixed = self._idle(found), np.count_nonzero(self._is_fixed)
+            if self._loaded is not self.problem:  # They may be needed to meet the new sides.
+                idle[:] = False
+            gain = (idle.sum() - fixed) / (np.count_nonzero(self._is_random()) - fixed or 1)
+            if gain > _WORTH or (fixed and not idle.any()):
                 self._fix(idle, old)
         while True:
-            self._last = None
-            found = super().solve(blocks)
+            self._last, found = None, super().solve(blocks)
             if found.point.is_ray:
                 return found
             self._last = found, blocks
-            if os.environ.get("W"): print("     round", self._is_fixed.sum(), f"{self._clock.seconds:.2f}", self._highs.model.getInfoValue("simplex_iteration_count")[1], (self._margins(found)[self._is_fixed] < -OPTIMALITY).sum())
             if not (self._margins(found)[self._is_fixed] < -OPTIMALITY / 10).any():
                 return found
             self._fix(self._is_fixed & self._idle(found), blocks)
 
-    def _candidates(self) -> np.ndarray:
+    def _is_random(self) -> np.ndarray:
         flags = np.zeros(self._is_fixed.size, bool)
         for risk in self.problem.risks:
-            flags[risk.columns] = True
-        return flags & (self.problem.region.lower == 0)
+            flags[risk.columns] |= risk.scale.costs[risk.columns] > 0
+        return flags
 
     def _margins(self, found: Solution) -> Floats:
         """Each variable's reduced cost, over the size of its cost."""
@@ -63,8 +65,10 @@ class RestrictedMaster(DualMaster):
 
     def _idle(self, found: Solution) -> np.ndarray:
         """The variables that are farthest from coming into use."""
-        margins, candidates = self._margins(found), self._candidates()
-        is_out = candidates & (found.point.x == 0) & (margins > 1e-6)
+        margins, candidates = self._margins(found), self._is_random()
+        is_out = (
+            candidates & (self.problem.region.lower == 0) & (found.point.x == 0) & (margins > 1e-6)
+        )
         ranked = np.sort(margins[is_out])
         spare = int(_SPARE * np.count_nonzero(candidates & ~is_out))
         return is_out & (margins >= (ranked[spare] if spare < ranked.size else np.inf))
@@ -72,7 +76,7 @@ class RestrictedMaster(DualMaster):
     def _fix(self, chosen: np.ndarray, blocks: Sequence[Blocks | None]) -> None:
         """Load the last master's `blocks` anew, each in its old place in the basis."""
         self._is_fixed, basis, old = chosen, self._highs.basis(), self._ids
-        first, problem = self._form.sides.size, self.problem
+        first = self._form.sides.size
         self._highs.model.deleteCols(old.size, first + np.arange(old.size))
         self._ids = old[:0]
         self._load(blocks)
@@ -82,12 +86,19 @@ class RestrictedMaster(DualMaster):
             places = first + order[np.searchsorted(old, self._ids, sorter=order)]
             self._highs.start_from(np.append(basis[0][:first], basis[0][places]), basis[1])
 
+    def _recover(self, blocks: Sequence[Blocks | None], status: Status) -> Solution | None:
+        """A ray or a conflict must be that of the whole master."""
+        if not self._is_fixed.any():
+            return super()._recover(blocks, status)
+        self._fix(np.zeros_like(self._is_fixed), blocks)
+        return DualMaster.solve(self, blocks)
+
     def _rows(self) -> tuple[Floats, Floats]:
         lower, upper = super()._rows()
         upper[: self._is_fixed.size][self._is_fixed] = np.inf
         return lower, upper
 
-    def _entries(self, k: int, means: Floats) -> tuple[Floats, Indices, Floats]:
-        entries, rows, costs = super()._entries(k, means)
+    def _entries(self, k: int, means: Floats) -> tuple[Floats, Indices]:
+        entries, rows = super()._entries(k, means)
         kept = ~self._is_fixed[rows]
-        return entries.compress(kept, axis=1), rows[kept], costs
+        return entries.compress(kept, axis=1), rows[kept]

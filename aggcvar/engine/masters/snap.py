@@ -43,7 +43,11 @@ def polish(
     """
     height, (is_on, targets) = region.row_lower.size, _targets(region, x, binds)
     rows, free = np.flatnonzero(is_on[:height]), np.flatnonzero(~is_on[height:])
-    x, matrix, prices = np.where(is_on[height:], targets[height:], x), region.matrix[rows], duals[rows]
+    x, matrix, prices = (
+        np.where(is_on[height:], targets[height:], x),
+        region.matrix[rows],
+        duals[rows],
+    )
     if free.size + rows.size:
         across = matrix[:, free]
         system = sparse.block_array([[quadratic[free][:, free], across.T], [across, None]])

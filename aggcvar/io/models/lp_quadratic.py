@@ -92,7 +92,7 @@ class Brackets:
         values = np.array([(-1) ** (t[1] or "").count("-") * float(t[2] or 1) for t in terms])
         if terms:  # A product is both of its entries of the matrix.
             values *= sign * np.where(pairs[:, 0] == pairs[:, 1], 1.0, 0.5)
-            self._builder.add_squares(*pairs.T, lines, values)
+            self._builder.add_squares(pairs[:, 0], pairs[:, 1], lines, values)
         return closing.end()
 
 

@@ -23,7 +23,10 @@ def settle_squares(builder: Builder, names: list[str], section: str) -> None:
         raise fault(at, "is given twice.")
     if section != "QMATRIX":
         for at in repeats(np.minimum(left, right), np.maximum(left, right))[:1]:
-            raise fault(at, f"has its mirror image too, but {section} takes one triangle. For both, write QMATRIX.")
+            raise fault(
+                at,
+                f"is mirrored, but {section} takes one triangle. For both, write QMATRIX.",
+            )
         return
     matrix = sparse.csr_array((values, (left, right)), (len(names), len(names)))
     mirrored = matrix[right, left]

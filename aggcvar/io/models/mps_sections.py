@@ -256,7 +256,9 @@ class Sections:
         self._squares_in, (owners, places) = section, _pair_places(cards)
         names = cards.words[np.column_stack([cards.starts[owners], places]).ravel()]
         left, right = self.builder.number(names).reshape(-1, 2).T
-        self.builder.add_squares(left, right, cards.lines[owners], _numbers(cards.words[places + 1]))
+        self.builder.add_squares(
+            left, right, cards.lines[owners], _numbers(cards.words[places + 1])
+        )
 
     def _read_bounds(self, cards: Cards) -> None:
         builder, lines = self.builder, cards.lines
@@ -342,7 +344,7 @@ class Sections:
 
 
 def _pair_places(cards: Cards) -> tuple[Indices, Indices]:
-    """For each pair of a name and a value after a first field, its card and its place in `words`."""
+    """For each name and value after a first field, its card and its place in `words`."""
     owners = np.repeat(np.arange(cards.lines.size), cards.counts // 2)
     return owners, cards.starts[owners] + np.where(np.diff(owners, prepend=-1), 1, 3)
 

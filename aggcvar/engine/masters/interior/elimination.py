@@ -83,7 +83,7 @@ def _groups(links: sparse.csr_array, signs: Floats, loose: Indices) -> list[tupl
     return groups
 
 
-def _inverted(blocks: Floats, diagonals: Floats) -> Floats:
+def _inverted(blocks: Floats, diagonals: Floats) -> np.ndarray:
     if blocks.shape[1] == 1:
         return 1 / diagonals
     return np.linalg.inv(blocks + diagonals[:, :, None] * np.eye(blocks.shape[1]))

@@ -8,6 +8,7 @@
 random column. With few, `du` is, which leaves a row for each atom. Either takes one `syrk`.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -32,7 +33,10 @@ class Equations:
         self._curvatures = np.zeros(size) if quadratic is None else quadratic.diagonal()
         across = None if quadratic is None else quadratic - sparse.diags_array(self._curvatures)
         links = sparse.block_array(
-            [[sparse.csr_array((size, size)) if across is None else across, matrix.T], [matrix, None]],
+            [
+                [sparse.csr_array((size, size)) if across is None else across, matrix.T],
+                [matrix, None],
+            ],
             format="csr",
         )
         has_side = (np.isfinite(form.lower) | np.isfinite(form.upper)) & (form.lower != form.upper)
@@ -66,14 +70,16 @@ class Equations:
 
     def over(self, tables: Sequence[Floats], is_careful: bool) -> "System":
         by_columns, by_atoms = self.multiplications([len(table) for table in tables])
-        return ByAtoms(self, tables) if by_atoms < by_columns else ByColumns(self, tables, is_careful)
+        return (
+            ByAtoms(self, tables) if by_atoms < by_columns else ByColumns(self, tables, is_careful)
+        )
 
     def diagonal(self, stiffness: Floats, give: Floats) -> Floats:
         """From `H` and `Θ`."""
         return np.append(stiffness + self._curvatures, -give)
 
 
-class System:
+class System(ABC):
     """The equations over some atoms. `factor` comes before any number of calls to `solve`."""
 
     def __init__(self, equations: Equations, tables: Sequence[Floats]) -> None:
@@ -95,16 +101,17 @@ class System:
         rows[:, width:][np.diag_indices(len(rows))] += diagonal[width:]
         for back, values in enumerate(reversed(extra), start=1):
             rows[-back, self._columns[-back]] += values
-        among = sparse.coo_array((width, width)) if taken is None else taken
+        entries = np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
         if taken is not None:
-            below = taken.row >= width
+            below, inner = taken.row >= width, (taken.row < width) & (taken.col < width)
             rows[taken.row[below] - width, taken.col[below]] -= taken.data[below]
-        inner = (among.row < width) & (among.col < width)
-        entries = among.row[inner], among.col[inner], -among.data[inner]
+            entries = taken.row[inner], taken.col[inner], -taken.data[inner]
         self._weights = weights
         self._factor(diagonal[:width], entries, rows[:, :width], -rows[:, width:])
 
-    def solve(self, sides: Floats, shifts: Sequence[Floats]) -> tuple[Floats, list[Floats], list[Floats]]:
+    def solve(
+        self, sides: Floats, shifts: Sequence[Floats]
+    ) -> tuple[Floats, list[Floats], list[Floats]]:
         """From ``(r₁, r₂)`` and each `ρ`, to ``(du, v)``, each ``table·du`` and each `dλ`."""
         reduced = self._elimination.reduce(sides)
         values, moves, shares = self._solve(reduced[: self._width], reduced[self._width :], shifts)
@@ -113,23 +120,29 @@ class System:
     def _moves(self, du: Floats) -> list[Floats]:
         return [table @ du[at] for table, at in zip(self._tables, self._columns, strict=True)]
 
+    @abstractmethod
     def _factor(
         self, diagonal: Floats, entries: tuple[Indices, Indices, Floats], rows: Floats, give: Floats
     ) -> None:
-        raise NotImplementedError
+        """The kept variables have this `diagonal` and more `entries`; the kept rows `give`."""
 
+    @abstractmethod
     def _solve(
         self, first: Floats, second: Floats, shifts: Sequence[Floats]
     ) -> tuple[Floats, list[Floats], list[Floats]]:
-        raise NotImplementedError
+        """`solve`, for the kept nodes alone."""
 
 
 class ByColumns(System):
+    """The atoms add ``tableᵀ·D·table`` to the variables' part."""
+
     def __init__(self, equations: Equations, tables: Sequence[Floats], is_careful: bool) -> None:
         super().__init__(equations, tables)
         self._links = self._elimination.links[: self._width, : self._width].toarray(order="F")
         self._singles = [
-            None if is_careful or table.size * table.shape[1] < 2 * _SINGLE_FROM else table.astype(np.float32)
+            None
+            if is_careful or table.size * table.shape[1] < 2 * _SINGLE_FROM
+            else table.astype(np.float32)
             for table in tables
         ]
         self.is_rough = any(single is not None for single in self._singles)
@@ -144,7 +157,13 @@ class ByColumns(System):
         for table, single, at, weights in zip(
             self._tables, self._singles, self._columns, self._weights, strict=True
         ):
-            _add_at(square, at, gram(table, np.sqrt(weights)) if single is None else mixed_gram(table, single, np.sqrt(weights)))
+            _add_at(
+                square,
+                at,
+                gram(table, np.sqrt(weights))
+                if single is None
+                else mixed_gram(table, single, np.sqrt(weights)),
+            )
         self.share = float((1 - own / np.maximum(square.diagonal(), 1e-300)).sum())
         self._saddle = _Saddle(square, rows, give)
 
@@ -157,7 +176,9 @@ class ByColumns(System):
             first[at] -= (weights * shift) @ table
         du, v = self._saddle.solve(first, second)
         moves = self._moves(du)
-        shares = [w * (move + shift) for w, move, shift in zip(self._weights, moves, shifts, strict=True)]
+        shares = [
+            w * (move + shift) for w, move, shift in zip(self._weights, moves, shifts, strict=True)
+        ]
         return np.append(du, v), moves, shares
 
 
@@ -204,7 +225,9 @@ class _Saddle:
     def __init__(self, square: Floats, border: Floats, give: Floats) -> None:
         self._first, self._border = _cholesky(square), border
         if len(border):
-            self._border = blas.dtrsm(1.0, self._first, border.T, trans_a=1) if square.size else border.T
+            self._border = (
+                blas.dtrsm(1.0, self._first, border.T, trans_a=1) if square.size else border.T
+            )
             self._second = _cholesky(give + self._border.T @ self._border)
 
     def solve(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:

@@ -103,7 +103,7 @@ class Form:
     def _sides(self) -> tuple[Floats, Floats]:
         region, limits = self.problem.region, self.problem.limits
         taken, open_ = (region.matrix @ self.held)[self.rows], np.full(len(self.columns), np.inf)
-        most = [(risk.limit - risk.fixed @ self.held) / risk.scale.unit for risk in limits]
+        most = [((risk.limit or 0.0) - risk.fixed @ self.held) / risk.scale.unit for risk in limits]
         lower = [region.lower[self.free], -open_, region.row_lower[self.rows] - taken]
         upper = [region.upper[self.free], open_, region.row_upper[self.rows] - taken, most]
         return np.concatenate([*lower, -open_[: len(limits)]]), np.concatenate(upper)

@@ -1,14 +1,10 @@
 """Follow the central path until a point of it, put on its sides, comes with a proof."""
 
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache
-from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
@@ -22,8 +18,6 @@ from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point
 
-import os
-V = os.environ.get("V")
 _MOST_STEPS, _PATIENCE = 150, 15
 """In all, and since the last that brought the gap and the errors down by a tenth."""
 _FEW_ROWS = 30
@@ -83,13 +77,15 @@ class InteriorMaster(Master):
         self, form: Form, atoms: Sequence[Atoms], system: System, blocks: Sequence[Blocks]
     ) -> Solution:
         path, least, idle = Path(form, atoms, system), np.full(2, np.inf), 0
-        for it in range(_MOST_STEPS):
+        for _ in range(_MOST_STEPS):
             self._clock.check()
-            path.step()
+            with self._clock.in_master():
+                path.step()
             distance = (path.gap + path.error) * form.unit
-            if V: print(it, f"{path.value:.8g} gap {path.gap:.1e} err {path.error:.1e} vio {path.violation:.1e} share {system.share:.0f}")
             now = np.array([distance, max(path.violation, 1e-9)])
-            least, idle = (np.minimum(now, least), 0) if (now < 0.9 * least).any() else (least, idle + 1)
+            least, idle = (
+                (np.minimum(now, least), 0) if (now < 0.9 * least).any() else (least, idle + 1)
+            )
             if idle > _PATIENCE or not np.isfinite(distance):
                 break
             allowed = self.gap * self.problem.gap_unit(path.value * form.unit, form.x(path.u))
@@ -106,10 +102,12 @@ class InteriorMaster(Master):
         if self.guide is None:
             return 0.0
         noise, risks = 0.0, self.problem.risks
-        for risk, each, weight, excess in zip(risks, atoms, path.weights, path.excesses, strict=True):
+        for risk, each, weight, excess in zip(
+            risks, atoms, path.weights, path.excesses, strict=True
+        ):
             share = min((system.share + 1) * (1 - risk.tail) / (self.guide * risk.tail), 1.0)
             noise += share * weight * float(each.caps @ np.maximum(excess, 0.0))
-        return float(os.environ.get("NO", 1)) * noise * form.unit
+        return noise * form.unit
 
     def _proven(
         self, form: Form, atoms: Sequence[Atoms], path: Path, blocks: Sequence[Blocks]
@@ -126,7 +124,6 @@ class InteriorMaster(Master):
         if np.abs(x).max() > _FARTHEST * np.abs(path.sides).max(initial=1.0):
             return None
         if not problem.region.contains(x):
-            if V: print("outside")
             return None
         kinks = int(path.binds[count:].reshape(2, -1).all(axis=0).sum())
         found = self._read(form, atoms, path, blocks, x, max(kinks - len(blocks), 0))
@@ -138,11 +135,9 @@ class InteriorMaster(Master):
             thresholds[k], cvars[k] = profile.risk(risk.tail)
             cvars[k] += risk.offset(point)
             if risk.excess(point, cvars[k]) > 0.3 * risk.allowance(point):
-                if V: print("limit")
                 return None
         value = problem.objective.value(point, cvars)
         if not value - found.bound <= 0.4 * self.gap * problem.gap_unit(value, x):
-            if V: print("gap", value, found.bound)
             return None
         return replace(found, value=found.bound, thresholds=thresholds)
 
@@ -168,7 +163,9 @@ class InteriorMaster(Master):
             duals = np.zeros(problem.region.row_lower.size)
             duals[form.rows] = path.duals(kept)[form.size :][: form.rows.size] * form.unit
             priced = prices * np.append(form.weights > 0, kept[count - len(problem.limits) :])
-            found = Solution.of(problem, point, cuts, priced, duals, thresholds, freedom, form.x(path.u))
+            found = Solution.of(
+                problem, point, cuts, priced, duals, thresholds, freedom, form.x(path.u)
+            )
             if best is None or found.bound > best.bound + 0.1 * self.gap * abs(found.value):
                 best = found
         assert best is not None

@@ -32,7 +32,15 @@ class _Step(NamedTuple):
 
 
 class Path:
-    """A *plane* is a variable or a row. `slacks` and `prices` go by side, and then by atom twice."""
+    """A *plane* is a variable or a row. `slacks` and `prices` go by side, then twice by atom."""
+
+    u: Floats
+    slacks: Floats
+    prices: Floats
+    gap: float
+    """The sum of their products."""
+    _free_prices: Floats
+    """Those of the equalities."""
 
     def __init__(self, form: Form, atoms: Sequence[Atoms], system: System) -> None:
         self._form, self._atoms, self._system = form, atoms, system
@@ -94,7 +102,9 @@ class Path:
             # Aim further, and pull in the products that would then be far from the target.
             primal, dual = (min(1.3 * length + 0.2, 1) for length in lengths)
             ahead = (slacks + primal * step.slacks) * (prices + dual * step.prices)
-            wanted = wanted + np.maximum(ahead.clip(0.1 * target, 10 * target) - ahead, -10 * target)
+            wanted = wanted + np.maximum(
+                ahead.clip(0.1 * target, 10 * target) - ahead, -10 * target
+            )
             corrected = self._direction(wanted)
             longer = self._lengths(corrected)
             if sum(min(each, 1) for each in longer) < 1.02 * sum(min(each, 1) for each in lengths):
@@ -113,11 +123,16 @@ class Path:
         start = choose_start(form, self._costs, self._atoms, self._system)
         self.u, (self.slacks, self.prices) = start.u, np.ones((2, count + 2 * self._caps.size))
         for k, (each, own) in enumerate(zip(self._atoms, self._own, strict=True)):
-            for part, shares in ((self._excess, each.caps - start.shares[k]), (self._room, start.shares[k])):
+            for part, shares in (
+                (self._excess, each.caps - start.shares[k]),
+                (self._room, start.shares[k]),
+            ):
                 self.prices[part][own] = start.weights[k] * shares
                 self.slacks[part][own] = start.products[k] / self.prices[part][own]
         rooms = self.signs * (self._values()[self.planes] - self.sides)
-        self.slacks[:count] = np.where(self.planes < form.size, rooms, np.maximum(np.abs(rooms), start.room))
+        self.slacks[:count] = np.where(
+            self.planes < form.size, rooms, np.maximum(np.abs(rooms), start.room)
+        )
         self.prices[:count] = start.product / self.slacks[:count]
         self._of_limits(self.prices)[:] = start.weights[form.weights.size :]
         self._free_prices = np.zeros(self.equalities.size)
@@ -158,7 +173,9 @@ class Path:
         self.gap = float(self.slacks @ self.prices)
         excesses = self.slacks[self._excess] * self._caps
         self.value = self._constant + float(self._costs @ self.u)
-        self.value += sum(w * excesses[own].sum() for w, own in zip(form.weights, self._own, strict=False))
+        self.value += sum(
+            w * excesses[own].sum() for w, own in zip(form.weights, self._own, strict=False)
+        )
         if form.quadratic is not None:
             self.value += float(self.u @ (form.quadratic @ self.u)) / 2
         self.error = float(
@@ -186,7 +203,7 @@ class Path:
 
     def _direction(self, wanted: Floats) -> _Step:
         """The step that meets every equation, and changes the products by `wanted`."""
-        form, size, by_side = self._form, self._form.size, self._by_side
+        size, by_side = self._form.size, self._by_side
         slacks, prices, stiffness = self.slacks, self.prices, self._stiffness
         pull = (wanted[by_side] - prices[by_side] * self._outside) / slacks[by_side]
         pull = self._by_plane(self.signs * pull)
@@ -216,7 +233,9 @@ class Path:
         stiff = size + np.flatnonzero(stiffness[size:] > 1)  # Their prices are the better known.
         changes[stiff] = (pull[stiff] + solved[stiff]) / stiffness[stiff]
         step.slacks[by_side] = self.signs * changes[self.planes] + self._outside
-        step.prices[by_side] = (wanted[by_side] - prices[by_side] * step.slacks[by_side]) / slacks[by_side]
+        step.prices[by_side] = (wanted[by_side] - prices[by_side] * step.slacks[by_side]) / slacks[
+            by_side
+        ]
         self._of_limits(step.prices)[:] = solved[solved.size - len(self._limits) :]
         return step
 

@@ -9,8 +9,7 @@ from aggcvar.arrays import Floats
 from aggcvar.engine.masters.interior.equations import System
 from aggcvar.engine.masters.interior.form import Atoms, Form
 
-import os
-_SMOOTHING = float(os.environ.get("SP", 0.1))
+_SMOOTHING = 0.1
 """The width over which each atom's kink is rounded off, in deviations of the losses."""
 
 
@@ -31,9 +30,13 @@ class Start(NamedTuple):
 def choose_start(form: Form, costs: Floats, atoms: Sequence[Atoms], system: System) -> Start:
     u, room = _calm_point(form, atoms, system)
     count, first = form.free.size, form.weights.size
-    losses = [each.table @ u[at] + each.offsets for each, at in zip(atoms, form.columns, strict=True)]
+    losses = [
+        each.table @ u[at] + each.offsets for each, at in zip(atoms, form.columns, strict=True)
+    ]
     weights = np.append(form.weights, np.ones(len(atoms) - first))
-    usual = [(loss.std() or 1.0) * each.caps.mean() for each, loss in zip(atoms, losses, strict=True)]
+    usual = [
+        (loss.std() or 1.0) * each.caps.mean() for each, loss in zip(atoms, losses, strict=True)
+    ]
     products = _SMOOTHING * weights * usual
     rooms = form.upper[form.size :] - form.matrix @ u
     gradient, shares = costs.copy(), []

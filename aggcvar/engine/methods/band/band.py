@@ -127,7 +127,9 @@ class Band:
         """Let go of the atoms, and say which scan `gather` would begin with."""
         self.__dict__.pop("atoms", None)  # Two bands need not be in memory at once.
         self.partition = self._centre = None
-        window = Window.around(amounts, self.var if known is None else known.var(self.tail), self.reach)
+        window = Window.around(
+            amounts, self.var if known is None else known.var(self.tail), self.reach
+        )
         is_plain = self.room and not self.dividers
         return Request(self.sample, window, Room(self._expected, self.room)) if is_plain else None
 
@@ -177,7 +179,11 @@ class Band:
         if self.holds_all or self.atoms.fringe is not None or not (self._is_final and self.room):
             return None
         is_near = self._moved(estimate.losses) <= self.reach < math.inf
-        return Request(self.sample, self._check_window(estimate), self._check_room) if is_near else None
+        return (
+            Request(self.sample, self._check_window(estimate), self._check_room)
+            if is_near
+            else None
+        )
 
     def check(self, estimate: Profile, threads: Threads, done: Scanned | None) -> Profile:
         """Return a decision's profile on the sample, given that on the atoms."""

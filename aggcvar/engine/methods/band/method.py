@@ -5,9 +5,17 @@ from collections.abc import Sequence
 
 from aggcvar.engine.atoms import Atoms
 from aggcvar.engine.blocks import Blocks, Cut
+from aggcvar.engine.masters.restricted import WIDE_FROM
 from aggcvar.engine.methods.band.aim import Lesson
 from aggcvar.engine.methods.band.band import Band, room_for
-from aggcvar.engine.methods.band.ladder import half_width, ladder, next_rung, once_each, smaller, within_room
+from aggcvar.engine.methods.band.ladder import (
+    half_width,
+    ladder,
+    next_rung,
+    once_each,
+    smaller,
+    within_room,
+)
 from aggcvar.engine.methods.band.rung import Answer, gather, resume, solve_at_once, solve_sample
 from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point
@@ -89,10 +97,24 @@ def _solve_pilot(run: Run, samples: Sequence[Source], start: Point | None) -> An
         run.threads.count(sum({id(sample): sample.size for sample in samples}.values()))
         if answer := solve_at_once(run, bands):
             return answer
-    if start is None and len(samples) == 1 and samples[0].width >= 1000 and __import__('os').environ.get("MV") != "0":
-        from aggcvar.engine.methods.band.vertices import best_mixture
-        start = best_mixture(run, Atoms.of(samples[0]))
+    if start is None and _is_large_and_plain(run):
+        from aggcvar.engine.methods.band.diagonal import Diagonal  # It loads Clarabel.
+
+        start = Diagonal(run, samples[0]).first_point()
+        run.is_diagonal = start is not None
     return solve_sample(run, _bands(run, samples), start or _first_point(run, samples))
+
+
+def _is_large_and_plain(run: Run) -> bool:
+    """Whether a sparse model has one CVaR of thousands of costs, and more than a pilot of them."""
+    problem = run.problem
+    if len(problem.risks) != 1 or problem.limits or problem.objective.quadratic is not None:
+        return False
+    return (
+        run.master.kind == "general"
+        and not run.is_final
+        and problem.risks[0].source.width >= WIDE_FROM
+    )
 
 
 def _bands(run: Run, samples: Sequence[Source]) -> list[Band]:

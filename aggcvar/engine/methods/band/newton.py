@@ -17,6 +17,7 @@ from typing import Self
 import numpy as np
 
 from aggcvar.arrays import Floats
+from aggcvar.engine.masters.restricted import WIDE_FROM
 from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.polyhedron import OUTWARD, Polyhedron
@@ -31,8 +32,8 @@ _MOST_NEAR, _LEAST_NEAR = 24, 4
 """Near VaR, from which the Hessian is estimated."""
 _CROSSING = 3
 """Once a step takes fewer across VaR, the kinks outweigh the curvature."""
-_ISOLATED = 10
-"""These become blocks of their own, which is enough to hold the master's `x` there."""
+_ISOLATED, _ISOLATED_IF_DENSE, _ISOLATED_IF_WIDE = 6, 10, 3
+"""These become blocks of their own, to hold the master's `x` there: more where blocks are cheap."""
 
 _STEPS = 6
 _SHARES = np.array([1, 1 / 2, 1 / 4, 1 / 16, 0])
@@ -132,8 +133,19 @@ class Newton:
 
     def isolate(self, trial: Trial) -> None:
         """Give the atoms that are nearest to VaR at this point blocks of their own."""
-        count = (_ISOLATED if self._run.master.kind == 'dense' else int(__import__('os').environ.get('IS',4))) * (max(self._freedom, self._run.master.freedom) + 4)
-        for band, losses, threshold in zip(self._bands, trial.losses, trial.thresholds, strict=True):
+        master = self._run.master
+        is_wide = any(band.sample.width >= WIDE_FROM for band in self._bands)
+        count = (
+            _ISOLATED_IF_WIDE
+            if is_wide
+            else _ISOLATED_IF_DENSE
+            if master.kind == "dense"
+            else _ISOLATED
+        )
+        count *= max(self._freedom, master.freedom) + 4
+        for band, losses, threshold in zip(
+            self._bands, trial.losses, trial.thresholds, strict=True
+        ):
             band.isolate(losses, threshold, count // len(self._bands))
 
     def _descend(
@@ -187,14 +199,16 @@ def _whitened(problem: Problem, nears: Sequence[Near], directions: Floats) -> Fl
 
     One that moves no loss would have no end, so each counts a little for its own length.
     """
-    curvatures, used = _curvatures(problem, nears), directions.any(axis=0)
+    curvatures, used = _curvatures(problem, nears), np.abs(directions).sum(axis=0) > 0
     moves, parts = [], np.sqrt(curvatures / curvatures.sum())
     for risk, near, part in zip(problem.risks, nears, parts, strict=True):
         moving = np.flatnonzero(used[risk.columns])
         amounts = directions[:, risk.columns[moving]] * (risk.factors[moving] * part)
         moves.append(geometry.dot_products(amounts, near.departures.take(moving, axis=1)))
     ridge, count = 1e-4 * problem.risks[0].scale.unit, sum(each.shape[1] for each in moves)
-    both = geometry.orthonormal(np.hstack([*moves, ridge * directions.compress(used, axis=1)]), least=1e-4)
+    both = geometry.orthonormal(
+        np.hstack([*moves, ridge * directions.compress(used, axis=1)]), least=1e-4
+    )
     whitened = np.zeros((len(both), used.size))
     whitened[:, used] = both[:, count:] / ridge
     return whitened

@@ -7,13 +7,13 @@ import numpy as np
 
 from aggcvar.engine.blocks import Cut
 from aggcvar.engine.masters import Plan, Solution
+from aggcvar.engine.masters.restricted import WIDE_FROM
 from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.methods.band.newton import Newton
 from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Window
 from aggcvar.engine.run import Figures, Run
-from aggcvar.scenarios import kernels
 
 _STEPS = np.array([1, 1 / 2, 1 / 4, 1 / 8, 0])
 _SPLIT_SHARE = 0.97
@@ -28,9 +28,7 @@ _PATIENCE = 15
 Ending = tuple[Solution, Trial]
 
 
-def refine(
-    run: Run, bands: Sequence[Band], centre: Figures, inside: bool = True
-) -> Ending:
+def refine(run: Run, bands: Sequence[Band], centre: Figures, inside: bool = True) -> Ending:
     """Solve the problem over the atoms, as closely as the current sample calls for.
 
     `centre` is a good point, which after a change may not be `inside` the model's region. Each way
@@ -91,11 +89,11 @@ def _by_splitting(run: Run, bands: Sequence[Band], centre: Figures, inside: bool
     Blocks are split at a `probe` between the two, and where Newton's method takes the `inner`.
     """
     problem, generous = run.problem, _blocks_are_cheap(run.problem, bands)
-    merger = _Merger(100 if generous else 30 if problem.limits else 50)
+    merger = _Merger(problem, generous)
     start = Trial.at(problem, bands, centre.point, centre.thresholds)
     inner = start if inside else None
     newton = Newton.of(run, bands)
-    if newton and (better := newton.improve(start, inside=inside)):
+    if newton and (better := _first_steps(run, newton, start, inside)):
         inner = better
         for band, losses, threshold in zip(bands, inner.losses, inner.thresholds, strict=True):
             band.start_blocks(losses, threshold)
@@ -131,6 +129,14 @@ def _by_splitting(run: Run, bands: Sequence[Band], centre: Figures, inside: bool
         if stuck and not (run.is_final and run.master.tighten()):
             return solution, outer
     return None
+
+
+def _first_steps(run: Run, newton: Newton, start: Trial, inside: bool) -> Trial | None:
+    if not run.is_diagonal or start.point.is_ray:
+        return newton.improve(start, inside=inside)
+    from aggcvar.engine.methods.band.diagonal import Diagonal
+
+    return Diagonal(run, start.bands[0].sample).improve(start)
 
 
 def _blocks_are_cheap(problem: Problem, bands: Sequence[Band]) -> bool:
@@ -229,14 +235,17 @@ class _Merger:
     master's value has risen and each round keeps more blocks, so the loop still ends.
     """
 
-    def __init__(self, spare: int) -> None:
-        self._spare, self._value, self._growth = spare, -math.inf, 1.0
+    def __init__(self, problem: Problem, generous: bool) -> None:
+        self._spare = 100 if generous else 30 if problem.limits else 50
+        self._for_each = 4 if any(risk.source.width >= WIDE_FROM for risk in problem.risks) else 8
+        """The blocks to keep for each free direction, besides the spare ones."""
+        self._value, self._growth = -math.inf, 1.0
 
     def merge(self, trial: Trial, solution: Solution) -> None:
         self._growth *= 1.03
         if solution.value <= self._value:
             return
-        keep = int((self._spare + float(__import__('os').environ.get('KE',8)) * solution.freedom) * self._growth)
+        keep = int((self._spare + self._for_each * solution.freedom) * self._growth)
         for risk, band, t in zip(trial.problem.risks, trial.bands, trial.thresholds, strict=True):
             if band.partition is not None and len(band.partition) > 1.3 * keep:
                 distances = band.partition.mean_losses(risk.amounts(trial.point)) - t

@@ -113,7 +113,9 @@ def gather(run: Run, bands: Sequence[Band], point: Point, known: Figures | None)
     amounts = [risk.amounts(point) for risk in run.problem.risks]
     before = known.profiles if known else [None] * len(bands)
     scans = scan_shared(list(map(Band.clear, bands, amounts, before)), run.threads)
-    profiles = [band.gather(amounts[k], before[k], run.threads, scans[k]) for k, band in enumerate(bands)]
+    profiles = [
+        band.gather(amounts[k], before[k], run.threads, scans[k]) for k, band in enumerate(bands)
+    ]
     return _cut_at(run, bands, run.evaluate(point, profiles))
 
 
@@ -134,7 +136,9 @@ def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Figures, Floa
         Profile.of(risk.amounts(point), losses, band.atoms.masses)
         for risk, band, losses in zip(risks, bands, trial.losses, strict=True)
     ]
-    requests = list(map(Band.check_request, bands, guesses)) if len(bands) > 1 else [None] * len(bands)
+    requests = (
+        list(map(Band.check_request, bands, guesses)) if len(bands) > 1 else [None] * len(bands)
+    )
     scans = scan_shared(requests, run.threads, used_only=True)
     profiles = [band.check(guesses[k], run.threads, scans[k]) for k, band in enumerate(bands)]
     estimates = [guesses[k].risk(risk.tail)[1] + risk.offset(point) for k, risk in enumerate(risks)]

@@ -23,7 +23,6 @@ from aggcvar.engine.problem import Problem
 from aggcvar.engine.run import Run
 from aggcvar.scenarios import kernels
 
-
 _NEAR, _ALONE = 12, 6
 """For each free direction: the atoms that give the Hessian, and those that become blocks."""
 _STEPS = 12
@@ -39,11 +38,13 @@ def sketch(run: Run, trial: Trial, inside: bool) -> tuple[Solution, Trial] | Non
     master, solution, hessian = InteriorMaster(problem, run.clock, 1e-4), None, None
     for step in range(_STEPS):
         if hessian is None:
-            nears = [Near.of(trial, k, _near_count(band, freedom)) for k, band in enumerate(bands)]
-            if None in nears:
+            found = (Near.of(trial, k, _near_count(band, freedom)) for k, band in enumerate(bands))
+            if len(nears := [near for near in found if near]) < len(bands):
                 break
             hessian = _hessian(problem, nears, prices)
-        means, crossed = zip(*(tail.at(trial, k, nears[k]) for k, tail in enumerate(tails)), strict=True)
+        means, crossed = zip(
+            *(tail.at(trial, k, nears[k]) for k, tail in enumerate(tails)), strict=True
+        )
         if step and max(crossed) < (freedom + 20) / 2:
             break
         master.problem = _model(problem, hessian, trial.point.x)
@@ -103,7 +104,9 @@ def _hessian(problem: Problem, nears: Sequence[Near], prices: Floats) -> sparse.
     hessian = sparse.csr_array((size, size))
     for risk, near, price in zip(problem.risks, nears, prices, strict=True):
         with one_thread():
-            upper = gram(near.departures.astype(np.float32), np.ones(len(near.departures), np.float32))
+            upper = gram(
+                near.departures.astype(np.float32), np.ones(len(near.departures), np.float32)
+            )
         block = (upper + np.triu(upper, 1).T) * np.outer(risk.factors, risk.factors)
         block[np.diag_indices_from(block)] *= 1.001  # more than single precision's rounding
         lengths, order = np.zeros(size, np.intp), np.argsort(risk.columns)
