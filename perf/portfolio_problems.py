@@ -58,3 +58,17 @@ def judge(problem: Problem, weights: Floats) -> dict[str, float]:
         "violation": float(max(0.0, -rows.min(), np.abs(rows.sum(axis=1) - 1).max())),
         "over_limit": 0.0 if problem.max_cvar is None else risks[0] / problem.max_cvar - 1,
     }
+
+
+def stock_returns(size: int, assets: int, seed: int = 7) -> Floats:
+    """Five factors and Student-t shocks, at the size of daily stock returns."""
+    rng = np.random.default_rng(seed)
+    loadings = rng.normal(0, 0.005, (FACTORS, assets))
+    loadings[0] = rng.uniform(0.004, 0.012, assets)
+    factors, returns = rng.standard_normal((size, FACTORS)), rng.standard_normal((size, assets))
+    returns *= rng.uniform(0.005, 0.02, assets)
+    for start in range(0, size, 4096):
+        returns[start : start + 4096] += factors[start : start + 4096] @ loadings
+    returns /= np.sqrt(rng.chisquare(DF, (size, 1)) / DF)
+    returns += rng.uniform(0, 0.001, assets)
+    return returns

@@ -14,6 +14,7 @@ import numpy as np
 import aggcvar
 from aggcvar import Limit, LinearProgram, portfolio
 from aggcvar.arrays import Floats
+from perf.portfolio_problems import stock_returns
 from perf.report import print_table
 
 TAIL = 0.05
@@ -33,19 +34,9 @@ class Capped:
         return aggcvar.solve(self.model, limits=limits, threads=1, **options)
 
 
-def returns(size: int, assets: int, seed: int) -> Floats:
-    """Five factors and Student-t shocks, at the size of daily stock returns."""
-    rng = np.random.default_rng(seed)
-    loadings = rng.normal(0, 0.005, (5, assets))
-    loadings[0] = rng.uniform(0.004, 0.012, assets)
-    normal = rng.standard_normal((size, 5)) @ loadings
-    normal += rng.standard_normal((size, assets)) * rng.uniform(0.005, 0.02, assets)
-    return normal / np.sqrt(rng.chisquare(5, (size, 1)) / 5) + rng.uniform(0, 0.001, assets)
-
-
 def many_limits(count: int, seed: int, size: int = 8_000, assets: int = 30) -> Capped:
     """The most return, with a cap in each of `count` regimes that equal weights just meet."""
-    tables = [-returns(size, assets, seed + 1 + k) for k in range(count)]
+    tables = [-stock_returns(size, assets, seed + 1 + k) for k in range(count)]
     caps = [aggcvar.cvar(table.mean(axis=1), tail=TAIL) for table in tables]
     gains = np.random.default_rng(seed).uniform(0, 0.001, assets)
     return Capped(LinearProgram(-gains, A_eq=np.ones((1, assets)), b_eq=[1]), tables, caps)
@@ -132,7 +123,7 @@ def cardinality_rows(flags: argparse.Namespace) -> Iterator[Row]:
     yield ["Seed", "Status at 5 s", "CVaR over keeping the largest", "Bound over relaxed", "Gap"]
     optimize = partial(portfolio.optimize, threads=1)
     for seed in flags.seeds:
-        table = returns(2_500, 50, seed)
+        table = stock_returns(2_500, 50, seed)
         relaxed = optimize(table)
         kept = optimize(table[:, np.argsort(relaxed.weights)[-10:]])
         found = optimize(table, max_assets=10, time_limit=5)
@@ -147,7 +138,9 @@ def stopping_rows(flags: argparse.Namespace) -> Iterator[Row]:
     seed, width = flags.seeds[0], 30
 
     def few_assets(size: int, assets: int) -> Callable[..., Any]:
-        return partial(portfolio.optimize, returns(size, assets, seed), max_assets=10, threads=1)
+        return partial(
+            portfolio.optimize, stock_returns(size, assets, seed), max_assets=10, threads=1
+        )
 
     picks = LinearProgram(
         np.linspace(1, 1.2, width), A_eq=np.ones((1, width)), b_eq=[9], bounds=(0, 1), integrality=1

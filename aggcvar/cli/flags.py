@@ -20,9 +20,9 @@ _GROUPS = {
     "Scenarios": "scenarios scenario_file probabilities simulate distribution df seed",
     "Reading tables": "prices percent columns drop_columns label_column sheet missing drop_missing",
     "Risk and goal": "level tail mean_weight limit min_return max_cvar max_ratio risk_free "
-    "l2 variance_weight expected_returns benchmark benchmark_weights frontier",
-    "Constraints": "bounds size constraint budget max_leverage constraints max_assets "
-    "min_assets min_weight",
+    "expected_returns benchmark benchmark_weights frontier",
+    "Diversifying": "l2 variance_weight min_assets min_weight",
+    "Constraints": "bounds size constraint budget max_leverage constraints max_assets",
     "Trading": "holdings costs max_turnover",
     "Validation": "validate accuracy",
     "Solving": "method gap time_limit threads scheduler in_memory server x0 vectorized options",

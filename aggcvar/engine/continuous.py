@@ -72,6 +72,7 @@ class Continuous:
         run = self._run
         if outcome.gap < math.inf:
             return outcome
+        run.latest = run.master.unfinished or run.latest
         if not run.is_final:
             run.begin(run.problem.size)
         if self._method != "band":  # Their masters are too large to turn round in time.

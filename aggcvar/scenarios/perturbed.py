@@ -37,7 +37,7 @@ class PerturbedCosts(Source):
         pairs = zip(multipliers, costs.tolist(), strict=True)
         laws = [multiplier.law(cost) for multiplier, cost in pairs]
         self._laws, self._has_spikes = np.array(laws, np.float64), any(law.share for law in laws)
-        self._is_bounded = all(law.shape == LINEAR for law in laws)
+        self.is_quick = self._is_bounded = all(law.shape == LINEAR for law in laws)
         self._middles, self._spreads = np.array([law.middle_and_spread() for law in laws]).T.copy()
         self._draws = self._laws, self.width, *Key(int(seed), stream)
         """The last arguments of every kernel."""

@@ -61,6 +61,8 @@ class Source(ABC):
     """What an error message calls this source."""
     independent: bool = False
     """Whether scenarios are independent draws, so that a prefix is a fair sample."""
+    is_quick: bool = False
+    """Whether a scan costs little more than reading so many values from memory would."""
     portable: bool = False
     """Whether a pickled copy is small, and makes or reads the same scenarios elsewhere."""
 

@@ -19,6 +19,8 @@ from aggcvar.scenarios.source import Source, Span, cut
 class Table(Source):
     """A two-dimensional array of real numbers, which is never copied whole."""
 
+    is_quick = True
+
     def __init__(
         self, values: np.ndarray, probabilities: Floats | None = None, label: str = "scenarios"
     ) -> None:
@@ -117,7 +119,7 @@ class Stored(Table):
 
     def __init__(self, values: np.ndarray, original: Source) -> None:
         super().__init__(values, original.probabilities, original.label)
-        self.independent = original.independent
+        self.independent, self.is_quick = original.independent, original.is_quick
         self._original = original
 
     def spans(self) -> Iterator[Span]:

@@ -67,7 +67,7 @@ def test_the_csv_holds_all_that_the_json_does(result):
         "",
     ]
     assert expected.pop("conflict") == expected.pop("runaway") == []  # and so have no rows
-    assert expected.pop("tables") == []  # an empty list has no rows
+    assert expected.pop("tables") == expected.pop("levels") == []  # an empty list has no rows
     cells = {row["field"]: row["value"] for row in rows if not row["name"]}
     assert expected == {
         key: cell if isinstance(expected[key], str) else json.loads(cell or "null")

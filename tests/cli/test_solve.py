@@ -121,3 +121,28 @@ def test_every_option_is_a_flag_with_the_librarys_default(run, solver, monkeypat
     assert calls == [{"model": "power.mps", "scenarios": 5, "limits": [], **defaults}]
     run("solve power.mps --scenarios 5 --in-memory --time-limit 2.5")
     assert calls[1] == calls[0] | {"in_memory": True, "time_limit": 2.5}
+
+
+def test_levels_with_weights(run, power):
+    weighted = "solve power.mps --scenarios 2000 --level 0.9:0.5 --level 0.99:1.5"
+    data = json.loads(run(f"{weighted} --json --output plan.json").out)
+    assert data["objective"] == aggcvar.solve(power, 2000, {0.9: 0.5, 0.99: 1.5}).objective
+    assert [(each["level"], each["weight"]) for each in data["levels"]] == [(0.9, 0.5), (0.99, 1.5)]
+    assert "CVaR 99%" in run(weighted).out
+    assert "Objective" in run("evaluate power.mps plan.json --scenarios 5000").out
+    twice = run("solve power.mps --scenarios 2000 --level 0.9 --level 0.8 --json")
+    assert json.loads(twice.out)["tail"] == 0.2  # As with any flag, the last counts.
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--level 0.9:0.5 --level 0.99", "all of them a weight or none"),
+        ("--level 0.9:1 --level 0.9:1", "each --level once"),
+        ("--tail 0.1:half", "as in 0.01:0.5"),
+        ("--level 0.9:1 --tail 0.01:1", "not both"),
+    ],
+)
+def test_levels_that_are_unclear(flags, cause, run, power):
+    done = run(f"solve power.mps --scenarios 100 {flags}")
+    assert (done.code, len(done.err), cause in done.err[0]) == (2, 1, True)

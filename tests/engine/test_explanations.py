@@ -10,7 +10,7 @@ from aggcvar import Limit, LinearProgram, portfolio, solve
 from aggcvar.cli import main
 from aggcvar.engine import driver
 from aggcvar.io.results import write_result
-from perf.shapes import returns
+from perf.portfolio_problems import stock_returns
 
 FREIGHT = """Minimize
   4 road + 5 rail
@@ -23,7 +23,7 @@ Bounds
  rail <= 5
 End
 """
-RETURNS = pd.DataFrame(returns(300, 4, seed=1), columns=["AAA", "BBB", "CCC", "DDD"])
+RETURNS = pd.DataFrame(stock_returns(300, 4, seed=1), columns=["AAA", "BBB", "CCC", "DDD"])
 
 
 def named(result):

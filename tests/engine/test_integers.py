@@ -13,7 +13,8 @@ from aggcvar.engine import driver
 from aggcvar.engine.integers.tightening import implied_bounds, tightened
 from aggcvar.engine.masters import mixed
 from aggcvar.engine.polyhedron import Polyhedron
-from perf.shapes import knapsack, returns
+from perf.portfolio_problems import stock_returns
+from perf.shapes import knapsack
 
 METHODS = ["band", "partition", "full"]
 
@@ -55,7 +56,7 @@ def test_no_time_at_all_still_gives_a_decision_within_its_limit(method):
 
 @pytest.mark.usefixtures("_ample_grace")
 def test_the_first_decision_is_no_worse_than_keeping_the_largest_weights():
-    table, seen = returns(1_000, 30, seed=3), []
+    table, seen = stock_returns(1_000, 30, seed=3), []
 
     def stop_at_a_decision(progress):
         if progress.objective < math.inf and not seen:
@@ -72,7 +73,7 @@ def test_the_first_decision_is_no_worse_than_keeping_the_largest_weights():
 
 def test_a_bound_that_a_known_decision_beats_is_not_believed(monkeypatch):
     """HiGHS's first setting is made to claim that nothing is feasible."""
-    table, search = returns(200, 8, seed=4), mixed.search_master
+    table, search = stock_returns(200, 8, seed=4), mixed.search_master
     right = portfolio.optimize(table, max_assets=3).objective
     lies = []
 

@@ -5,7 +5,8 @@ import pytest
 
 import aggcvar
 from aggcvar import Limit, LinearProgram, portfolio, solve
-from perf.shapes import cutting_planes, many_limits, returns
+from perf.portfolio_problems import stock_returns
+from perf.shapes import cutting_planes, many_limits
 
 SIMPLEX = LinearProgram(np.zeros(12), A_eq=np.ones((1, 12)), b_eq=[1])
 CASES = [("band", 40_000), ("band", 2_500), ("partition", 2_500), ("full", 1_000)]
@@ -14,7 +15,7 @@ CASES = [("band", 40_000), ("band", 2_500), ("partition", 2_500), ("full", 1_000
 @pytest.mark.parametrize(("method", "size"), CASES)
 @pytest.mark.parametrize("share", [0.5, 0.99999])
 def test_a_limit_out_of_reach_comes_with_the_best_that_is(method, size, share):
-    costs = -returns(size, 12, seed=1)
+    costs = -stock_returns(size, 12, seed=1)
     least = solve(SIMPLEX, costs, gap=1e-8).objective
     result = solve(
         SIMPLEX, costs, mean_weight=1, limits=Limit(at_most=share * least), method=method
@@ -26,7 +27,7 @@ def test_a_limit_out_of_reach_comes_with_the_best_that_is(method, size, share):
 
 @pytest.mark.parametrize(("method", "size"), CASES)
 def test_the_best_that_is_reachable_is_reached(method, size):
-    table = returns(size, 12, seed=2)
+    table = stock_returns(size, 12, seed=2)
     safest = portfolio.optimize(table)
     for cap in (safest.cvar, portfolio.optimize(table, max_cvar=0.9 * safest.cvar).reachable):
         found = portfolio.optimize(table, max_cvar=cap, method=method)

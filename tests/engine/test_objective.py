@@ -13,7 +13,7 @@ from aggcvar.engine.formulation import Formulation, Loss
 from aggcvar.engine.objective import Term
 from aggcvar.scenarios.source import Binding
 from aggcvar.scenarios.table import Table
-from perf.shapes import returns
+from perf.portfolio_problems import stock_returns
 from perf.textbook import Cap, textbook
 
 WEIGHTS, TAILS = (0.7, 0.3), (0.2, 0.02)
@@ -41,7 +41,7 @@ def by_the_textbook(model, costs, caps):
 @pytest.mark.parametrize("is_limited", [False, True])
 @pytest.mark.parametrize("is_integer", [False, True])
 def test_a_sum_of_cvars_has_the_textbooks_optimum(method, is_limited, is_integer):
-    costs = -returns(300, 6, seed=1)
+    costs = -stock_returns(300, 6, seed=1)
     model = LinearProgram(np.zeros(6), A_eq=[[1] * 6], b_eq=[7], integrality=[is_integer] * 6)
     caps = [7 * np.sort(costs.mean(axis=0))[:2].mean()] * is_limited
     threads = Threads(1, Clock())

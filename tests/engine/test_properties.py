@@ -19,6 +19,7 @@ def _room(request, monkeypatch):
     """When cramped, a few hundred scenarios climb a ladder and overflow as billions would."""
     if request.param == "cramped":
         monkeypatch.setattr(ladder, "GROWTH", 3)
+        monkeypatch.setattr(ladder, "QUICK_GROWTH", 3)
         monkeypatch.setattr(ladder, "room_for", lambda width: 12)
         monkeypatch.setattr(ladder, "_AFFORDABLE", -(10**9))
         monkeypatch.setattr(band, "room_for", lambda width: 60)

@@ -18,6 +18,11 @@ def test_no_status_is_false_in_any_units():
     assert len(Counter(each.tightness for each in verdicts)) >= 5
 
 
+def test_nor_with_levels_quadratic_terms_and_the_interior_master():
+    verdicts = [judge(seed, is_rich=True) for seed in [*range(40), 116, 123, 168, 211, 461]]
+    assert [each for each in verdicts if each.faults or each.has_stalled] == []
+
+
 @pytest.mark.parametrize(
     "seed",
     [

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from aggcvar import Limit, LinearProgram, Solver, cvar, portfolio, solve
-from perf.shapes import returns
+from perf.portfolio_problems import stock_returns
 from perf.textbook import Cap, textbook
 
 pytestmark = pytest.mark.parametrize("method", ["band", "partition", "full"])
@@ -35,14 +35,14 @@ def assert_optimum(result, right, constant=0.0):
 
 @pytest.mark.parametrize(("total", "big"), [(1e7, 1e7), (1e-7, 1e-7), (1, 1e9), (1e9, 1e14)])
 def test_money_beside_binaries(method, total, big):
-    costs = np.hstack([-returns(200, 6, seed=1), np.zeros((200, 6))])
+    costs = np.hstack([-stock_returns(200, 6, seed=1), np.zeros((200, 6))])
     result = solve(two_of_six(total, big), costs, method=method)
     assert_optimum(result, total * textbook(two_of_six(1, 1), costs)[1])
     assert np.count_nonzero(result.x[:6]) <= 2
 
 
 def test_a_portfolios_budget_only_scales_it(method):
-    table = returns(400, 6, seed=2)
+    table = stock_returns(400, 6, seed=2)
     pairs = [table[:, [i, j]] for i in range(6) for j in range(i)]
     least = min(textbook(simplex(2), -pair)[1] for pair in pairs)
     assert_optimum(portfolio.optimize(table, max_assets=2, budget=1e7, method=method), 1e7 * least)
@@ -50,7 +50,7 @@ def test_a_portfolios_budget_only_scales_it(method):
 
 @pytest.mark.parametrize("as_variable", [False, True])
 def test_a_fixed_cost_shifts_the_objective_and_the_cap(method, as_variable):
-    costs, constant = -100 * returns(1_000, 8, seed=3), 1e6
+    costs, constant = -100 * stock_returns(1_000, 8, seed=3), 1e6
     cap = 1.2 * textbook(simplex(8), costs)[1]
     right = textbook(simplex(8), costs, mean_weight=1, caps=[Cap(costs, 0.05, cap)])[1]
     model = simplex(8, constant=constant)
@@ -64,7 +64,7 @@ def test_a_fixed_cost_shifts_the_objective_and_the_cap(method, as_variable):
 
 @pytest.mark.parametrize("wide", [1e7, 1e10, 1e19])
 def test_bounds_that_stand_for_infinity(method, wide):
-    costs = -returns(1_000, 10, seed=4)
+    costs = -stock_returns(1_000, 10, seed=4)
     right = textbook(simplex(10, bounds=(None, None)), costs)[1]
     assert_optimum(solve(simplex(10, bounds=(-wide, wide)), costs, method=method), right)
 
@@ -77,7 +77,7 @@ def test_a_far_bound_counts_once_it_binds(method):
 
 @pytest.mark.parametrize("size", [1e-13, 1e13])
 def test_a_row_in_other_units_changes_only_its_dual(method, size):
-    costs = -returns(500, 4, seed=5)
+    costs = -stock_returns(500, 4, seed=5)
     right = textbook(simplex(4), costs)[1]
     model = LinearProgram(np.zeros(4), A_eq=np.full((1, 4), size), b_eq=[size])
     result = solve(model, costs, method=method)
@@ -86,7 +86,7 @@ def test_a_row_in_other_units_changes_only_its_dual(method, size):
 
 
 def test_each_column_in_a_unit_of_its_own(method):
-    costs, units = -returns(500, 5, seed=6), 10.0 ** np.array([-7, -3, 0, 4, 8])
+    costs, units = -stock_returns(500, 5, seed=6), 10.0 ** np.array([-7, -3, 0, 4, 8])
     model = LinearProgram(np.zeros(5), A_eq=sparse.csr_array([units]), b_eq=[1])
     assert_optimum(solve(model, costs * units, method=method), textbook(simplex(5), costs)[1])
 
@@ -99,7 +99,7 @@ def test_a_file_may_have_a_row_in_other_units(method, size, tmp_path):
 
 
 def test_rounding_in_the_matrix_holds_no_variable_back(method):
-    costs = -returns(300, 4, seed=8)
+    costs = -stock_returns(300, 4, seed=8)
     rows = np.array([[1, np.cos(np.pi / 2), 0, 0], [0, 1, 1, 1e-19]])
     noisy, clean = (simplex(4, A_ub=each, b_ub=[0, 0.9]) for each in (rows, rows.round(9)))
     result = solve(noisy, costs, method=method)
@@ -111,7 +111,7 @@ def test_rounding_in_the_matrix_holds_no_variable_back(method):
 @pytest.mark.parametrize("is_on_at_one", [True, False])
 def test_a_tiny_unit_beside_a_big_m_is_not_taken_for_rounding(method, row_unit, is_on_at_one):
     """Three amounts, of which one may be on. The last is counted in ten-billionths."""
-    costs, units = -returns(200, 3, seed=3), np.array([1, 1, 1e-10])
+    costs, units = -stock_returns(200, 3, seed=3), np.array([1, 1, 1e-10])
     sign, big = (1.0, 1e10) if is_on_at_one else (-1.0, 1e3 / row_unit**0.5)
     links = row_unit * np.hstack([np.diag(units), -sign * big * np.eye(3)])
     model = LinearProgram(
@@ -128,7 +128,7 @@ def test_a_tiny_unit_beside_a_big_m_is_not_taken_for_rounding(method, row_unit, 
 
 
 def test_a_solver_follows_a_side_over_many_orders_of_magnitude(method):
-    costs = -returns(500, 5, seed=7)
+    costs = -stock_returns(500, 5, seed=7)
     right, solver = textbook(simplex(5), costs)[1], Solver(simplex(5), costs, method=method)
     for total in (1, 1e12, 3, 1e-12):
         assert_optimum(solver.solve(b_eq=[total]), total * right)
@@ -136,7 +136,7 @@ def test_a_solver_follows_a_side_over_many_orders_of_magnitude(method):
 
 def test_a_constant_does_not_loosen_the_gap_that_a_fixed_cost_tightens(method):
     """The fixed variable's cost all but cancels the rest, so the gap is of a small number."""
-    costs, caps = -returns(600, 5, seed=4), -returns(600, 5, seed=5)
+    costs, caps = -stock_returns(600, 5, seed=4), -stock_returns(600, 5, seed=5)
     limit = Limit(np.pad(caps, [(0, 0), (0, 1)]), at_most=0.97 * cvar(caps.mean(axis=1)))
     least = textbook(simplex(5), costs, caps=[Cap(caps, 0.05, limit.at_most)])[1]
     model = LinearProgram(

@@ -98,7 +98,7 @@ def test_doubtful_statements_warn(read, old, new, remark, matrix):
         ("General\n corn", "Binary\n wheat", 9, "binary, but has a bound"),
         ("End\n", "", 9, "cut short"),
         ("End\n", "End\n corn <= 1", 11, "follows End"),
-        ("+ 9", "+ [ corn ^ 2 ] / 2", 2, "quadratic"),
+        ("+ 9", "+ corn ^ 2", 2, "outside the objective's"),
         ("3 wheat", "[ corn * wheat ]", 5, "quadratic"),
         ("3 wheat", "corn = 1 -> wheat", 5, "indicator"),
         ("End", "SOS\n s: S1:: corn:1 wheat:2\nEnd", 11, "SOS"),

@@ -101,10 +101,10 @@ def test_a_highs_object_is_copied(highs, layout):
     assert (list(highs.getLp().col_cost_), highs.getLp().a_matrix_.format_) == ([3, 2], before)
 
 
-def test_a_quadratic_objective_is_refused(highs):
-    highs.passHessian(2, 2, highspy.HessianFormat.kTriangular, [0, 1, 2], [0, 1], [-1.0, -1.0])
-    with pytest.raises(InputError, match="quadratic objective"):
-        read_model(highs)
+def test_a_quadratic_objective_is_copied(highs):
+    triangle = highspy.HessianFormat.kTriangular
+    highs.passHessian(2, 3, triangle, [0, 2, 3], [0, 1, 1], [-2.0, 0.5, -1.0])
+    assert read_model(highs).P.toarray().tolist() == [[-2, 0.5], [0.5, -1]]
 
 
 def test_a_semi_continuous_column_is_refused(highs):

@@ -87,6 +87,9 @@ def test_a_notebook_shows_figures_and_names_as_text():
         "solve power.mps --scenarios auto --accuracy 0.02",
         "solve power.mps --limit at_most=2e5,file=prices.csv",
         "solve power.mps --scenarios 300 --frontier 3",
+        "solve power.mps --scenarios 300 --level 0.9:1 --level 0.5:0.25",
+        "portfolio returns.csv --tail 0.1:1 --tail 0.2:2 --l2 0.01 --variance-weight 3",
+        "portfolio returns.csv --min-assets 3 --min-weight 0.3",
         "portfolio returns.csv --bounds=-0.5,0.6 --holdings A=1 --costs 1e-4 --frontier 3",
     ],
 )

@@ -11,7 +11,7 @@ import pytest
 from aggcvar.scenarios.kernels import build
 
 HERE = Path(__file__).parent
-KERNEL_TESTS = ["test_kernels.py", "test_stream.py", "test_joint_kernels.py"]
+KERNEL_TESTS = ["test_kernels.py", "test_stream.py", "test_joint_kernels.py", "test_simplex.py"]
 
 
 def python(*arguments, cwd=None, **variables):

@@ -20,6 +20,7 @@ def run(capsys):
     for name, content in {
         "in/power.mps": POWER,
         "in/bad.mps": POWER.replace(b"2640", b"2x40"),
+        "in/curved.mps": POWER.replace(b"ENDATA", b"QUADOBJ\n gas gas 0.01\nENDATA"),
         "in/costs.csv": COSTS,
         "co2/costs.csv": COSTS.replace(b"gas", b"solar"),
         'in/."odd".toml': b'format = 1\nkind = "resample"\ntable = "../co2/costs.csv"\n',
@@ -41,6 +42,8 @@ def run(capsys):
     [
         (0, "in/power.mps --scenarios 2000 --level 0.3"),
         (0, "in/power.mps --scenarios 2000 --frontier 2 --json"),
+        (0, "in/power.mps --scenarios 2000 --level 0.9:1 --level 0.99:2 --json"),
+        (0, "in/curved.mps --scenarios 2000 --validate"),
         (0, "in/power.mps --scenarios 2000 --validate --json"),
         (1, "in/power.mps --scenarios 2000 --maximize --json"),  # unbounded
         (0, 'in/power.mps --scenarios 2000 --scenario-file in/."odd".toml --json'),

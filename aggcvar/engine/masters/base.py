@@ -105,6 +105,8 @@ class Master(ABC):
         """The size of the sample, if it only guides a larger one."""
         self.expected: Floats | None = None
         """The objective's gradient at the optimum, roughly, if that is known."""
+        self.unfinished: Point | None = None
+        """Where a solve had got to when it was stopped, if that may be of use."""
         self.elastic = False
         """Whether limits may be passed, at a steep price."""
         self.cuts: list[Cut] = []

@@ -28,6 +28,8 @@ Some = TypeVar("Some", bound=Master)
 
 _WIDE = 110
 """Random columns that can be either side of 0. With more, most simplex steps just bring one in."""
+_NARROW = 32
+"""Random columns, up to which the general master is never slow enough to give way."""
 _WHOLE = 3e7
 """Atoms × columns in use × steps, up to which the dense master is faster than refining is."""
 _ROUND = 1e6
@@ -59,6 +61,8 @@ class Choice(Master):
         self._may_go_inside = True
         self._special: Master | None = None
         """The dense or the interior master, if one of them is in use."""
+        self._second_chance: Master | None = None
+        """With a quadratic term the general master is the weaker, so this is still tried first."""
         self._last: Master | None = None
         self._most_freedom = 0
         self._spent, self._spent_on = 0.0, problem
@@ -80,11 +84,12 @@ class Choice(Master):
             self._general.begin(guide)
 
     def plan(self, counts: Sequence[int]) -> Plan:
-        if self._special is None and self._spent > max(_NEGLIGIBLE, 0.3 * self._least(counts)):
+        width = max((risk.source.width for risk in self.problem.risks), default=0)
+        may_change = width > _NARROW or self.problem.objective.quadratic is not None
+        if self._special is None and may_change and self._is_crawling(counts):
             self._go_inside(counts, self._spent)
         if self._special is None:
             return "refine"
-        width = max((risk.source.width for risk in self.problem.risks), default=0)
         if self.kind == "interior":
             return (
                 "whole" if sum(counts) <= len(counts) * (WHOLE_INSIDE * width + 2000) else "sketch"
@@ -96,6 +101,8 @@ class Choice(Master):
     def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
         if None not in blocks:
             with suppress(Unsuited):
+                if self._special is None and self._second_chance is not None:
+                    return self._solve_by(self._second_chance, blocks)
                 return self.solve_whole(blocks)
         if self._general is None:
             kind = general_master(self.problem)
@@ -129,6 +136,8 @@ class Choice(Master):
             # A smaller sample may have no optimum, where the whole has one.
             self._special, self._may_go_inside = None, self.guide is not None
             self._spent = 0.0
+            if self.problem.objective.quadratic is not None:
+                self._second_chance = self._interior
             raise
 
     def free_directions(self, gradient: Floats, most: int) -> Floats:
@@ -137,10 +146,13 @@ class Choice(Master):
         return self._briefed(self._last).free_directions(gradient, most)
 
     def tighten(self) -> bool:
-        if self._last is not None and self._last is self._special:
-            self._special, self._may_go_inside = None, False
+        if self._last is not None and self._last is not self._general:
+            self._special, self._second_chance, self._may_go_inside = None, None, False
             return True
         return self._general is not None and self._general.tighten()
+
+    def _is_crawling(self, counts: Sequence[int]) -> bool:
+        return self._spent > max(_NEGLIGIBLE, 0.3 * self._least(counts))
 
     def _least(self, counts: Sequence[int]) -> float:
         """What the interior master would take, were the model no burden."""
@@ -158,7 +170,10 @@ class Choice(Master):
 
     def _solve_by(self, master: Master, blocks: Sequence[Blocks | None]) -> Solution:
         self._last = None
-        found = self._briefed(master).solve(blocks)
+        try:
+            found = self._briefed(master).solve(blocks)
+        finally:
+            self.unfinished = master.unfinished
         self._last, self.freedom = master, master.freedom
         self._most_freedom = max(self._most_freedom, self.freedom)
         return found

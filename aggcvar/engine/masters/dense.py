@@ -105,7 +105,9 @@ class DenseMaster(Master):
         x, thresholds = simplex.z[: -len(levels)], simplex.z[-len(levels) :]
         return Solution.of(
             problem,
-            Point(problem.region.tidy(x)),
+            Point(
+                problem.region.tidy(x * (np.abs(x) > 1e-18))
+            ),  # Even the largest may be rounding.
             cuts,
             weights,
             simplex.row_duals() * self._unit,

@@ -184,7 +184,7 @@ class PrimalMaster(GeneralMaster):
             added = (
                 binds[1, form.height : duals.size].sum() - (~binds[0, duals.size + first :]).sum()
             )
-            freedom = max(int(added), 0)
+            freedom = int(np.clip(added, 0, form.width))
 
         prices = np.zeros(len(problem.risks))
         for k, _ in cuts:

@@ -9,7 +9,7 @@ from aggcvar.io.models.builder import Builder
 from aggcvar.io.models.document import LineError, line_at, quoted
 from aggcvar.io.models.lp_tokens import NUMERAL, STRICT
 
-_OPENING = re.compile(r"(?<![^\s+:-])\[(?=\s|$|[^\[\]]*+[*^]|[^\s\[\]]*+\[)")
+_OPENING = re.compile(r"(?<![^\s+:-])\[(?=\s|$|[^\[\]*^]*+[*^]|[^\s\[\]]*+\[)")
 _CLOSING = re.compile(r"\s*+\](\s*+/\s*+2(?:\.0*+)?(?![^\s+-]))?")
 
 

@@ -78,6 +78,8 @@ class InteriorMaster(Master):
     ) -> Solution:
         path, least, idle = Path(form, atoms, system), np.full(2, np.inf), 0
         for _ in range(_MOST_STEPS):
+            if not self._clock.remaining:
+                self._keep(form.x(path.u))
             self._clock.check()
             with self._clock.in_master():
                 path.step()
@@ -97,9 +99,15 @@ class InteriorMaster(Master):
                 return replace(rough, value=path.value * form.unit, bound=-np.inf)
         raise Unsuited
 
+    def _keep(self, x: np.ndarray) -> None:
+        """The time is up, and this is the best that there is."""
+        region = self.problem.region
+        x = snap(region, x, region.room(x) < 0)
+        self.unfinished = Point(x) if region.contains(x) else None
+
     def _noise(self, form: Form, atoms: Sequence[Atoms], path: Path, system: System) -> float:
         """On a sample that is only a guide, the error that does not matter next to its own."""
-        if self.guide is None:
+        if not self.guide:
             return 0.0
         noise, risks = 0.0, self.problem.risks
         for risk, each, weight, excess in zip(
@@ -126,7 +134,11 @@ class InteriorMaster(Master):
         if not problem.region.contains(x):
             return None
         kinks = int(path.binds[count:].reshape(2, -1).all(axis=0).sum())
-        found = self._read(form, atoms, path, blocks, x, max(kinks - len(blocks), 0))
+        # In a narrow band, many atoms are nearer their kink than the gap can tell.
+        inside = np.count_nonzero((problem.region.lower < x) & (x < problem.region.upper))
+        found = self._read(
+            form, atoms, path, blocks, x, int(np.clip(kinks - len(blocks), 0, inside))
+        )
 
         point, thresholds, cvars = found.point, np.empty(len(blocks)), np.empty(len(blocks))
         for k, (risk, these) in enumerate(zip(problem.risks, blocks, strict=True)):

@@ -22,6 +22,7 @@ from aggcvar.engine.masters.interior.form import Atoms, Form
 from aggcvar.engine.masters.interior.start import choose_start
 
 _CORRECTORS = 2
+_DAMPING = 1e-3
 
 
 class _Step(NamedTuple):
@@ -92,7 +93,7 @@ class Path:
         step = self._direction(-products)
         primal, dual = self._lengths(step)
         reached = (slacks + min(primal, 1) * step.slacks) @ (prices + min(dual, 1) * step.prices)
-        target = max((reached / self.gap) ** 3, 1e-4) * self.gap / slacks.size
+        target = max(float(reached / self.gap) ** 3, 1e-4) * self.gap / slacks.size
         wanted = target - products - step.slacks * step.prices
         step = self._direction(wanted)
         lengths = self._lengths(step)
@@ -199,7 +200,11 @@ class Path:
             give[row] += (self._caps[own] * self._follows[own]) @ ratios[self._room][own]
             extra.append(self._follows[own] @ self._atoms[k].table)
         weights = [self._weights[own] for own in self._own]
-        self._system.factor(self._stiffness[: form.size], give[form.size :], weights, extra)
+        # Where the optimal set has no end, the barrier alone would push `u` out for ever.
+        damping = _DAMPING * self.gap / self.slacks.size
+        self._system.factor(
+            self._stiffness[: form.size] + damping, give[form.size :], weights, extra
+        )
 
     def _direction(self, wanted: Floats) -> _Step:
         """The step that meets every equation, and changes the products by `wanted`."""

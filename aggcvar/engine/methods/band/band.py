@@ -24,6 +24,7 @@ _EDGES = np.array([-1.5, -0.75, -0.3, -0.1, 0.0, 0.1, 0.3, 0.75, 1.5])
 
 _MOST_COPIED = 0.15
 """A band of over this share on each side costs more to copy out than a whole table does to use."""
+_MOST_TIED = 2**17
 _REMEMBERED = 12
 _NARROWING = 0.6
 
@@ -54,6 +55,8 @@ class Band:
         self.has_blocks, self.cut_count = has_blocks, 0
         """A limit has no blocks for as long as cuts will do."""
         self.partition: BlockPartition | None = None
+        self.needs_splits = False
+        """Whether so many scenarios tie that a larger sample must be told where to divide them."""
         self.has_grown = False
         """Whether the last rescan took in scenarios that had crossed VaR."""
         self._centre: tuple[Floats, Floats] | None = None
@@ -69,8 +72,15 @@ class Band:
         self.var, self.reach, share = profile.var(self.tail), self._aim.reach, self._aim.share
         self._expected = int(2.5 * share * lesson.swell * self.sample.size)
         tied = profile.masses[profile.losses == self.var].sum()
-        if tied > 8 * share and tied * self.sample.size > min(self.room, 2**17):
+        if tied > 8 * share and tied * self.sample.size > min(self.room, _MOST_TIED):
             self._stop_keeping()
+
+    def notice_ties(self, losses: Floats, final_size: int) -> bool:
+        """Set and return `needs_splits`, given the atoms' losses at an optimum."""
+        tied = self.atoms.masses[losses == self.atoms.var(losses, self.tail)]
+        is_crowd = tied.size > 100 and tied.sum() * final_size > _MOST_TIED
+        self.needs_splits = bool(is_crowd and not self._is_final)
+        return self.needs_splits
 
     def lesson(self, amounts: Floats) -> Lesson:
         """What the next band can learn from this one, as `x` ended with these amounts."""

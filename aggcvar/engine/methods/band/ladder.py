@@ -12,8 +12,8 @@ from aggcvar.engine.profile import rank_deviation
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source
 
-_GROWTH, _QUICK_GROWTH = 16, 7
-"""From one sample to the next. With the dense master, more samples pay for narrower bands."""
+GROWTH, QUICK_GROWTH = 16, 7
+"""From one sample to the next. Where masters and scans are quick, a narrower band pays."""
 _AFFORDABLE = 2**21
 """Values in a band that cost about as much as HiGHS's small masters of one more sample."""
 
@@ -33,9 +33,15 @@ def ladder(problem: Problem, clock: Clock, kind: Kind) -> list[Rung]:
     rungs = [(problem.size, [risk.source for risk in problem.risks])]
     while rungs[-1][0] > whole:
         size, samples = rungs[-1]
-        size = max(size // (_QUICK_GROWTH if kind == "dense" else _GROWTH), min(pilot, whole // 2))
+        size = max(
+            size // (QUICK_GROWTH if _is_quick(problem, kind) else GROWTH), min(pilot, whole // 2)
+        )
         rungs.append((size, smaller(samples, size, clock)))
     return rungs[::-1]
+
+
+def _is_quick(problem: Problem, kind: Kind) -> bool:
+    return kind == "dense" and all(risk.source.is_quick for risk in problem.risks)
 
 
 def smaller(samples: Sequence[Source], size: int, clock: Clock) -> list[Source]:
@@ -76,7 +82,7 @@ def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int, kind
     """The highest rung above `size` whose band would cost less than the rungs that it skips."""
     width = sum(risk.source.width for risk in problem.risks)
     affordable = _AFFORDABLE + 100 * (problem.region.matrix.nnz + freedom**2 * width)
-    affordable //= 5 if kind == "dense" else 1
+    affordable //= 5 if _is_quick(problem, kind) else 1
     nearest, *higher = (rung for rung in rungs if rung[0] > size)
     for rung in reversed(higher):
         values = sum(
@@ -84,6 +90,7 @@ def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int, kind
             for risk, sample in zip(problem.risks, rung[1], strict=True)
         )
         spared = sum(each[0] for each in rungs if size < each[0] < rung[0]) * width // 8
+        spared *= _is_quick(problem, kind)
         if values <= min(affordable + spared, 0.8 * room_for(width) * width):
             return rung
     return nearest

@@ -41,24 +41,36 @@ def refine(run: Run, bands: Sequence[Band], centre: Figures, inside: bool = True
         elif plan == "sketch":
             ending = _by_sketch(run, bands, centre, inside)
         else:
-            ending = _whole(run, bands)
+            ending = _at_once(run, bands)
         if ending is not None:
             return ending
 
 
 def _plan(run: Run, bands: Sequence[Band]) -> Plan:
+    if any(band.needs_splits for band in bands):
+        return "refine"
     return run.master.plan([band.atoms.masses.size for band in bands])
 
 
-def _whole(run: Run, bands: Sequence[Band]) -> Ending | None:
-    """One master, with each atom as a block."""
+def solve_whole(run: Run, bands: Sequence[Band]) -> Ending | None:
+    """One master with each atom as a block, if that is its plan and nothing more is needed."""
     if (solution := run.solve_whole([band.atoms for band in bands])) is None:
         return None
     trial = Trial.at(run.problem, bands, solution.point, solution.thresholds)
+    pairs = () if run.is_final else zip(bands, trial.losses, strict=True)
+    return (
+        None if any(b.notice_ties(own, run.problem.size) for b, own in pairs) else (solution, trial)
+    )
+
+
+def _at_once(run: Run, bands: Sequence[Band]) -> Ending | None:
+    if (ending := solve_whole(run, bands)) is None:
+        return None
     run.report()
-    if _is_solved(run, trial.estimate(), solution) or not run.master.tighten():
-        return solution, trial
-    return None
+    solution, trial = ending
+    return (
+        ending if _is_solved(run, trial.estimate(), solution) or not run.master.tighten() else None
+    )
 
 
 def _by_sketch(run: Run, bands: Sequence[Band], centre: Figures, inside: bool) -> Ending | None:

@@ -11,7 +11,7 @@ from aggcvar.engine.blocks import Cut
 from aggcvar.engine.masters import Solution, Stalled
 from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.methods.band.newton import Newton
-from aggcvar.engine.methods.band.refine import refine
+from aggcvar.engine.methods.band.refine import refine, solve_whole
 from aggcvar.engine.methods.band.sharing import scan_shared
 from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.profile import Profile, Window
@@ -74,9 +74,9 @@ def solve_sample(run: Run, bands: Sequence[Band], point: Point, growth: float = 
 
 def solve_at_once(run: Run, bands: Sequence[Band]) -> Answer | None:
     """Solve by one master over every scenario, if the bands hold them and a master takes them."""
-    if (solution := run.solve_whole([band.atoms for band in bands])) is None:
+    if (ending := solve_whole(run, bands)) is None:
         return None
-    trial = Trial.at(run.problem, bands, solution.point, solution.thresholds)
+    solution, trial = ending
     found = _check(run, bands, trial)[0]
     run.report()
     return _answer(run, bands, found, solution) if _is_done(run, found, solution) else None
