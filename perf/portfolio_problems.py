@@ -1,4 +1,4 @@
-"""The problems of the portfolio benchmark. All are long-only and fully invested."""
+"""The problems of the portfolio benchmarks. All are fully invested."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +21,20 @@ class Problem:
     level: float = 0.95
     max_cvar: float | None = None
     means: Floats | None = None
+    reach: float | None = None
+    """Each weight is within this of 0. Without it, they are long-only."""
+    is_fund: bool = False
+    """Whether it is a 130/30 fund that may turn equal weights over once."""
+    l2: float = 0.0
+    levels: dict[float, float] | None = None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.reach is None else (-self.reach, self.reach)
+
+    @property
+    def holdings(self) -> Floats:
+        return np.full(self.returns.shape[1], 1 / self.returns.shape[1])
 
 
 def factor_problem(size: int, assets: int, limited: bool) -> Problem:
@@ -55,7 +69,9 @@ def judge(problem: Problem, weights: Floats) -> dict[str, float]:
     return {
         "cvar": float(np.mean(risks)),
         "return": float(np.mean(rows @ problem.returns.mean(axis=0))),
-        "violation": float(max(0.0, -rows.min(), np.abs(rows.sum(axis=1) - 1).max())),
+        "violation": float(
+            max(0.0, problem.bounds[0] - rows.min(), np.abs(rows.sum(axis=1) - 1).max())
+        ),
         "over_limit": 0.0 if problem.max_cvar is None else risks[0] / problem.max_cvar - 1,
     }
 

@@ -16,7 +16,14 @@ from perf.portfolio_problems import POINTS, Problem
 
 
 def _aggcvar(problem: Problem, backend: str, method: str = "band") -> Any:
-    options: dict[str, Any] = {"level": problem.level, "method": method, "threads": 1}
+    options: dict[str, Any] = {
+        "level": problem.levels or problem.level,
+        "method": method,
+        "threads": 1,
+    }
+    options |= {"bounds": problem.reach and problem.bounds, "l2": problem.l2}
+    if problem.is_fund:
+        options |= {"max_leverage": 1.6, "holdings": problem.holdings, "max_turnover": 1.0}
     if problem.means is None:
         found = [aggcvar.portfolio.optimize(problem.returns, max_cvar=problem.max_cvar, **options)]
     else:
@@ -31,7 +38,17 @@ def _aggcvar(problem: Problem, backend: str, method: str = "band") -> Any:
 def _skfolio(problem: Problem, backend: str) -> Any:
     optimization = import_module("skfolio.optimization")
     goal = "MINIMIZE_RISK" if problem.max_cvar is None else "MAXIMIZE_RETURN"
+    cvxpy, fund = import_module("cvxpy"), dict[str, Any]()
+    if problem.is_fund:  # Its own max_turnover is for each asset.
+        fund = {
+            "max_long": 1.3,
+            "add_constraints": lambda w: cvxpy.norm1(w - problem.holdings) <= 1,
+        }
     model = optimization.MeanRisk(
+        min_weights=problem.bounds[0],
+        max_weights=problem.bounds[1],
+        l2_coef=problem.l2,
+        **fund,
         objective_function=optimization.ObjectiveFunction[goal],
         risk_measure=import_module("skfolio").RiskMeasure.CVAR,
         cvar_beta=problem.level,
@@ -44,7 +61,7 @@ def _skfolio(problem: Problem, backend: str) -> Any:
 def _pyportfolioopt(problem: Problem, backend: str) -> Any:
     means = problem.returns.mean(axis=0)
     model = import_module("pypfopt").EfficientCVaR(
-        means, problem.returns, beta=problem.level, solver=backend
+        means, problem.returns, problem.level, problem.bounds, solver=backend
     )
     if problem.max_cvar is None:
         model.min_cvar()
@@ -59,6 +76,10 @@ def _riskfolio(problem: Problem, backend: str) -> Any:
         returns=frame, alpha=1 - problem.level, upperCVaR=problem.max_cvar
     )
     model.solvers = [backend]
+    if problem.reach is not None:
+        assets = problem.returns.shape[1]
+        model.sht, model.uppersht, model.upperlng = True, problem.reach, problem.reach
+        model.budgetsht = problem.reach * assets
     model.assets_stats(method_mu="hist", method_cov="hist")
     goal = "MinRisk" if problem.max_cvar is None else "MaxRet"
     return model.optimization(model="Classic", rm="CVaR", obj=goal, hist=True).to_numpy()
@@ -68,8 +89,8 @@ def _fortitudo(problem: Problem, backend: str) -> Any:
     assets = problem.returns.shape[1]
     model = import_module("fortitudo.tech").MeanCVaR(
         problem.returns,
-        -np.eye(assets),
-        np.zeros(assets),
+        np.vstack([-np.eye(assets), np.eye(assets)][: 2 if problem.reach else 1]),
+        np.full(2 * assets, problem.reach) if problem.reach else np.zeros(assets),
         alpha=problem.level,
         options={"demean": False},
     )
@@ -90,7 +111,12 @@ def _cvqp(problem: Problem, backend: str) -> Any:
     lower, upper = np.append(1.0, np.zeros(assets)), np.append(1.0, np.full(assets, np.inf))
     costs, losses = -problem.returns.mean(axis=0), -problem.returns
     solve = import_module("cvqp").solve
-    return solve(None, costs, losses, rows, lower, upper, problem.level, problem.max_cvar).x
+    squares = (
+        2 * problem.l2 * import_module("scipy.sparse").eye_array(assets, format="csc")
+        if problem.l2
+        else None
+    )
+    return solve(squares, costs, losses, rows, lower, upper, problem.level, problem.max_cvar).x
 
 
 class Entrant(NamedTuple):

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from aggcvar.arrays import Floats
 from aggcvar.causes import listed, with_sides
+from aggcvar.engine.atoms import Atoms
 from aggcvar.levels import LevelResult
 from aggcvar.model import LinearProgram
 from aggcvar.options import Options
@@ -81,6 +83,8 @@ def measured(case: Case, solved: Solved) -> dict[str, Any]:
             tuple(each + 0.0 for each in risk_of(losses, masses, tail))
             for tail in case.options.tails
         ]
+        if not solved.on_scenarios:
+            figures["contributions"] = _contributions(case, weights, losses, risks[0][1])
     if risks:
         pairs = zip(case.options.tails.items(), risks, strict=True)
         figures["levels"] = tuple(LevelResult.of(*weighted, *risk) for weighted, risk in pairs)
@@ -95,13 +99,23 @@ def measured(case: Case, solved: Solved) -> dict[str, Any]:
     }
 
 
+def _contributions(case: Case, weights: Floats, losses: Floats, var: float) -> Floats:
+    """Each asset's part in a table's CVaR, from the rows of its tail."""
+    market, worst = case.market, np.flatnonzero(losses >= var)
+    masses = market.source.masses(0, losses.size)[worst]
+    atoms = Atoms(market.source.take(worst), masses, worst.size)
+    mean = atoms.mean_from(losses[worst], var, case.options.tail_mass)
+    return (0.0 - mean * market.exposures(weights))[market.held]
+
+
 def _tail(case: Case, solved: Solved) -> tuple[dict[str, Any], list[tuple[float, ...]]]:
     """The engine's contributions, and each level's CVaR and VaR, as losses of the returns alone."""
     result, program, market = solved.result, solved.program, case.market
     assert result.x is not None
     columns, stretch = program.exposures, program.stretch(result.x)
     if not solved.on_scenarios:
-        if result.status != "optimal":  # a run that was stopped must not go on to another pass
+        # A table's own rows say it sooner, and a run that was stopped must make no further pass.
+        if market.distribution is None or result.status != "optimal":
             return {}, []
         at, columns = market.exposures(program.weights(result.x)), np.arange(columns.size)
         fixed = LinearProgram(np.zeros(at.size), bounds=np.column_stack([at, at]), maximize=True)

@@ -6,7 +6,7 @@ import pytest
 
 import aggcvar
 from aggcvar.engine.atoms import Overflow
-from aggcvar.engine.methods.band import band, method, rung
+from aggcvar.engine.methods.band import band, ladder, method, rung
 from aggcvar.engine.polyhedron import Polyhedron
 from perf.textbook import textbook
 

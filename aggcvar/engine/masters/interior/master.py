@@ -61,8 +61,11 @@ class InteriorMaster(Master):
                 system = equations.over([each.table for each in atoms], is_careful)
                 with suppress(Unsuited, np.linalg.LinAlgError):
                     found = self._follow(form, atoms, system, given)
-                    self.freedom = found.freedom
-                    return found
+                    self.freedom, is_mean = (
+                        found.freedom,
+                        [risk.tail == 1 for risk in self.problem.risks],
+                    )
+                    return replace(found, thresholds=np.where(is_mean, np.nan, found.thresholds))
                 if not system.is_rough:
                     break
         raise Unsuited

@@ -35,11 +35,13 @@ def mixed_gram(table: Floats, single: Rows, roots: Floats) -> Floats:
 
     Near the optimum a few rows outweigh the rest by many digits. Only those need all of theirs.
     """
-    rank = -min(2 * table.shape[1], roots.size)
+    rank = -min(2 * table.shape[1], roots.size * 3 // 4 + 1)
     usual = np.partition(roots, rank)[rank]
     heavy, light = np.flatnonzero(roots > 4 * usual), (roots / usual).astype(np.float32)
     light[heavy] = 0.0
     light[light < 1e-8] = 0.0  # Their squares would be subnormal, which is slow.
+    if heavy.size > roots.size / 4:
+        single, light = single[light > 0], light[light > 0]
     return gram(table[heavy], roots[heavy], gram(single, light).astype(np.float64) * usual**2)
 
 
