@@ -1,7 +1,7 @@
 """Wide problems, quadratic terms and several levels, beside the peers: ``python -m perf.wide``.
 
-Run it where the peers are installed, as ``tox -e peers -x testenv:peers.commands=...`` or in an
-environment with their dependency group. Each solve has a forked process of its own, and one thread.
+Run it as ``tox -e wide -- [flags]``, which installs them. Each solve has a forked process of its
+own, and one thread.
 """
 
 import argparse
@@ -60,21 +60,25 @@ class Timing(NamedTuple):
 
 
 def timed(make: Callable[[], Problem], solver: str, backend: str, cap: float) -> Timing:
-    """A solver that fails counts as one that was cut off."""
+    """A solver that fails says so, and counts as one that was cut off."""
     context = multiprocessing.get_context("fork")
     mine, theirs = context.Pipe(duplex=False)
     child = context.Process(target=lambda: theirs.send(_measure(make, solver, backend, cap)))
     child.start()
     child.join()
+    if child.exitcode not in (0, -signal.SIGALRM):
+        print(f"{solver} {backend} failed, with exit code {child.exitcode}.")
     return mine.recv() if mine.poll() else Timing(cap)
 
 
 def _measure(make: Callable[[], Problem], solver: str, backend: str, cap: float) -> Timing:
-    solve = partial(SOLVERS[solver].solve, backend=backend)  # type: ignore[call-arg]
+    def solve(problem: Problem) -> Any:
+        return SOLVERS[solver].solve(problem, backend)
+
     solve(Problem(stock_returns(200, 120), max_cvar=0.05 if solver == "cvqp" else None, reach=0.05))
     before, problem = psutil.Process().memory_info().rss, make()
     times: list[float] = []
-    while len(times) < 9 and sum(times) < 0.6:
+    while len(times) < 9 and sum(times) < (2.5 if len(times) < 3 else 0.3):
         signal.setitimer(signal.ITIMER_REAL, cap)  # the default action ends native code too
         started = time.perf_counter()
         weights = np.ravel(solve(problem))
@@ -145,20 +149,21 @@ def richer(flags: argparse.Namespace) -> None:
 
 
 def grid(flags: argparse.Namespace) -> None:
-    """A rival is not run where a smaller table has already taken it as long as its cap would be."""
+    """A rival is not run where a smaller table says that it would only reach its cap."""
     cells = {}
     for is_long_only in (True, False):
-        known: dict[tuple[str, str], list[tuple[int, int, float]]] = {each: [] for each in RIVALS}
+        known = {each: [(1, 1, 0.0)] for each in RIVALS}
         for size, width in itertools.product(SIZES, WIDTHS):
             make = partial(_problem, size, width, is_long_only)
             ours, best, winner = timed(make, "aggcvar", "", 600), None, ""
             cap = max(min(10 * ours.seconds, flags.cap), 1.2 * ours.seconds)
             for rival, times in known.items():
-                least = max((t for n, d, t in times if n <= size and d <= width), default=0.0)
+                least = max(_at_least(rival[0], size, width, *each) for each in times)
                 allowed = cap if best is None or best.is_capped else best.seconds
-                found = (
-                    Timing(least) if least >= allowed else timed(make, *rival, max(allowed, 0.3))
-                )
+                if least >= allowed:
+                    best = best or Timing(allowed)
+                    continue
+                found = timed(make, *rival, max(allowed, 0.3))
                 times.append((size, width, found.seconds))
                 if not found.is_capped and found.goal < ours.goal - 2e-6 * abs(ours.goal):
                     print(f"{rival} reached {found.goal}, which beats our {ours.goal}.")
@@ -167,12 +172,20 @@ def grid(flags: argparse.Namespace) -> None:
             assert best is not None
             cells[is_long_only, size, width] = ours, best
             kind = "long-only" if is_long_only else "long-short"
-            print(
-                f"{kind} {size:,} × {width:,}: {ours.seconds:.3g} s; {winner or 'every rival'} {best.over(ours)}",
-                flush=True,
-            )
+            said = f"{ours.seconds:.3g} s; {winner or 'every rival'} {best.over(ours)}"
+            print(f"{kind} {size:,} × {width:,}: {said}", flush=True)
     if flags.plot:
         _draw(cells, flags.plot)
+
+
+def _at_least(rival: str, size: int, width: int, n: int, d: int, seconds: float) -> float:
+    """A rival's time on `size` by `width`, going by its `seconds` on `n` by `d`.
+
+    Past a second, it is taken to grow at least as its LP does: with the values, or for cutting
+    planes with the assets.
+    """
+    growth = width / d if rival == "fortitudo" else size * width / (n * d)
+    return (n <= size and d <= width) * seconds * (1 if seconds < 1 else growth)
 
 
 def _draw(cells: dict[tuple[bool, int, int], tuple[Timing, Timing]], path: Path) -> None:

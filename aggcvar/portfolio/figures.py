@@ -103,7 +103,7 @@ def _contributions(case: Case, weights: Floats, losses: Floats, var: float) -> F
     """Each asset's part in a table's CVaR, from the rows of its tail."""
     market, worst = case.market, np.flatnonzero(losses >= var)
     masses = market.source.masses(0, losses.size)[worst]
-    atoms = Atoms(market.source.take(worst), masses, worst.size)
+    atoms = Atoms(np.asarray(market.source.take(worst), np.float64), masses, worst.size)
     mean = atoms.mean_from(losses[worst], var, case.options.tail_mass)
     return (0.0 - mean * market.exposures(weights))[market.held]
 
