@@ -87,7 +87,7 @@ def _measure(make: Callable[[], Problem], solver: str, backend: str, cap: float)
     peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
     returns = problem.returns @ weights
     risk, limit = aggcvar.cvar(-returns, problem.level), problem.max_cvar
-    goal = (risk if limit is None else -returns.mean()) + problem.l2 * weights @ weights
+    goal = (risk if limit is None else -returns.mean()) + problem.l2 * float(weights @ weights)
     excess = 0.0 if limit is None else risk / limit - 1
     return Timing(statistics.median(times), goal, peak / problem.returns.nbytes, excess)
 

@@ -19,7 +19,7 @@ def test_no_status_is_false_in_any_units():
 
 
 def test_nor_with_levels_quadratic_terms_and_the_interior_master():
-    verdicts = [judge(seed, is_rich=True) for seed in [*range(40), 116, 123, 168, 211, 461]]
+    verdicts = [judge(seed, is_rich=True) for seed in [*range(40), 116, 123, 168, 211, 461, 1417]]
     assert [each for each in verdicts if each.faults or each.has_stalled] == []
 
 

@@ -91,9 +91,8 @@ class Choice(Master):
         if self._special is None:
             return "refine"
         if self.kind == "interior":
-            return (
-                "whole" if sum(counts) <= len(counts) * (WHOLE_INSIDE * width + 2000) else "sketch"
-            )
+            most = len(counts) * (WHOLE_INSIDE * width + 2000)
+            return "whole" if sum(counts) <= most else "sketch"
         used = min(width, self.problem.region.matrix.shape[0] + 30) + 8
         steps = min(width, 2 * self._most_freedom) + 8
         return "whole" if sum(counts) * used * steps <= _WHOLE else "refine"

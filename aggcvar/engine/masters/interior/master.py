@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from aggcvar.arrays import Floats
 from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters.base import Master, Solution, Unsuited
@@ -21,7 +22,9 @@ from aggcvar.engine.risk import Point
 _MOST_STEPS, _PATIENCE = 150, 15
 """In all, and since the last that brought the gap and the errors down by a tenth."""
 _FEW_ROWS = 30
+"""That are not eliminated. A portfolio has no more as a rule, and a sparse model has."""
 _FARTHEST = 1e3
+"""That `x` may be from 0, over the largest side."""
 _MOST_NODES = 6000
 """Rows of the dense system, which then takes 300 MB."""
 
@@ -53,7 +56,10 @@ class InteriorMaster(Master):
         # At a tail of 1 every share is at its cap, which leaves no inside.
         given = [these.merged() if risk.tail == 1 else these for risk, these in pairs if these]
         form, equations = self._prepared()
-        if len(given) < len(blocks) or self.elastic or form.free.size == 0:
+        has_inside = (
+            given or (np.isfinite([form.lower, form.upper]) & (form.lower < form.upper)).any()
+        )
+        if len(given) < len(blocks) or self.elastic or not (has_inside and form.free.size):
             raise Unsuited
         with one_thread(), np.errstate(all="ignore"):
             atoms = form.atoms(given)
@@ -61,10 +67,8 @@ class InteriorMaster(Master):
                 system = equations.over([each.table for each in atoms], is_careful)
                 with suppress(Unsuited, np.linalg.LinAlgError):
                     found = self._follow(form, atoms, system, given)
-                    self.freedom, is_mean = (
-                        found.freedom,
-                        [risk.tail == 1 for risk in self.problem.risks],
-                    )
+                    self.freedom = found.freedom
+                    is_mean = [risk.tail == 1 for risk in self.problem.risks]
                     return replace(found, thresholds=np.where(is_mean, np.nan, found.thresholds))
                 if not system.is_rough:
                     break
@@ -88,21 +92,20 @@ class InteriorMaster(Master):
                 path.step()
             distance = (path.gap + path.error) * form.unit
             now = np.array([distance, max(path.violation, 1e-9)])
-            least, idle = (
-                (np.minimum(now, least), 0) if (now < 0.9 * least).any() else (least, idle + 1)
-            )
+            idle += 1
+            if (now < 0.9 * least).any():
+                least, idle = np.minimum(now, least), 0
             if idle > _PATIENCE or not np.isfinite(distance):
                 break
             allowed = self.gap * self.problem.gap_unit(path.value * form.unit, form.x(path.u))
             if distance < 0.3 * allowed and (found := self._proven(form, atoms, path, blocks)):
                 return found
-            noise = self._noise(form, atoms, path, system)
-            if distance < noise and path.violation < 1e-6:
+            if distance < self._noise(form, atoms, path, system) and path.violation < 1e-6:
                 rough = self._read(form, atoms, path, blocks, form.x(path.u), round(system.share))
                 return replace(rough, value=path.value * form.unit, bound=-np.inf)
         raise Unsuited
 
-    def _keep(self, x: np.ndarray) -> None:
+    def _keep(self, x: Floats) -> None:
         """The time is up, and this is the best that there is."""
         region = self.problem.region
         x = snap(region, x, region.room(x) < 0)
@@ -139,9 +142,8 @@ class InteriorMaster(Master):
         kinks = int(path.binds[count:].reshape(2, -1).all(axis=0).sum())
         # In a narrow band, many atoms are nearer their kink than the gap can tell.
         inside = np.count_nonzero((problem.region.lower < x) & (x < problem.region.upper))
-        found = self._read(
-            form, atoms, path, blocks, x, int(np.clip(kinks - len(blocks), 0, inside))
-        )
+        freedom = int(np.clip(kinks - len(blocks), 0, inside))
+        found = self._read(form, atoms, path, blocks, x, freedom)
 
         point, thresholds, cvars = found.point, np.empty(len(blocks)), np.empty(len(blocks))
         for k, (risk, these) in enumerate(zip(problem.risks, blocks, strict=True)):
@@ -162,7 +164,7 @@ class InteriorMaster(Master):
         atoms: Sequence[Atoms],
         path: Path,
         blocks: Sequence[Blocks],
-        x: np.ndarray,
+        x: Floats,
         freedom: int,
     ) -> Solution:
         problem, weights, point = self.problem, path.weights, Point(x)
