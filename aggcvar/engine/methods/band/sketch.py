@@ -26,7 +26,7 @@ from aggcvar.scenarios import kernels
 _NEAR, _ALONE = 12, 6
 """For each free direction: the atoms that give the Hessian, and those that become blocks."""
 _STEPS = 12
-_SHARES = np.array([1.5, 1, 0.7, 1 / 2, 1 / 4, 1 / 16, 0])
+_SHARES = np.array([1, 0.7, 1 / 2, 1 / 4, 1 / 16, 0])
 
 
 def sketch(run: Run, trial: Trial, inside: bool) -> tuple[Solution, Trial] | None:
@@ -53,7 +53,7 @@ def sketch(run: Run, trial: Trial, inside: bool) -> tuple[Solution, Trial] | Non
         except Unsuited:
             break
         end = Trial.at(problem, bands, solution.point, np.full(len(bands), np.nan))
-        share = min(trial.best_step(end, _SHARES, solution.prices), 1.0) if inside else 1.0
+        share = trial.best_step(end, _SHARES, solution.prices) if inside else 1.0
         if not share:
             break
         trial, inside = trial.toward(end, share).at_var(), True
