@@ -234,3 +234,28 @@ def test_a_wide_limit_matches_the_textbook(used):
     assert result.objective == pytest.approx(right, rel=1e-6)
     assert aggcvar.cvar(losses @ result.x) <= 0.01 * (1 + 1e-8)
     assert set(used) == {"InteriorMaster"}
+
+
+def test_steps_from_a_rounded_factor_are_refined(monkeypatch, used):
+    """The factor is spoilt here as rounding spoils it for thousands of assets."""
+    returns, cholesky = stock_returns(700, 130), equations._cholesky
+    right = portfolio.optimize(returns, bounds=(-1, 1), method="full")
+    monkeypatch.setattr(equations, "_cholesky", lambda a: cholesky(a + 1e-8 * np.diag(np.diag(a))))
+    used.clear()
+    best = portfolio.optimize(returns, bounds=(-1, 1))
+    assert used == {"InteriorMaster": 1}
+    assert best.objective == pytest.approx(right.objective, rel=1e-6)
+
+
+def test_a_band_reaches_past_the_scenarios_that_a_small_sample_tied(monkeypatch):
+    shares, follow = [], method.Band.follow
+
+    def noting(band, profile, share, lesson):
+        shares.append(share)
+        return follow(band, profile, share, lesson)
+
+    monkeypatch.setattr(method.Band, "follow", noting)
+    monkeypatch.setattr(method, "half_width", lambda *_: 0.01)
+    best = portfolio.optimize(stock_returns(12_000, 120), bounds=(-1, 1))
+    assert best.status == "optimal"
+    assert shares[0] > 120 / (5 * 120 + 500)

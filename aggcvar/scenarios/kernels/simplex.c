@@ -291,7 +291,8 @@ static void update_weights(Simplex *s, Index r, Index entering) {
     for (Index j = 0; j < s->variables; j++)
         s->weights[j] = larger(s->weights[j], squared(s->normal[j]) * scale);
     for (Index k = 0; k < s->size; k++)
-        s->weights[s->active[k]] = larger(s->weights[s->active[k]], squared(s->by_basis[k]) * scale);
+        s->weights[s->active[k]] =
+            larger(s->weights[s->active[k]], squared(s->by_basis[k]) * scale);
     s->weights[entering] = larger(scale, 1);
 }
 
@@ -323,7 +324,7 @@ typedef struct {
     double step;
 } Entry;
 
-/* The side that a plane meets next, and how far off that is. A broken one stops once it is mended. */
+/* The side that a plane meets next, and how far off it is. A broken one stops once mended. */
 static Entry next_side(const Simplex *s, Index plane, double leeway) {
     const double rate = s->rates[plane], way = rate > 0 ? 1 : -1, outside = broken(s, plane) * way;
     if (outside > 0) return (Entry){-1, INSIDE, __builtin_inf()};

@@ -20,7 +20,7 @@ from aggcvar.engine.profile import Profile
 from aggcvar.engine.risk import Point
 
 _MOST_STEPS, _PATIENCE = 150, 15
-"""In all, and since the last that brought the gap and the errors down by a tenth."""
+"""In all, and since the last that brought the gap, or what an equation lacks, down by a tenth."""
 _FEW_ROWS = 30
 """That are not eliminated. A portfolio has no more as a rule, and a sparse model has."""
 _FARTHEST = 1e3
@@ -83,7 +83,7 @@ class InteriorMaster(Master):
     def _follow(
         self, form: Form, atoms: Sequence[Atoms], system: System, blocks: Sequence[Blocks]
     ) -> Solution:
-        path, least, idle = Path(form, atoms, system), np.full(2, np.inf), 0
+        path, least, idle = Path(form, atoms, system), np.full(3, np.inf), 0
         for _ in range(_MOST_STEPS):
             if not self._clock.remaining:
                 self._keep(form.x(path.u))
@@ -91,7 +91,7 @@ class InteriorMaster(Master):
             with self._clock.in_master():
                 path.step()
             distance = (path.gap + path.error) * form.unit
-            now = np.array([distance, max(path.violation, 1e-9)])
+            now = np.array([distance, max(path.violation, 1e-9), max(path.imbalance, 1e-6)])
             idle += 1
             if (now < 0.9 * least).any():
                 least, idle = np.minimum(now, least), 0

@@ -11,8 +11,9 @@ the prices' balance need not, and come nearer with each.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from aggcvar.engine.masters.interior.start import choose_start
 
 _CORRECTORS = 2
 _DAMPING = 1e-3
+_NEAR_THE_END, _REFINEMENTS = 1e-6, 4
 
 
 class _Step(NamedTuple):
@@ -111,12 +113,30 @@ class Path:
             if sum(min(each, 1) for each in longer) < 1.02 * sum(min(each, 1) for each in lengths):
                 break
             step, lengths = corrected, longer
-        primal, dual = (min(0.995 * length, 1) for length in lengths)
-        self.u = self.u + primal * step.u
-        self._free_prices = self._free_prices + dual * step.equalities
-        self.slacks, self.prices = slacks + primal * step.slacks, prices + dual * step.prices
+        if self.gap < _NEAR_THE_END:
+            step = self._refined(step)
+            lengths = self._lengths(step)
+        self._move(step, *(min(0.995 * length, 1) for length in lengths))
         # Of a pair, the one that ends at 0 falls faster (Tapia's indicator).
         self.binds = self.slacks / slacks < self.prices / prices
+
+    def _refined(self, step: _Step) -> _Step:
+        """Along an edge that is nearly flat, rounding leaves the equations short. Add the rest."""
+        before = np.inf
+        for _ in range(_REFINEMENTS):
+            ahead = copy(self)
+            ahead._move(step, 1, 1)
+            if not 0.003 * self.gap < ahead.error < 0.5 * before:
+                break
+            rest, before = self._direction(np.zeros(self.slacks.size), ahead), ahead.error
+            step = _Step(*map(np.add, step, rest))
+        return step
+
+    def _move(self, step: _Step, primal: float, dual: float) -> None:
+        self.u = self.u + primal * step.u
+        self._free_prices = self._free_prices + dual * step.equalities
+        self.slacks = self.slacks + primal * step.slacks
+        self.prices = self.prices + dual * step.prices
         self._measure()
 
     def _start(self) -> None:
@@ -186,6 +206,7 @@ class Path:
         )
         """About how far the unmet equations can move the `value`."""
         self.violation = float(np.abs(np.append(self._outside, self._lacking)).max(initial=0.0))
+        self.imbalance = float(np.abs(self._imbalance).max(initial=0.0))
 
     def _factor(self) -> None:
         form, ratios = self._form, self.slacks / self.prices
@@ -206,16 +227,20 @@ class Path:
             self._stiffness[: form.size] + damping, give[form.size :], weights, extra
         )
 
-    def _direction(self, wanted: Floats) -> _Step:
-        """The step that meets every equation, and changes the products by `wanted`."""
+    def _direction(self, wanted: Floats, of: Self | None = None) -> _Step:
+        """The step that changes the products by `wanted`, and makes up what the equations lack.
+
+        That is what they lack here, or else at the point `of` another path.
+        """
+        of = of or self
         size, by_side = self._form.size, self._by_side
         slacks, prices, stiffness = self.slacks, self.prices, self._stiffness
-        pull = (wanted[by_side] - prices[by_side] * self._outside) / slacks[by_side]
+        pull = (wanted[by_side] - prices[by_side] * of._outside) / slacks[by_side]
         pull = self._by_plane(self.signs * pull)
         rise = wanted[self._excess] / prices[self._excess]
         shifts = wanted[self._room] / prices[self._room] - rise
         sides = np.divide(pull, stiffness, np.zeros(pull.size), where=stiffness > 0)
-        sides[:size], sides[self.equalities] = pull[:size] - self._imbalance, self._lacking
+        sides[:size], sides[self.equalities] = pull[:size] - of._imbalance, of._lacking
         for row, k in enumerate(self._limits, start=sides.size - len(self._limits)):
             own = self._own[k]
             sides[row] -= self._follows[own] @ shifts[own] + self._caps[own] @ rise[own]
@@ -237,10 +262,9 @@ class Path:
         changes = self._activity(step.u, d_excess)
         stiff = size + np.flatnonzero(stiffness[size:] > 1)  # Their prices are the better known.
         changes[stiff] = (pull[stiff] + solved[stiff]) / stiffness[stiff]
-        step.slacks[by_side] = self.signs * changes[self.planes] + self._outside
-        step.prices[by_side] = (wanted[by_side] - prices[by_side] * step.slacks[by_side]) / slacks[
-            by_side
-        ]
+        step.slacks[by_side] = self.signs * changes[self.planes] + of._outside
+        left = wanted[by_side] - prices[by_side] * step.slacks[by_side]
+        step.prices[by_side] = left / slacks[by_side]
         self._of_limits(step.prices)[:] = solved[solved.size - len(self._limits) :]
         return step
 

@@ -138,6 +138,8 @@ def _bands_after(
             share = _share(run, answer, k, run.is_final)
             if band.sample.independent or run.is_final:  # Then it holds the smaller one.
                 share *= math.sqrt(max(1 - last.sample.size / band.sample.size, 0.5))
+            # An optimum ties a scenario at VaR for each free direction. The band must reach past.
+            share = max(share, min(2 * answer.freedom / last.sample.size, 0.5))
             band.splits = last.splits
             band.splits.extend(last.dividers)
             band.follow(answer.found.profiles[k], share, lessons[k])
