@@ -45,6 +45,8 @@ class Comparison:
     quantity: str
     sign: float
     """−1 where the tail holds the lowest values."""
+    has_other_terms: bool = False
+    """Whether the objective has a quadratic term or further CVaRs, which the losses do not show."""
 
 
 def compare(call: Call) -> Comparison:
@@ -52,7 +54,10 @@ def compare(call: Call) -> Comparison:
     if decision_of(call.points[0]) is None:
         raise InputError(f"The result is {call.points[0].status}, so there is no decision to plot.")
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # the run gave them
-        return _of_portfolio(call) if call.is_portfolio else _of_result(call)
+        found = _of_portfolio(call) if call.is_portfolio else _of_result(call)
+    first = call.points[0]
+    curved = first.penalty if call.is_portfolio else first.quadratic
+    return replace(found, has_other_terms=bool(curved) or len(first.levels) > 1)
 
 
 def _of_result(call: Call) -> Comparison:

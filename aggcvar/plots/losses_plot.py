@@ -59,6 +59,8 @@ def headline(found: Comparison) -> str:
         return f"{found.quantity} of this decision"
     gain, price = found.sign * (other.cvar - ours.cvar), found.sign * (ours.mean - other.mean)
     if gain <= 1e-6 * (ours.edges[-1] - ours.edges[0]):
+        if found.has_other_terms:
+            return "Ignoring risk is no worse in this CVaR, but the objective has other terms"
         return "Ignoring risk gives a CVaR that is no worse"
     gained, paid = canvas.figure_text(gain), canvas.figure_text(abs(price))
     verb = "costs" if price >= 0 else "gains"

@@ -75,3 +75,11 @@ def test_a_saved_result_keeps_its_levels(extension, tmp_path):
         assert len(outcome.levels) == 2
         restored = aggcvar.read_result(tmp_path / f"saved.{extension}")
         assert json.dumps(restored.to_dict()) == json.dumps(outcome.to_dict())
+
+
+def test_a_plot_does_not_judge_the_decision_by_one_term_of_its_objective():
+    pytest.importorskip("matplotlib")
+    costs = np.random.default_rng(0).normal([-2, 0], 0.01, (500, 2))
+    model = QuadraticProgram(4 * np.eye(2), np.zeros(2), A_eq=[[1, 1]], b_eq=[1])
+    ax = aggcvar.plots.losses(aggcvar.solve(model, costs), model, costs)
+    assert "other terms" in ax.get_title("left")
