@@ -259,3 +259,10 @@ def test_a_band_reaches_past_the_scenarios_that_a_small_sample_tied(monkeypatch)
     best = portfolio.optimize(stock_returns(12_000, 120), bounds=(-1, 1))
     assert best.status == "optimal"
     assert shares[0] > 120 / (5 * 120 + 500)
+
+
+def test_a_few_rows_with_very_many_costs_are_left_to_the_sparse_master(used):
+    rng = np.random.default_rng(0)
+    model = LinearProgram(-rng.random(4500), rng.random((3, 4500)), [900] * 3, bounds=(0, 1))
+    assert aggcvar.solve(model, 60).status == "optimal"
+    assert set(used) == {"RestrictedMaster"}

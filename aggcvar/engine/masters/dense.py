@@ -21,6 +21,8 @@ _MOST_ROWS, _MOST_SIDES = 230, 700
 """Past these, a sparse factor of the basis is faster than its inverse."""
 _SLICE = 2e8
 """The work between two looks at the clock."""
+_MOST_COSTS = 4000
+"""Random ones. Each step reads them all, and each may take a step to reach its bound."""
 
 
 class DenseMaster(Master):
@@ -39,6 +41,8 @@ class DenseMaster(Master):
         """Whether the model is small, and its CVaRs are of one loss with no limit."""
         (height, width), risks = problem.region.matrix.shape, problem.risks
         if problem.limits or not risks or problem.objective.quadratic is not None:
+            return False
+        if risks[0].source.width > _MOST_COSTS:
             return False
         return (height <= _MOST_ROWS or (width <= _MOST_ROWS and height <= _MOST_SIDES)) and all(
             risk.columns is risks[0].columns and np.array_equal(risk.factors, risks[0].factors)

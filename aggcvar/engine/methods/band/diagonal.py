@@ -23,7 +23,7 @@ _STEPS = 4
 _SEEN = 400
 """Scenarios, from which the variances are estimated."""
 _SHARES = np.array([1, 0.7, 1 / 2, 1 / 4, 1 / 10, 0])
-_MOST_FILL = 15
+_MOST_FILL = 8
 """The factor of a step's equations, over the model's own nonzeros and sides."""
 
 
