@@ -101,7 +101,8 @@ def frontier(
 
     >>> from aggcvar import LinearProgram
     >>> lp = LinearProgram([1, 1], A_eq=[[1, 1]], b_eq=[1])
-    >>> [(r.mean, r.cvar) for r in frontier(lp, [[0, 3], [4, 3]], level=0.5, points=3)]
+    >>> points = frontier(lp, [[0, 3], [4, 3]], level=0.5, points=3)
+    >>> [(round(r.mean, 12), round(r.cvar, 12)) for r in points]
     [(3.0, 3.0), (2.5, 3.5), (2.0, 4.0)]
     """
     check_points(points)
