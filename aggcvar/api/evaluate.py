@@ -76,7 +76,8 @@ def evaluate(
         model, doubt = read_as_written(model)
         x, result = read_decision(decision, model)
         inherited.settle_sense(model, result, doubt)
-    tails, weights = _tails(level, tail, result), _weights(level, tail, result)
+    weights = _weights(level, tail, result)
+    tails = _tails(level, tail, weights)
     if is_auto(scenarios):
         raise InputError("evaluate takes a count of scenarios, such as 1e7, and not 'auto'.")
     count = DEFAULT_COUNT
@@ -184,15 +185,14 @@ def _weights(level: Any, tail: Any, result: Result | None) -> Tails | None:
     return tails_of(result) if result and result.scenarios else None
 
 
-def _tails(level: Any, tail: Any, result: Result | None) -> list[float]:
+def _tails(level: Any, tail: Any, weights: Tails | None) -> list[float]:
     if level is None and tail is None:
-        own = tails_of(result) if result and result.scenarios else {}
-        return sorted({*DEFAULT_TAILS, *own}, reverse=True)
+        return sorted({*DEFAULT_TAILS, *(weights or ())}, reverse=True)
     if level is not None and tail is not None:
         raise InputError("Give level or tail, not both: tail is 1 − level.")
     name, given = ("level", level) if tail is None else ("tail", tail)
     if isinstance(given, Mapping):
-        return list(resolve_tails(level, tail))
+        return list(weights or ())
     several = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     if not 1 <= len(several) <= MAX_LEVELS:
         raise InputError(f"{name} takes from 1 to {MAX_LEVELS} numbers, not {len(several):,}.")

@@ -14,7 +14,7 @@ from aggcvar.engine.risk import Point
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.kernels.simplex import HELD, INSIDE, LOWER, UPPER, End, Kinks, Simplex
 
-NANOSECONDS = 0.2
+_NANOSECONDS = 0.2
 """For each unit of the simplex method's work."""
 
 _MOST_ROWS, _MOST_SIDES = 230, 700
@@ -58,10 +58,11 @@ class DenseMaster(Master):
         weights = problem.objective.weights
         self._unit = unit = problem.risks[0].scale.unit * weights.sum()
         levels = [these for these in blocks if these is not None]
-        kinks = _kinks(problem, levels, weights / weights.sum())
-        costs = np.append(problem.objective.sure_costs() / unit, weights / weights.sum())
+        parts = weights / weights.sum()
+        kinks = _kinks(problem, levels, parts)
+        costs = np.append(problem.objective.sure_costs() / unit, parts)
 
-        sides, last = _sides(region, len(levels)), simplex.work + self.patience / NANOSECONDS
+        sides, last = _sides(region, len(levels)), simplex.work + self.patience / _NANOSECONDS
         end = End.UNFINISHED
         while end == End.UNFINISHED and simplex.work < last:
             self._clock.check()
@@ -107,11 +108,10 @@ class DenseMaster(Master):
             own = shares[kinks.ends[k] - these.masses.size : kinks.ends[k]]
             cuts.append(Cut(k, these.average(own * (weights.sum() / weights[k]), risk.tail)))
         x, thresholds = simplex.z[: -len(levels)], simplex.z[-len(levels) :]
+        x = x * (np.abs(x) > 1e-18)  # Even the largest may be rounding.
         return Solution.of(
             problem,
-            Point(
-                problem.region.tidy(x * (np.abs(x) > 1e-18))
-            ),  # Even the largest may be rounding.
+            Point(problem.region.tidy(x)),
             cuts,
             weights,
             simplex.row_duals() * self._unit,

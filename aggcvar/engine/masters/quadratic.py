@@ -137,10 +137,8 @@ def minimise(
     """
     planes = sparse.vstack([region.matrix, sparse.eye_array(costs.size)], format="csr")
     is_equal = region.sides[0] == region.sides[1]
-    equal, (ends, places) = (
-        np.flatnonzero(is_equal),
-        np.nonzero(np.isfinite(region.sides) & ~is_equal),
-    )
+    equal = np.flatnonzero(is_equal)
+    ends, places = np.nonzero(np.isfinite(region.sides) & ~is_equal)
     ends, places = np.append(np.ones(equal.size, np.intp), ends), np.append(equal, places)
     # A side of 1e9 would swamp Clarabel's tests of the others.
     signs = OUTWARD[ends, 0] / np.maximum(np.abs(region.sides[ends, places]) / 100, 1.0)

@@ -166,9 +166,8 @@ class _Scanner:
             return word == "NAME" and self.section in _SETTINGS
         if word == "CSECTION":
             return len(fields) in (1, 4)
-        if (
-            len(fields) == 2 and word in _WIDTHS and word not in SQUARES
-        ):  # a header with its set's name, or a short line
+        if len(fields) == 2 and word in _WIDTHS and word not in SQUARES:
+            # It is a header with its set's name, or a short line.
             is_entry = text[0].isspace() and self.sections.names_a_row(fields)
             return word != self.section and not is_entry
         return len(fields) == 1 or (len(fields) == 2 and not self.sections.names_a_row(fields[:1]))

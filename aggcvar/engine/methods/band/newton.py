@@ -134,14 +134,9 @@ class Newton:
     def isolate(self, trial: Trial) -> None:
         """Give the atoms that are nearest to VaR at this point blocks of their own."""
         master = self._run.master
-        is_wide = any(band.sample.width >= WIDE_FROM for band in self._bands)
-        count = (
-            _ISOLATED_IF_WIDE
-            if is_wide
-            else _ISOLATED_IF_DENSE
-            if master.kind == "dense"
-            else _ISOLATED
-        )
+        count = _ISOLATED_IF_DENSE if master.kind == "dense" else _ISOLATED
+        if any(band.sample.width >= WIDE_FROM for band in self._bands):
+            count = _ISOLATED_IF_WIDE
         count *= max(self._freedom, master.freedom) + 4
         for band, losses, threshold in zip(
             self._bands, trial.losses, trial.thresholds, strict=True
