@@ -124,7 +124,7 @@ class Continuous:
         if proof is not None and proof.duals is not None:
             outcome = replace(
                 outcome,
-                bound=proof.bound + self._lost,
+                bound=(run.bound if status == "optimal" else run.safe_bound) + self._lost,
                 duals=proof.duals / scaling.rows,
                 prices=proof.prices,
                 cuts=proof.cuts,

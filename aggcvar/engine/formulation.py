@@ -1,9 +1,7 @@
 """From a model and its scenarios to the engine's `Problem`, in the user's units."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -113,9 +111,8 @@ class Formulation:
         assert self.own is not None
         if self._mean is None:
             source = self.own.source
-            self._mean = self.own.costs(
-                sum(threads.map(partial(_total, source), source), np.zeros(source.width))
-            )
+            totals = threads.map(source.total, source)
+            self._mean = self.own.costs(sum(totals, np.zeros(source.width)))
         return self._mean
 
     def _region(self, model: LinearProgram, relax: bool) -> Polyhedron:
@@ -169,8 +166,3 @@ def _sure_costs(source: Source, wanted: np.ndarray) -> Floats:
                 break
             sure[left] *= (source.read(*span)[:, left] == sure[left]).all(axis=0)
     return sure
-
-
-def _total(source: Source, start: int, stop: int) -> Floats:
-    """Every loss of the zero decision is above −∞, so a scan sums the whole span."""
-    return source.scan(start, stop, np.zeros(source.width), -math.inf, -math.inf).above_sum

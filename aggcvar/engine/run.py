@@ -91,6 +91,11 @@ class Run:
         return -math.inf if self.proof is None else self.proof.bound
 
     @property
+    def safe_bound(self) -> float:
+        """For as long as the solve is not over: a better objective may round lower."""
+        return self.bound - 1e-13 * abs(self.bound)
+
+    @property
     def gap(self) -> float:
         """The best objective less the best bound, relative to the objective."""
         if self.best is None:
@@ -190,13 +195,12 @@ class Run:
     def report(self) -> None:
         if self._callback is not None:
             objective = math.inf if self.best is None else self.best.objective
-            bound = self.bound - 1e-13 * abs(self.bound)  # A later objective may round lower.
             progress = Progress(
                 iteration=self.iterations,
                 sample=self.sample,
                 scenarios=self.problem.size,
                 objective=objective + self.problem.objective.constant,
-                bound=float(min(bound, objective)) + self.problem.objective.constant,
+                bound=float(min(self.safe_bound, objective)) + self.problem.objective.constant,
                 gap=float(self.gap),
                 blocks=self.block_count,
                 passes=self.threads.visited / max(self.problem.size, 1),

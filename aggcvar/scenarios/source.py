@@ -149,6 +149,11 @@ class Source(ABC):
         """A `scan` with a `Fringe` for changes of `x` like `move`, if the source can give one."""
         return self.scan(start, stop, x, low, high)
 
+    def total(self, start: int, stop: int) -> Floats:
+        """Return those scenarios, weighted by probability and summed."""
+        # Every loss of the zero decision is above −∞.
+        return self.scan(start, stop, np.zeros(self.width), -np.inf, -np.inf).above_sum
+
     def losses_of(self, indices: Indices, x: Floats) -> Floats:
         """Return ``take(indices) @ x``."""
         return kernels.product(self.take(indices), x)

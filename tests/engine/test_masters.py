@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import aggcvar
 from aggcvar import Limit, LinearProgram, portfolio
 from aggcvar.engine.clock import Clock
-from aggcvar.engine.masters import Unsuited, choice, restricted
-from aggcvar.engine.masters.dense import DenseMaster
+from aggcvar.engine.masters import Unsuited, choice, simplex
 from aggcvar.engine.masters.interior import equations
 from aggcvar.engine.masters.interior.master import InteriorMaster
+from aggcvar.engine.masters.simplex import SimplexMaster
 from aggcvar.engine.methods.band import diagonal, method
 from perf.portfolio_problems import stock_returns
 from perf.textbook import Cap, solve_textbook
@@ -34,7 +34,7 @@ def used(monkeypatch):
     return counts
 
 
-@pytest.fixture(params=["DenseMaster", "InteriorMaster"])
+@pytest.fixture(params=["SimplexMaster", "InteriorMaster"])
 def special(request, monkeypatch):
     monkeypatch.setattr(choice, "_WIDE", -1 if request.param == "InteriorMaster" else 10**9)
     return request.param
@@ -116,7 +116,9 @@ def test_a_master_that_fails_gives_way_to_the_next(special, monkeypatch, used):
 
     returns = stock_returns(500, 12)
     right = portfolio.optimize(returns, method="full").objective
-    monkeypatch.setattr({"DenseMaster": DenseMaster}.get(special, InteriorMaster), "solve", fail)
+    monkeypatch.setattr(
+        {"SimplexMaster": SimplexMaster}.get(special, InteriorMaster), "solve", fail
+    )
     assert portfolio.optimize(returns).objective == pytest.approx(right, rel=1e-6)
     assert special not in used
 
@@ -188,40 +190,52 @@ def assignment(size=45):
     return LinearProgram(costs, machines, np.full(12, size / 10), jobs, np.ones(size))
 
 
-@pytest.fixture
-def _all_is_large(monkeypatch):
-    monkeypatch.setattr(DenseMaster, "fits", lambda problem: False)
+@pytest.mark.parametrize("first_vertex_by", ["the simplex", "HiGHS"])
+def test_a_sparse_model_with_many_costs_is_solved_again_from_its_vertex(
+    first_vertex_by, monkeypatch, used
+):
     monkeypatch.setattr(InteriorMaster, "is_worth", lambda *_: False)
-    for module in (choice, method):
-        monkeypatch.setattr(module, "WIDE_FROM", 100)
-
-
-@pytest.mark.usefixtures("_all_is_large")
-def test_columns_that_were_fixed_come_back_when_they_are_needed(monkeypatch):
-    counts, fix = [], restricted.RestrictedMaster._fix
-    monkeypatch.setattr(
-        restricted.RestrictedMaster,
-        "_fix",
-        lambda self, chosen, blocks: counts.append(chosen.sum()) or fix(self, chosen, blocks),
-    )
+    monkeypatch.setattr(simplex, "_BY_HIGHS_FROM", 0 if first_vertex_by == "HiGHS" else np.inf)
     model = assignment()
     costs = model.c * np.random.default_rng(1).lognormal(0, 1, (300, model.c.size)) * 2
     solver = aggcvar.Solver(model, np.tile(costs, (2, 1)), tail=0.1)
     first = solver.solve()
     assert first.objective == pytest.approx(solve_textbook(model, costs, 0.1).objective, rel=1e-6)
-    assert max(counts) > 100
-    assert (np.diff(counts) < 0).any()
     closed = {name: (0, 0) for name, x in zip(first.names, first.x, strict=True) if x > 0.3}
     model.upper[first.x > 0.3] = 0
     right = solve_textbook(model, costs, 0.1).objective
     assert solver.solve(bounds=closed).objective == pytest.approx(right, rel=1e-6)
+    assert set(used) == {"SimplexMaster"}
 
 
-@pytest.mark.usefixtures("_all_is_large")
+def test_a_mean_without_a_least_does_not_dismiss_the_simplex_master(monkeypatch, used):
+    monkeypatch.setattr(choice, "_WHOLE", 0)
+    model = LinearProgram(np.zeros(6), A_eq=np.ones((1, 6)), b_eq=[1], bounds=(None, None))
+    costs = -stock_returns(1500, 6)
+    result = aggcvar.solve(model, costs)
+    assert result.objective == pytest.approx(solve_textbook(model, costs).objective, rel=1e-6)
+    assert used["DualMaster"] == 1 < used["SimplexMaster"]
+
+
+def test_a_cost_that_is_rarely_there_is_not_taken_for_none(used):
+    """The master leaves out columns of zeros. This one is 0 wherever its size was guessed."""
+    costs = np.zeros((1000, 5))
+    costs[:, 0], costs[100:110, 1] = np.random.default_rng(0).normal(1, 0.1, 1000), 50.0
+    model = LinearProgram(np.zeros(5), A_eq=[[1, 1, 0, 0, 0]], b_eq=[1])
+    result = aggcvar.solve(model, costs)
+    assert result.objective == pytest.approx(solve_textbook(model, costs).objective, rel=1e-6)
+    assert set(used) == {"SimplexMaster"}
+
+
 def test_a_diagonal_hessian_spares_masters(monkeypatch):
-    steered = aggcvar.solve(assignment(), 60_000)
+    monkeypatch.setattr(InteriorMaster, "is_worth", lambda *_: False)
+    monkeypatch.setattr(method, "_MANY_COSTS", 100)
+    lp = assignment(12)
+    rows = [lp.matrix[:12], lp.row_upper[:12], lp.matrix[12:], lp.row_upper[12:]]
+    model = aggcvar.QuadraticProgram(0.1 * sparse.eye_array(lp.c.size), lp.c, *rows)
+    steered = aggcvar.solve(model, 20_000)
     monkeypatch.setattr(diagonal.Diagonal, "first_point", lambda _: None)
-    plain = aggcvar.solve(assignment(), 60_000)
+    plain = aggcvar.solve(model, 20_000)
     assert steered.objective == pytest.approx(plain.objective, rel=1e-6)
     assert steered.iterations < plain.iterations
 
@@ -261,8 +275,8 @@ def test_a_band_reaches_past_the_scenarios_that_a_small_sample_tied(monkeypatch)
     assert shares[0] > 120 / (5 * 120 + 500)
 
 
-def test_a_few_rows_with_very_many_costs_are_left_to_the_sparse_master(used):
+def test_a_few_rows_with_very_many_costs_stay_with_the_simplex_master(used):
     rng = np.random.default_rng(0)
     model = LinearProgram(-rng.random(4500), rng.random((3, 4500)), [900] * 3, bounds=(0, 1))
     assert aggcvar.solve(model, 60).status == "optimal"
-    assert set(used) == {"RestrictedMaster"}
+    assert set(used) == {"SimplexMaster"}

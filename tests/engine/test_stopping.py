@@ -8,7 +8,7 @@ import pytest
 
 import aggcvar
 from aggcvar.engine import driver
-from aggcvar.engine.masters.dense import DenseMaster
+from aggcvar.engine.masters.simplex import SimplexMaster
 
 WIDTH = 30
 LP = aggcvar.LinearProgram(np.linspace(1, 1.3, WIDTH), A_eq=np.ones((1, WIDTH)), b_eq=[1])
@@ -45,8 +45,8 @@ def test_no_time_at_all_still_gives_bounds(method, optimum):
 @pytest.mark.parametrize(("iteration", "sample"), [(1, 0), (2, 0), (4, 0), (0, len(COSTS))])
 @pytest.mark.parametrize("how", ["signal", "exception"])
 def test_ctrl_c(iteration, sample, how, optimum, monkeypatch):
-    if iteration == 4:  # The dense master is done by then.
-        monkeypatch.setattr(DenseMaster, "fits", lambda problem: False)
+    if iteration == 4:  # The simplex master is done by then.
+        monkeypatch.setattr(SimplexMaster, "fits", lambda problem: False)
     pressed = []
 
     def press(progress):

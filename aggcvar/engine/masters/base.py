@@ -13,7 +13,7 @@ from aggcvar.engine.clock import Clock
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
 
-Kind = Literal["dense", "general", "interior"]
+Kind = Literal["simplex", "general", "interior"]
 
 Plan = Literal["refine", "whole", "sketch"]
 """How to solve over many atoms: by refining a few blocks, by one master with each atom as a block,
@@ -103,8 +103,6 @@ class Master(ABC):
         """That of the last optimum, whatever its problem."""
         self.guide: int | None = None
         """The size of the sample, if it only guides a larger one."""
-        self.expected: Floats | None = None
-        """The objective's gradient at the optimum, roughly, if that is known."""
         self.unfinished: Point | None = None
         """Where a solve had got to when it was stopped, if that may be of use."""
         self.elastic = False

@@ -6,6 +6,7 @@ always takes the same path.
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -14,11 +15,10 @@ from aggcvar.arrays import Floats
 from aggcvar.engine.blocks import Blocks
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters.base import WHOLE_INSIDE, Kind, Master, Plan, Solution, Unsuited
-from aggcvar.engine.masters.dense import DenseMaster
 from aggcvar.engine.masters.dual import DualMaster
 from aggcvar.engine.masters.general import GeneralMaster
 from aggcvar.engine.masters.primal import PrimalMaster
-from aggcvar.engine.masters.restricted import WIDE_FROM, RestrictedMaster
+from aggcvar.engine.masters.simplex import SimplexMaster
 from aggcvar.engine.problem import Problem
 
 if TYPE_CHECKING:
@@ -30,8 +30,9 @@ _WIDE = 110
 """Random columns that can be either side of 0. With more, most simplex steps just bring one in."""
 _NARROW = 32
 """Random columns, up to which the general master is never slow enough to give way."""
+
 _WHOLE = 3e7
-"""Atoms × columns in use × steps, up to which the dense master is faster than refining is."""
+"""Atoms × columns in use × steps, up to which the simplex master is faster than refining is."""
 _ROUND = 1e6
 """Nanoseconds of Python for each master in HiGHS."""
 _NEGLIGIBLE = 2e7
@@ -48,10 +49,10 @@ def general_master(problem: Problem) -> type[GeneralMaster]:
 
 
 class Choice(Master):
-    """Stands for one master at a time, in the order dense, general, interior, general.
+    """Stands for one master at a time, in the order simplex, general, interior, general.
 
     A simplex method goes first, unless the problem is plainly wide. It is fast if few variables
-    are free, and that shows soon. A master that has given up is not asked again.
+    are free, and that shows soon. A master that has given up on blocks is not asked again.
     """
 
     def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
@@ -60,23 +61,25 @@ class Choice(Master):
         self._interior: InteriorMaster | None = None
         self._may_go_inside = True
         self._special: Master | None = None
-        """The dense or the interior master, if one of them is in use."""
+        """The simplex or the interior master, if one of them is in use."""
         self._second_chance: Master | None = None
         """With a quadratic term the general master is the weaker, so this is still tried first."""
+        self._resting: Master | None = None
+        """The simplex master, if it failed at the outset. The mean cost may just have no least."""
         self._last: Master | None = None
         self._most_freedom = 0
         self._spent, self._spent_on = 0.0, problem
         """The general master's nanoseconds, and the problem that they went into."""
         if problem.objective.quadratic is not None or _is_wide(problem):
             self._go_inside([min(risk.source.size, 2000) for risk in problem.risks], np.inf)
-        if self._special is None and DenseMaster.fits(problem):
-            self._special = DenseMaster(problem, clock, gap)
+        if self._special is None and SimplexMaster.fits(problem):
+            self._special = SimplexMaster(problem, clock, gap)
 
     @property
     def kind(self) -> Kind:
         if self._special is None:
             return "general"
-        return "dense" if isinstance(self._special, DenseMaster) else "interior"
+        return "simplex" if isinstance(self._special, SimplexMaster) else "interior"
 
     def begin(self, guide: int | None = None) -> None:
         super().begin(guide)
@@ -105,26 +108,27 @@ class Choice(Master):
                 if self._special is None and self._is_too_dense(blocks):
                     return self._solve_by(self._inside(), blocks)
                 return self.solve_whole(blocks)
+        resting, self._resting = self._resting, None
         if self._general is None:
-            kind = general_master(self.problem)
-            if kind is DualMaster and self.problem.risks[0].source.width >= WIDE_FROM:
-                kind = RestrictedMaster
-            self._general = kind(self.problem, self._clock, self.gap)
+            self._general = general_master(self.problem)(self.problem, self._clock, self.gap)
         if self._spent_on is not self.problem:
             self._spent, self._spent_on = 0.0, self.problem
         before = self._general.work
         found = self._solve_by(self._general, blocks)
         self._spent += self._general.work - before + _ROUND
+        if resting and found.point.is_ray:
+            self._special = resting
         return found
 
     def solve_whole(self, blocks: Sequence[Blocks | None]) -> Solution:
         counts = [these.masses.size for these in blocks if these]
-        if isinstance(self._special, DenseMaster):
-            self._special.patience = max(5 * _NEGLIGIBLE, 1.5 * self._least(counts))
+        if isinstance(self._special, SimplexMaster):
+            self._special.is_crawling = partial(self._is_outrun, counts)
             try:
                 return self._solve_by(self._special, blocks)
             except Unsuited as why:
-                self._special = None
+                is_first = self._general is None and counts == [1] * len(counts)
+                self._special, self._resting = None, self._special if is_first else None
                 if why.has_crawled:
                     self._go_inside(counts, np.inf)
             if self.plan(counts) != "whole":
@@ -154,6 +158,11 @@ class Choice(Master):
 
     def _is_crawling(self, counts: Sequence[int]) -> bool:
         return self._spent > max(_NEGLIGIBLE, 0.3 * self._least(counts))
+
+    def _is_outrun(self, counts: Sequence[int], spent: float) -> bool:
+        """Whether the interior master would have done better than one solve by the simplex."""
+        is_long = spent > max(5 * _NEGLIGIBLE, 1.5 * self._least(counts))
+        return is_long and self._may_go_inside and self._inside().is_worth(counts, spent)
 
     def _is_too_dense(self, blocks: Sequence[Blocks | None]) -> bool:
         """Whether these blocks would fill Clarabel's sparse factor past the cost of a dense one."""
@@ -191,7 +200,7 @@ class Choice(Master):
 
     def _briefed(self, master: Some) -> Some:
         master.problem, master.gap, master.guide = self.problem, self.gap, self.guide
-        master.elastic, master.cuts, master.expected = self.elastic, self.cuts, self.expected
+        master.elastic, master.cuts = self.elastic, self.cuts
         return master
 
 

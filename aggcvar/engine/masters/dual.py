@@ -9,7 +9,6 @@ a row for each variable, however many blocks there are, and one that sums each C
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +18,7 @@ from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters.base import Solution, doubted_sides
 from aggcvar.engine.masters.general import GeneralMaster
-from aggcvar.engine.masters.highs import Highs, Place, Status
+from aggcvar.engine.masters.highs import QUICK, Place, optimal_basis
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
@@ -29,9 +28,6 @@ _TOTAL = 64.0
 
 _PRIMAL_START_FROM = 2_000
 """Nonzeros. A larger model gets its first basis sooner from its own, presolved, form."""
-
-_QUICK: dict[str, Any] = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
-"""The model is scaled already, and Devex pricing needs no set-up."""
 
 _RETIRED = -1
 
@@ -128,7 +124,7 @@ class DualMaster(GeneralMaster):
     """
 
     SETTINGS = (
-        _QUICK | {"presolve": "off"},
+        QUICK | {"presolve": "off"},
         {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
         {"simplex_scale_strategy": 2},
         {"presolve": "on", "simplex_dual_edge_weight_strategy": -1},
@@ -201,11 +197,8 @@ class DualMaster(GeneralMaster):
         if self._loaded is not None:
             sides = self._form.sides
             self._highs.model.changeColsCost(sides.size, np.arange(sides.size), -sides)
-            self._set_rows()
-
-    def _set_rows(self) -> None:
-        lower, upper = self._rows()
-        self._highs.model.changeRowsBounds(lower.size, np.arange(lower.size), lower, upper)
+            lower, upper = self._rows()
+            self._highs.model.changeRowsBounds(lower.size, np.arange(lower.size), lower, upper)
 
     def _reference_costs(self) -> Floats:
         return self.problem.objective.costs(self._references) / self._objective_unit
@@ -233,26 +226,18 @@ class DualMaster(GeneralMaster):
         self._ids = np.where(gone, _RETIRED, self._ids)[kept]
 
     def _append(self, k: int, ids: np.ndarray, caps: Floats, means: Floats) -> None:
-        count, (entries, rows) = ids.size, self._entries(k, means)
+        count, risk, entries = ids.size, self.problem.risks[k], self._references[k] - means
+        entries *= risk.factors / self._unit
         entries = np.column_stack([entries, np.ones(count)])
-        rows = np.append(rows, self.problem.region.lower.size + k).astype(np.int32)
+        rows = np.append(risk.columns, self.problem.region.lower.size + k).astype(np.int32)
         starts = np.arange(count, dtype=np.int32) * rows.size
         columns = entries.size, starts, np.tile(rows, count), entries.ravel()
         added = self._highs.model.addCols(count, *np.zeros((2, count)), caps, *columns)
         self._highs.require(added)
         self._ids = np.append(self._ids, ids)
 
-    def _entries(self, k: int, means: Floats) -> tuple[Floats, Indices]:
-        """Those of the columns for these blocks of risk `k`, and the rows that they are in."""
-        risk, entries = self.problem.risks[k], self._references[k] - means
-        entries *= risk.factors / self._unit
-        return entries, risk.columns
-
     def _start_from_primal(self, counts: Sequence[int]) -> None:
-        primal, costs = Highs(self._clock, **_QUICK), self._reference_costs()
-        costs = costs if self.expected is None else self.expected / self._objective_unit
-        primal.load_lp(costs, self.problem.region)
-        if primal.run() == Status.kOptimal and (basis := primal.basis()):
+        if basis := optimal_basis(self._reference_costs(), self.problem.region, self._clock):
             columns, rows = self._form.complement(*basis)
             blocks = [np.where(np.arange(n) == 0, Place.BASIC, Place.LOWER) for n in counts]
             rows = np.append(rows, [Place.LOWER] * len(counts))

@@ -23,6 +23,9 @@ class Place(IntEnum):
 
 _PLACES = np.array([highspy.HighsBasisStatus(place) for place in range(5)], dtype=object)
 
+QUICK: dict[str, Any] = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+"""The model is scaled already, and Devex pricing needs no set-up."""
+
 _WATCHED_FROM = 10_000
 """Nonzeros. Ctrl-C reaches HiGHS only through a callback, which a quick solve can do without."""
 
@@ -159,3 +162,12 @@ class Highs:
                 getattr(highspy.cb.HighsCallbackType, f"kCallback{solver}Interrupt")
             )
         self._watched = True
+
+
+def optimal_basis(
+    costs: Floats, region: Polyhedron, clock: Clock
+) -> tuple[Indices, Indices] | None:
+    """The `Place` of each column and of each row where `costs` are least, if they have a least."""
+    highs = Highs(clock, **QUICK)
+    highs.load_lp(costs, region)
+    return highs.basis() if highs.run() == Status.kOptimal else None

@@ -24,6 +24,7 @@ _SCALARS: dict[str, Any] = {
     "bool": ctypes.c_bool,
     "double": ctypes.c_double,
     "Index": ctypes.c_ssize_t,
+    "int32_t": ctypes.c_int32,
     "uint8_t": ctypes.c_uint8,
     "uint64_t": ctypes.c_uint64,
 }

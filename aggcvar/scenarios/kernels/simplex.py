@@ -1,4 +1,4 @@
-"""A simplex method for small models with many dense atoms. simplex.c says how it works.
+"""A simplex method for a sparse model with many dense atoms. simplex.c says how it works.
 
     minimise    costs·z + Σ cap·(atom·(factors × z[columns]) − t)⁺     over each level's atoms
     subject to  lower ≤ (z, matrix @ z) ≤ upper
@@ -6,17 +6,20 @@
 The last variables are the levels' thresholds `t`, which are in no row.
 """
 
+from collections.abc import Iterator
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices
 from aggcvar.scenarios.kernels import library
-from aggcvar.scenarios.kernels.geometry import dot_products
 
 INSIDE, LOWER, UPPER, HELD = range(4)
 """Where a variable or a row is. One that is held is on no side, but is kept where it is."""
+
+_SLICE = 2e8
+"""The work between two pauses."""
 
 
 class End(IntEnum):
@@ -24,120 +27,132 @@ class End(IntEnum):
     FAILED = 2
     """There is no optimum, or rounding hid it."""
     CROWDED = 3
-    """The basis would have had over the most rows."""
+    """There would have been over the most active kinks, or the factor had no room."""
 
 
 class Kinks(NamedTuple):
     """The atoms of all levels, one after another. Each level's end at its place in `ends`."""
 
     table: Floats
-    caps: Floats
-    ends: Indices
     columns: Indices
     factors: Floats
+    caps: Floats
+    ends: Indices
+
+    @classmethod
+    def none(cls) -> Self:
+        """Those of a plain linear program."""
+        wholes = np.empty(0, np.intp)
+        return cls(np.empty((0, 0)), wholes, np.empty(0), np.empty(0), wholes)
+
+
+class _Session:
+    """The C struct of one problem, and the arrays that it points into."""
+
+    def __init__(self, *arrays: np.ndarray) -> None:
+        self.state, self._arrays = np.empty(library.c.simplex_bytes(), np.uint8), arrays
+        library.c.open_simplex(self.state, *arrays)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()  # A copy would point into the original's arrays.
 
 
 class Simplex:
-    """Keeps its vertex from one run to the next, whatever changes but the matrix.
+    """Keeps its vertex from one solve to the next, whatever changes but the matrix.
 
-    Planes are numbered: variables, then rows, then atoms.
+    Planes are numbered: variables, then rows, then atoms. The first two are the sides.
     """
 
     def __init__(self, matrix: Any, levels: int, most: int) -> None:
         self._matrix = matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
-        self._variables = matrix.shape[1] + levels
-        self._sides, self._most = self._variables + matrix.shape[0], min(most, self._variables + 2)
-        self.z = np.zeros(self._variables)
+        self._height, self._variables = matrix.shape[0], matrix.shape[1] + levels
+        self._sides, self._most = self._variables + self._height, min(most, self._variables + 2)
+        self._values = np.zeros(self._sides)
         self.places = np.where(np.arange(self._sides) < self._variables, HELD, INSIDE)
-        self._inverse = np.empty((self._most, self._most))
-        self._basics, self._active = np.empty((2, self._most), np.intp)
-        self._size, self._table = 0, np.empty((0, 0))
-        self.work = 0
-        """Over all runs, in multiplications or what takes as long."""
+        self._is_new = True
+        self._kinks, self._size = np.empty(2 * self._most, np.intp), 0
+        self._room = matrix.nnz + 5 * self._height + min(self._height**2, 3 * matrix.nnz + 10**6)
+        self._reals, self._lines = np.empty(0), np.empty(0, np.int32)
+        self._session: _Session | None = None
+        self.work, self.steps = 0, 0
+        """Over all solves. Work is in multiplications, or what takes as long."""
 
     @property
-    def active(self) -> Indices:
-        """The rows and atoms that make up the basis."""
-        return self._active[: self._size]
+    def z(self) -> Floats:
+        return self._values[: self._variables]
 
     @property
-    def basics(self) -> Indices:
-        """The variables that they determine."""
-        return self._basics[: self._size]
+    def kinks(self) -> Indices:
+        """The atoms that are active."""
+        return self._kinks[: self._size]
+
+    @kinks.setter
+    def kinks(self, atoms: Indices) -> None:
+        self._kinks[: atoms.size], self._size = atoms, atoms.size
 
     @property
-    def inverse(self) -> Floats:
-        """How each of the `basics` moves, as one of the `active` rises by 1."""
-        return self._inverse[: self._size, : self._size]
+    def has_basis(self) -> bool:
+        """Whether `prices_of` and `edges` can be asked."""
+        return self._session is not None
 
-    @property
-    def kink_count(self) -> int:
-        """The atoms among the `active`."""
-        return int(np.count_nonzero(self.active >= self._sides))
+    def start_from(self, places: Indices) -> None:
+        self.places, self._size, self._is_new = places, 0, False
 
-    def normals(self, kinks: Kinks) -> Floats:
-        """Of the `active` planes, as rows."""
-        normals, (starts, indices, entries) = np.zeros((self._size, self._variables)), self._matrix
-        places = np.flatnonzero(self.active < self._sides)
-        rows = self.active[places] - self._variables
-        lengths = starts[rows + 1] - starts[rows]
-        picked = np.repeat(starts[rows + 1] - lengths.cumsum(), lengths) + np.arange(lengths.sum())
-        normals[places.repeat(lengths), indices[picked]] = entries[picked]
-        places = np.flatnonzero(self.active >= self._sides)
-        atoms = self.active[places] - self._sides
-        normals[places[:, None], kinks.columns] = kinks.table[atoms] * kinks.factors
-        normals[places, np.searchsorted(kinks.ends, atoms, "right") - kinks.ends.size] = -1.0
-        return normals
+    def solve(self, costs: Floats, sides: Floats, kinks: Kinks) -> Iterator[End]:
+        """Yield `UNFINISHED` now and then, and at last the end.
 
-    def edges(self, planes: Indices, normals: Floats) -> Floats:
-        """As rows, the moves of `z` that each leave one of these planes, and keep to the rest."""
-        edges, own = np.zeros((planes.size, self._variables)), planes < self._variables
-        moves = np.where(own[:, None], 0.0, planes[:, None] == self.active)
-        moves[own] = -normals[:, planes[own]].T
-        edges[:, self.basics] = dot_products(moves, self.inverse)
-        edges[own, planes[own]] = 1.0
-        return edges
-
-    def run(self, costs: Floats, sides: Floats, kinks: Kinks, budget: float) -> End:
-        """Go on for at most about `budget` more work. `sides` has the lower and the upper."""
-        self._adapt(sides, kinks.table)
-        (atoms, width), levels = kinks.table.shape, kinks.ends.size
-        planes = self._sides + atoms
-        values, self.prices = np.empty((2, planes))
-        self._signs, tally = np.empty(atoms), np.array([self._size, 0])
-        values[: self._variables] = self.z
-        scratch = (
-            np.empty(4 * planes + 4 * self._variables + 2 + width * atoms),
-            np.empty(self._variables + width + planes, np.intp),
-        )
-        shape = np.array([self._variables, self._sides, atoms, width, levels, self._most])
-        end = library.c.run_simplex(
-            values, self.prices, self._signs, self._inverse, self.places, self._basics,
-            self._active, tally, *scratch, shape, *self._matrix, *sides, costs,
-            kinks.table, kinks.columns, kinks.factors, kinks.caps, kinks.ends, budget,
-        )  # fmt: skip
-        self.z, self._size = values[: self._variables], int(tally[0])
-        self.work += int(tally[1])
-        return End(end)
+        `sides` has the lower and the upper. The present `kinks` count in the new table.
+        """
+        state = self._open(costs, sides, kinks)
+        if self._is_new:
+            library.c.crash_simplex(state)
+        self._is_new, end, tally = False, End.UNFINISHED, np.zeros(3, np.intp)
+        before = np.array([0, self.work, self.steps])
+        while end == End.UNFINISHED:
+            end = End(library.c.run_simplex(state, tally, tally[1] + _SLICE))
+            self._size, self.work, self.steps = (before + tally).tolist()
+            yield end
 
     def row_duals(self) -> Floats:
-        return self.prices[self._variables : self._sides]
+        return np.where(self.places == INSIDE, 0.0, self.prices[: self._sides])[self._variables :]
 
     def tail_shares(self, caps: Floats) -> Floats:
         """Each atom's multiplier at the optimum."""
-        shares, kinks = caps * (self._signs > 0), self.active[self.active >= self._sides]
-        shares[kinks - self._sides] = -self.prices[kinks]
+        shares = caps * (self._signs[self._sides :] > 0)
+        shares[self.kinks] = -self.prices[self._sides + self.kinks]
         return shares
 
-    def _adapt(self, sides: Floats, table: Floats) -> None:
-        """Let go of the sides that are no longer there, and of other atoms' kinks."""
-        places = self.places
-        is_gone = (places != INSIDE) & np.isinf(np.where(places == UPPER, sides[1], sides[0]))
-        places[is_gone] = HELD
-        rows = places[self._variables :]
-        rows[rows == HELD] = INSIDE
-        kept = self._variables + np.flatnonzero(rows)
-        if table is self._table:
-            kept = np.append(kept, self.active[self.active >= self._sides])
-        self._size, self._table = kept.size, table
-        self._active[: kept.size] = kept
+    def prices_of(self, gradient: Floats) -> Floats:
+        """Those that the active sides would have, were this the gradient in the first variables."""
+        assert self._session is not None
+        prices = np.zeros(self._sides)
+        prices[: gradient.size] = gradient
+        library.c.simplex_prices(self._session.state, prices)
+        return prices
+
+    def edges(self, sides: Indices) -> Floats:
+        """As rows, the moves of `z` that each leave one active kink, or one of these `sides`."""
+        assert self._session is not None
+        planes = np.concatenate([self._sides + self.kinks, sides])
+        edges = np.empty((planes.size, self._variables))
+        library.c.simplex_edges(self._session.state, edges, planes, planes.size)
+        return edges
+
+    def _scratch_size(self, atoms: int) -> int:
+        """More than `carve` takes of either type. What is never touched takes no memory."""
+        return 40 * (self._sides + 200) + 4 * atoms + 13 * self._room + (self._most + 4) ** 2
+
+    def _open(self, costs: Floats, sides: Floats, kinks: Kinks) -> np.ndarray:
+        places, (atoms, width) = self.places, kinks.table.shape
+        places[(places != INSIDE) & np.isinf(np.where(places == UPPER, sides[1], sides[0]))] = HELD
+        values, self.prices, self._signs = np.empty((3, self._sides + atoms))
+        values[: self._sides], self._values = self._values[: self._sides], values
+        if self._reals.size < (size := self._scratch_size(atoms)):
+            self._reals, self._lines = np.empty(size), np.empty(size, np.int32)
+        shape = [self._variables, self._height, atoms, width, kinks.ends.size, self._most]
+        self._session = _Session(
+            np.array([*shape, self._room, self._size]), values, self.prices, self._signs, places,
+            self._kinks, self._reals, self._lines, np.empty(atoms * width), *self._matrix, *sides,
+            costs, *kinks,
+        )  # fmt: skip
+        return self._session.state

@@ -1,9 +1,8 @@
-"""Newton's method on a large sparse model whose costs vary independently of each other.
+"""Newton's method on a large sparse model with a quadratic term and independent costs.
 
 The Hessian of CVaR is then nearly diagonal: each cost's variance, over ``CVaR − VaR``. A step in
 all directions at once is a quadratic program as sparse as the model, and takes less than a master.
-A quadratic term adds to its Hessian. Like newton.py, this proves nothing: it says where to cut the
-blocks.
+Like newton.py, this proves nothing: it says where to cut the blocks.
 """
 
 import numpy as np
@@ -29,7 +28,7 @@ _MOST_FILL = 8
 
 
 class Diagonal:
-    """The problem has one CVaR and no limits."""
+    """The problem has one CVaR, a quadratic term and no limits."""
 
     def __init__(self, run: Run, sample: Source) -> None:
         [(self._weight, self._risk)] = run.problem.objective.terms
@@ -47,29 +46,27 @@ class Diagonal:
         return point if apart / 2 < variance < 2 * apart else None
 
     def improve(self, trial: Trial) -> Trial:
-        """Descend, and tell the master which costs to expect."""
         [band], problem, tail = trial.bands, trial.problem, self._risk.tail
         trial, share = trial.at_var(), 1.0
-        for step in range(_STEPS + 1):
+        for _ in range(_STEPS):
             scenario = band.atoms.mean_from(trial.losses[0], trial.thresholds[0], tail)
             spread = (scenario * self._risk.amounts(trial.point)).sum() - trial.thresholds[0]
-            if step == _STEPS or share < 0.25 or not spread > 0:
+            if share < 0.25 or not spread > 0:
                 break
             if (point := self._step(trial.point.x, scenario, spread)) is None:
                 break
             end = Trial.at(problem, trial.bands, point, np.full(1, np.nan))
             share = trial.best_step(end, _SHARES, problem.objective.weights)
             trial = trial.toward(end, share).at_var()
-        self._run.master.expected = problem.objective.costs([scenario])
         return trial
 
     def _step(self, x: Floats, scenario: Floats, spread: float) -> Point | None:
         problem, curvatures = self._run.problem, self._weight * self._variances / spread
         region, unit = problem.region, problem.scale.unit
         costs = (problem.objective.costs([scenario]) - curvatures * x) / unit
-        hessian = sparse.diags_array(curvatures / unit, format="csr")
-        if problem.objective.quadratic is not None:
-            hessian += problem.objective.quadratic / unit
+        hessian = (
+            sparse.diags_array(curvatures, format="csr") + problem.objective.quadratic
+        ) / unit
         most = _MOST_FILL * (region.matrix.nnz + region.sides.size + hessian.nnz - x.size)
         try:
             found = minimise(hessian, costs, region, self._run.clock, {}, 1e-8, most)
@@ -78,10 +75,9 @@ class Diagonal:
         if found is None:
             return None
         lower, upper = found.binds[:, -x.size :]
-        if problem.objective.quadratic is not None:
-            # No basis counts the free directions. The quadratic term holds its share of each.
-            is_free = ~(lower | upper)
-            face = is_free.sum() - found.binds[:, : -x.size].any(axis=0).sum()
-            shares = (curvatures / unit / np.maximum(hessian.diagonal(), 1e-300))[is_free]
-            self._run.master.freedom = int(max(face, 0) * shares.sum() / max(shares.size, 1))
+        # No basis counts the free directions. The quadratic term holds its share of each.
+        is_free = ~(lower | upper)
+        face = is_free.sum() - found.binds[:, : -x.size].any(axis=0).sum()
+        shares = (curvatures / unit / np.maximum(hessian.diagonal(), 1e-300))[is_free]
+        self._run.master.freedom = int(max(face, 0) * shares.sum() / max(shares.size, 1))
         return Point(np.where(lower, region.lower, np.where(upper, region.upper, found.x)))

@@ -41,7 +41,7 @@ def ladder(problem: Problem, clock: Clock, kind: Kind) -> list[Rung]:
 
 
 def _is_quick(problem: Problem, kind: Kind) -> bool:
-    return kind == "dense" and all(risk.source.is_quick for risk in problem.risks)
+    return kind == "simplex" and all(risk.source.is_quick for risk in problem.risks)
 
 
 def smaller(samples: Sequence[Source], size: int, clock: Clock) -> list[Source]:

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from aggcvar.arrays import Floats
 from aggcvar.engine.atoms import Atoms
-from aggcvar.engine.blocks import Blocks, Cut
-from aggcvar.engine.masters.restricted import WIDE_FROM
+from aggcvar.engine.blocks import Blocks, Cut, new_ids
 from aggcvar.engine.methods.band.aim import Lesson
 from aggcvar.engine.methods.band.band import Band, room_for
 from aggcvar.engine.methods.band.guide import Guide
@@ -26,6 +28,7 @@ from aggcvar.scenarios.source import Source
 
 _FEW = 300
 """So many scenarios take one master less time than aggregating them takes several."""
+_MANY_COSTS = 250
 
 
 class BandMethod:
@@ -105,7 +108,7 @@ def _solve_pilot(run: Run, samples: Sequence[Source], start: Point | None) -> An
         run.threads.count(sum({id(sample): sample.size for sample in samples}.values()))
         if answer := solve_at_once(run, bands):
             return answer
-    if start is None and _is_large_and_plain(run):
+    if start is None and _is_large_and_curved(run):
         from aggcvar.engine.methods.band.diagonal import Diagonal  # It loads Clarabel.
 
         start = Diagonal(run, samples[0]).first_point()
@@ -113,15 +116,12 @@ def _solve_pilot(run: Run, samples: Sequence[Source], start: Point | None) -> An
     return solve_sample(run, _bands(run, samples), start or _first_point(run, samples))
 
 
-def _is_large_and_plain(run: Run) -> bool:
-    """Whether a sparse model has one CVaR of so many costs that masters are dear."""
+def _is_large_and_curved(run: Run) -> bool:
+    """Whether a sparse model has a quadratic term, and one CVaR of very many costs."""
     problem = run.problem
-    if len(problem.risks) != 1 or problem.limits:
+    if len(problem.risks) != 1 or problem.limits or problem.objective.quadratic is None:
         return False
-    width = problem.risks[0].source.width
-    if problem.objective.quadratic is not None:
-        return run.master.kind == "general" and width >= WIDE_FROM // 4
-    return run.master.kind == "general" and not run.is_final and width >= WIDE_FROM
+    return run.master.kind == "general" and problem.risks[0].source.width >= _MANY_COSTS
 
 
 def _bands(run: Run, samples: Sequence[Source]) -> list[Band]:
@@ -177,9 +177,14 @@ def _first_point(run: Run, pilots: Sequence[Source]) -> Point:
     """The decision that is best on average, or over a `_FEW` scenarios, the optimum itself."""
     blocks: list[Blocks | None] = [None] * len(pilots)
     for k, (risk, pilot) in enumerate(zip(run.problem.risks, pilots, strict=True)):
-        atoms = Atoms.of(pilot)
         if risk.limit is not None:
-            run.master.cuts.append(Cut(k, atoms.mean()))
+            run.master.cuts.append(Cut(k, _mean(pilot)))
+        elif pilot.size <= _FEW and len(pilots) == 1 and risk.tail < 1:
+            blocks[k] = Atoms.of(pilot).blocks(apart=True)
         else:
-            blocks[k] = atoms.blocks(pilot.size <= _FEW and len(pilots) == 1 and risk.tail < 1)
+            blocks[k] = Blocks(new_ids(1), np.ones(1), _mean(pilot)[None])
     return run.solve_master(blocks).point
+
+
+def _mean(sample: Source) -> Floats:
+    return sum((sample.total(*span) for span in sample.spans()), np.zeros(sample.width))

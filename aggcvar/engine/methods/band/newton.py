@@ -17,7 +17,6 @@ from typing import Self
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.engine.masters.restricted import WIDE_FROM
 from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.polyhedron import OUTWARD, Polyhedron
@@ -32,8 +31,11 @@ _MOST_NEAR, _LEAST_NEAR = 24, 4
 """Near VaR, from which the Hessian is estimated."""
 _CROSSING = 3
 """Once a step takes fewer across VaR, the kinks outweigh the curvature."""
-_ISOLATED, _ISOLATED_IF_DENSE, _ISOLATED_IF_WIDE = 6, 10, 3
+_ISOLATED, _ISOLATED_IF_CHEAP, _ISOLATED_IF_WIDE = 6, 10, 4
 """These become blocks of their own, to hold the master's `x` there: more where blocks are cheap."""
+
+WIDE_FROM = 1000
+"""Random columns, from which each block slows a master."""
 
 _STEPS = 6
 _SHARES = np.array([1, 1 / 2, 1 / 4, 1 / 16, 0])
@@ -136,7 +138,7 @@ class Newton:
     def isolate(self, trial: Trial) -> None:
         """Give the atoms that are nearest to VaR at this point blocks of their own."""
         master = self._run.master
-        count = _ISOLATED_IF_DENSE if master.kind == "dense" else _ISOLATED
+        count = _ISOLATED_IF_CHEAP if master.kind == "simplex" else _ISOLATED
         if any(band.sample.width >= WIDE_FROM for band in self._bands):
             count = _ISOLATED_IF_WIDE
         count *= max(self._freedom, master.freedom) + 4

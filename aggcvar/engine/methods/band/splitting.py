@@ -7,9 +7,8 @@ import numpy as np
 
 from aggcvar.engine.blocks import Cut
 from aggcvar.engine.masters import Plan, Solution
-from aggcvar.engine.masters.restricted import WIDE_FROM
 from aggcvar.engine.methods.band.band import Band
-from aggcvar.engine.methods.band.newton import Newton
+from aggcvar.engine.methods.band.newton import WIDE_FROM, Newton
 from aggcvar.engine.methods.band.trial import Trial
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.profile import Window
@@ -63,6 +62,7 @@ def by_splitting(run: Run, bands: Sequence[Band], centre: Figures, inside: bool)
             stuck = True  # By its own account the solver is there, but the checks say no.
         else:
             merger.merge(outer, solution)
+            size = _master_size(run, bands)
             inner, probe = _advance(inner, outer, solution)
             better = newton.improve(inner, outer) if newton else None
             if newton and better:
@@ -72,13 +72,17 @@ def by_splitting(run: Run, bands: Sequence[Band], centre: Figures, inside: bool)
                 newton.isolate(inner)
                 _split(inner, found, 0)
             isolated = 0 if better or problem.limits else _ISOLATED
-            stuck = not _split(probe, found, isolated)
-            if stuck or (generous and probe is not outer):
-                stuck &= not _split(outer, found, isolated)
-            stuck &= not _cut(run, outer, probe, found, solution)
+            if not _split(probe, found, isolated) or (generous and probe is not outer):
+                _split(outer, found, isolated)
+            _cut(run, outer, probe, found, solution)
+            stuck = _master_size(run, bands) == size
         if stuck and not (run.is_final and run.master.tighten()):
             return solution, outer
     return None
+
+
+def _master_size(run: Run, bands: Sequence[Band]) -> int:
+    return len(run.master.cuts) + sum(len(band.partition or ()) for band in bands)
 
 
 def _first_steps(run: Run, newton: Newton, start: Trial, inside: bool) -> Trial | None:
@@ -150,14 +154,13 @@ def _split(trial: Trial, found: Figures, isolated: int) -> bool:
     return splits > 0
 
 
-def _cut(run: Run, outer: Trial, probe: Trial, found: Figures, solution: Solution) -> bool:
+def _cut(run: Run, outer: Trial, probe: Trial, found: Figures, solution: Solution) -> None:
     """Cut the master's `x` off with each limit that it breaks and that has no blocks.
 
     A cut is one row where blocks are hundreds, but it takes many to fix each direction that no
     other limit fixes. So a limit gets blocks after some cuts: the sooner, the fewer limits bind.
     """
     patience = _PATIENCE * max(int(np.count_nonzero(solution.prices)), 1)
-    count = len(run.master.cuts)
     for k, (risk, band) in enumerate(zip(outer.problem.risks, outer.bands, strict=True)):
         excess = risk.excess(found.point, found.cvars[k])
         if band.has_blocks or excess <= 0:
@@ -175,7 +178,6 @@ def _cut(run: Run, outer: Trial, probe: Trial, found: Figures, solution: Solutio
         band.cut_count += 1
         if band.cut_count >= patience:
             band.start_blocks(losses, var)
-    return len(run.master.cuts) > count
 
 
 class _Merger:

@@ -1,0 +1,164 @@
+"""The master for a linear objective: our own simplex method, to which blocks are no burden."""
+
+import operator
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from aggcvar.arrays import Floats
+from aggcvar.engine.blocks import Blocks, Cut
+from aggcvar.engine.clock import Clock
+from aggcvar.engine.masters.base import Master, Solution, Unsuited, doubted_sides
+from aggcvar.engine.masters.highs import Place, optimal_basis
+from aggcvar.engine.polyhedron import Polyhedron
+from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Point
+from aggcvar.scenarios.kernels.simplex import HELD, INSIDE, LOWER, UPPER, End, Kinks, Simplex
+
+_NANOSECONDS = 0.2
+"""For each unit of the simplex method's work."""
+
+_MOST_KINKS = 1000
+"""Active ones, which have a dense inverse."""
+_MOST_ENTRIES = 5_000_000
+"""Of the model. The factor's places must fit in 32 bits."""
+_BY_MEAN_FROM = 20, 2500
+"""Rows or variables, from which the first vertex is the best for the mean costs."""
+_BY_HIGHS_FROM = 1.5e8
+"""Sides × entries, from which HiGHS finds that sooner, with its presolve and its dual method."""
+
+_PLACES = {Place.LOWER: LOWER, Place.BASIC: INSIDE, Place.UPPER: UPPER}
+
+
+class SimplexMaster(Master):
+    """Raises `Unsuited` unless it has an optimum and its proof."""
+
+    def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
+        super().__init__(problem, clock, gap)
+        self.is_crawling: Callable[[float], bool] = lambda nanoseconds: False
+        """Asked now and then whether to give up a solve that has taken so long."""
+        self._simplex: Simplex | None = None
+        self._region = problem.region
+        """That of the last solve."""
+        self._ids, self._tables = np.empty(0, np.intp), list[Floats]()
+        """Of the last solve's blocks."""
+
+    @staticmethod
+    def fits(problem: Problem) -> bool:
+        """Whether the CVaRs are of one loss, with no limit and no quadratic term."""
+        risks = problem.risks
+        if problem.limits or not risks or problem.objective.quadratic is not None:
+            return False
+        return problem.region.matrix.nnz + problem.region.sides.size <= _MOST_ENTRIES and all(
+            risk.columns is risks[0].columns and np.array_equal(risk.factors, risks[0].factors)
+            for risk in risks[1:]
+        )
+
+    def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
+        problem, region = self.problem, self.problem.region
+        levels = [these for these in blocks if these is not None]
+        weights = problem.objective.weights
+        self._unit = problem.risks[0].scale.unit * weights.sum()
+        sides, parts = _sides(region, len(levels)), weights / weights.sum()
+        if self._simplex is None or region.matrix is not self._region.matrix:
+            self._simplex = Simplex(region.matrix, len(levels), _MOST_KINKS)
+            self._start(self._simplex, levels, sides)
+        self._region, simplex = region, self._simplex
+        self._keep_kinks(simplex, levels)
+        kinks = _kinks(problem, levels, parts)
+        costs = np.append(problem.objective.sure_costs() / self._unit, parts)
+        if (end := self._run(simplex, costs, sides, kinks)) != End.OPTIMAL:
+            raise Unsuited(has_crawled=end == End.CROWDED)
+        found = self._read(simplex, levels, kinks)
+        allowed = 0.1 * self.gap * problem.gap_unit(found.value, found.point.x)
+        if not (found.value - found.bound <= allowed and region.contains(found.point.x)):
+            raise Unsuited
+        self.freedom = found.freedom
+        return found
+
+    def free_directions(self, gradient: Floats, most: int) -> Floats:
+        """The edges that leave an atom's kink, and those that leave a side."""
+        simplex, region, levels = self._simplex, self._region, len(self._tables)
+        if not (simplex and simplex.has_basis and region.matrix is self.problem.region.matrix):
+            return super().free_directions(gradient, most)
+        sides, places = _sides(region, levels), simplex.places
+        signs = (1.0 * (places == LOWER) - (places == UPPER)) * (sides[0] != sides[1])
+        is_free = places == HELD
+        if region is not self.problem.region:
+            is_free |= (places != INSIDE) & (sides != _sides(self.problem.region, levels)).any(0)
+        new = simplex.prices_of(gradient / self._unit)
+        doubted = doubted_sides(simplex.prices[: new.size], new, signs, most)
+        planes = np.append(np.flatnonzero(is_free), doubted[~is_free[doubted]])
+        return simplex.edges(planes)[:, : gradient.size]
+
+    def _start(self, simplex: Simplex, levels: Sequence[Blocks], sides: Floats) -> None:
+        """Go to the optimum of a plain LP, where there is one. Its steps touch no block."""
+        matrix = self.problem.region.matrix
+        if np.less(matrix.shape, _BY_MEAN_FROM).all():
+            return
+        costs = self.problem.objective.costs([these.merged().means[0] for these in levels])
+        if sum(matrix.shape) * matrix.nnz < _BY_HIGHS_FROM:
+            padded = np.append(costs / self._unit, np.zeros(len(levels)))
+            self._run(simplex, padded, sides, Kinks.none())
+        elif basis := optimal_basis(costs / self._unit, self.problem.region, self._clock):
+            places = np.concatenate([basis[0], [Place.ZERO] * len(levels), basis[1]])
+            simplex.start_from(
+                np.select([places == at for at in _PLACES], [*_PLACES.values()], HELD)
+            )
+
+    def _keep_kinks(self, simplex: Simplex, levels: Sequence[Blocks]) -> None:
+        """Those blocks stay active that are still there."""
+        ids, tables = np.concatenate([these.ids for these in levels]), [b.means for b in levels]
+        if simplex.kinks.size and not all(map(operator.is_, tables, self._tables)):
+            simplex.kinks = np.flatnonzero(np.isin(ids, self._ids[simplex.kinks], kind="sort"))
+        self._ids, self._tables = ids, tables
+
+    def _run(self, simplex: Simplex, costs: Floats, sides: Floats, kinks: Kinks) -> End:
+        """A method that goes round in circles gives up too, after many steps for each side."""
+        work, most_steps = simplex.work, simplex.steps + 20 * sides.size + 20_000
+        ends = simplex.solve(costs, sides, kinks)
+        while True:
+            self._clock.check()
+            with self._clock.in_master():
+                end = next(ends)
+            if end != End.UNFINISHED:
+                return end
+            if simplex.steps > most_steps or self.is_crawling((simplex.work - work) * _NANOSECONDS):
+                raise Unsuited(has_crawled=True)
+
+    def _read(self, simplex: Simplex, levels: Sequence[Blocks], kinks: Kinks) -> Solution:
+        problem, weights = self.problem, self.problem.objective.weights
+        shares, cuts = simplex.tail_shares(kinks.caps), []
+        for k, (risk, these) in enumerate(zip(problem.risks, levels, strict=True)):
+            own = shares[kinks.ends[k] - these.masses.size : kinks.ends[k]]
+            cuts.append(Cut(k, these.average(own * (weights.sum() / weights[k]), risk.tail)))
+        x, thresholds = simplex.z[: -len(levels)], simplex.z[-len(levels) :]
+        x = x * (np.abs(x) > 1e-18)  # Even the largest may be rounding.
+        return Solution.of(
+            problem,
+            Point(problem.region.tidy(x)),
+            cuts,
+            weights,
+            simplex.row_duals() * self._unit,
+            thresholds * problem.risks[0].scale.unit,
+            freedom=max(simplex.kinks.size - len(levels), 0),
+        )
+
+
+def _kinks(problem: Problem, levels: Sequence[Blocks], shares: Floats) -> Kinks:
+    risks = problem.risks
+    caps = [w * these.caps(risk.tail) for w, risk, these in zip(shares, risks, levels, strict=True)]
+    table = levels[0].means if len(levels) == 1 else np.vstack([these.means for these in levels])
+    ends, factors = np.cumsum([each.size for each in caps]), risks[0].factors / risks[0].scale.unit
+    columns = risks[0].columns.astype(np.intp)
+    if np.count_nonzero(risks[0].scale.costs[columns]) < 0.7 * columns.size:
+        live = np.flatnonzero(table.any(axis=0))  # A table has a column for what costs nothing too.
+        table, columns, factors = table.take(live, axis=1), columns[live], factors[live]
+    return Kinks(table, columns, factors, np.concatenate(caps), ends)
+
+
+def _sides(region: Polyhedron, levels: int) -> Floats:
+    """In the order of the simplex method's planes."""
+    free = np.full(levels, np.inf)
+    lower, upper = [region.lower, -free, region.row_lower], [region.upper, free, region.row_upper]
+    return np.concatenate(lower + upper).reshape(2, -1)
