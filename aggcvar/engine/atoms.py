@@ -137,7 +137,7 @@ def scan(
         return _whole(source, window.amounts, threads)
     source = source.for_scans()
     task = partial(_scan, source, window, used_only, move)
-    return _collect(source, threads.map(task, source), [window], [room])[0]
+    return _collect(source, threads.map(task, source), [window], [room], threads)[0]
 
 
 def scan_each(
@@ -153,7 +153,7 @@ def scan_each(
     if any(wholes):  # It costs the others nothing, then.
         return [_whole(source, amounts, threads)] * len(windows)
     task = partial(source.scan_each, x=amounts, windows=ends, used_only=used_only)
-    return _collect(source, threads.map(task, source), windows, rooms)
+    return _collect(source, threads.map(task, source), windows, rooms, threads)
 
 
 def _collect(
@@ -161,6 +161,7 @@ def _collect(
     parts: Iterator[Sequence[Scan]],
     windows: Sequence[Window],
     rooms: Sequence[Room],
+    threads: Threads,
 ) -> list[Scanned]:
     """Add up the spans' scans, of which each has one for each window."""
     bands, fringes = [_Band(source.width, room) for room in rooms], Fringes()
@@ -177,7 +178,7 @@ def _collect(
         fringes.add(scans[0].fringe)
     for k, (band, window) in enumerate(zip(bands, windows, strict=True)):
         atoms = band.finish(above_masses[k : k + 1], above_sums[k : k + 1])
-        losses = kernels.product(atoms.rows, window.amounts)
+        losses = threads.product(atoms.rows, window.amounts)
         atoms = replace(atoms, losses=losses, fringe=fringes.joined())
         found.append((atoms, atoms.profile_in(window, mean)))
     return found

@@ -1,15 +1,43 @@
 """Run a function over the spans of a source, on threads."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from itertools import chain, islice
-from typing import TypeVar
+from typing import Generic, TypeVar
 
+import numpy as np
+
+from aggcvar.arrays import Floats, Rows
 from aggcvar.engine.clock import Clock
-from aggcvar.scenarios.source import Source, Span
+from aggcvar.scenarios import kernels
+from aggcvar.scenarios.source import Source, Span, cut
 
 Part = TypeVar("Part")
+
+_SHARED_FROM = 2**21
+"""Values, which take one thread about a millisecond to multiply."""
+
+
+class _Job(Generic[Part]):
+    """One span's task, for whichever thread is free first."""
+
+    def __init__(
+        self, pool: ThreadPoolExecutor, task: Callable[[int, int], Part], span: Span
+    ) -> None:
+        self._task, self.span, self.future = task, span, pool.submit(task, *span)
+
+    def take_over(self) -> bool:
+        """Do it in this thread, unless another has begun. An error waits for its turn."""
+        if not self.future.cancel():
+            return False
+        self.future = Future()
+        try:
+            self.future.set_result(self._task(*self.span))
+        except Exception as error:
+            self.future.set_exception(error)
+        return True
 
 
 class Threads:
@@ -41,19 +69,37 @@ class Threads:
                 self.count(stop - start)
             return
 
+        with closing(self._in_order(task, chain(opening, spans))) as jobs:
+            for job in jobs:
+                yield job.future.result()
+                self.count(job.span[1] - job.span[0])
+
+    def product(self, rows: Rows, x: Floats) -> Floats:
+        """``rows @ x``, for a band in memory. It is no pass, and is not counted."""
+        if self._count == 1 or rows.size < _SHARED_FROM:
+            return kernels.product(rows, x)
+        spans = cut(len(rows), -(-len(rows) // self._count))
+        jobs = self._in_order(lambda start, stop: kernels.product(rows[start:stop], x), spans)
+        return np.concatenate([job.future.result() for job in jobs])
+
+    def _in_order(
+        self, task: Callable[[int, int], Part], spans: Iterator[Span]
+    ) -> Generator[_Job[Part], None, None]:
         # Only a few spans run ahead, which bounds both memory and the wait after a stop.
-        pool = self._pool = self._pool or ThreadPoolExecutor(self._count, "aggcvar")
-        started = ((pool.submit(task, a, b), b - a) for a, b in chain(opening, spans))
-        waiting: deque[tuple[Future[Part], int]] = deque(islice(started, 2 * self._count))
+        pool = self._pool = self._pool or ThreadPoolExecutor(self._count - 1, "aggcvar")
+        started = (_Job(pool, task, span) for span in spans)
+        waiting = deque(islice(started, 2 * self._count + 1))
         try:
             while waiting:
-                future, size = waiting.popleft()
+                # This thread works too. Were it only to wait, it would wake for each result.
+                while not waiting[0].future.done() and any(job.take_over() for job in waiting):
+                    pass
+                job = waiting.popleft()
                 waiting.extend(islice(started, 1))
-                yield future.result()
-                self.count(size)
+                yield job
         finally:
-            for future, _ in waiting:
-                future.cancel()
+            for job in waiting:
+                job.future.cancel()
 
     def close(self) -> None:
         """End the threads and the counts. A later pass starts new ones."""

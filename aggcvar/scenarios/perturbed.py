@@ -49,7 +49,7 @@ class PerturbedCosts(Source):
 
     def for_scans(self) -> Self:
         longer = copy(self)
-        longer._span = 4_000_000, 2**20  # Two threads would else wait for each other's Python.
+        longer._span = 8_000_000, 2**21  # Two threads would else wait for each other's Python.
         return longer
 
     def read(self, start: int, stop: int) -> Rows:
@@ -123,8 +123,10 @@ class PerturbedCosts(Source):
         reach = (-1.0, 0.0) if bounds is None or move is None else _reach(half, used, bounds, move)
         tile = min(max(2**17 // max(used, 1) // 128 * 128, 512), TILE)  # to fit the second cache
         room, sums, above = count // 8 + tile, np.zeros((2, self.width)), 0
-        band, notes = np.empty((room, self.width)), np.empty((2, room))
-        noted, scratch = np.empty(room, np.intp), library.scratch(used * (tile + 8))
+        scratch, band, notes, noted = library.borrow(
+            used * (tile + 8), room * self.width, 2 * room, room
+        )
+        band, notes, noted = band.reshape(room, -1), notes.reshape(2, -1), noted.view(np.intp)
         stop, pieces = start + count, list[Any]()
         while start < stop or not pieces:  # as often as the lists fill up
             counts = np.zeros(3, np.intp)

@@ -31,8 +31,9 @@ _WIDE = 110
 _NARROW = 32
 """Random columns, up to which the general master is never slow enough to give way."""
 
-_WHOLE = 3e7
-"""Atoms × columns in use × steps, up to which the simplex master is faster than refining is."""
+_WHOLE, _EACH = 3e7, 400
+"""Atoms × (columns in use × steps + what each costs anyway), up to which one solve by the simplex
+master is faster than refining is."""
 _ROUND = 1e6
 """Nanoseconds of Python for each master in HiGHS."""
 _NEGLIGIBLE = 2e7
@@ -98,7 +99,7 @@ class Choice(Master):
             return "whole" if sum(counts) <= most else "sketch"
         used = min(width, self.problem.region.matrix.shape[0] + 30) + 8
         steps = min(width, 2 * self._most_freedom) + 8
-        return "whole" if sum(counts) * used * steps <= _WHOLE else "refine"
+        return "whole" if sum(counts) * (used * steps + _EACH) <= _WHOLE else "refine"
 
     def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
         if None not in blocks:

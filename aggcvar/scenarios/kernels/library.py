@@ -8,6 +8,8 @@ import ctypes
 import logging
 import os
 import re
+import threading
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,7 @@ _SCALARS: dict[str, Any] = {
 }
 _KERNEL = re.compile(r"^KERNEL (\w+) (\w+)\(([^)]*)\)", re.MULTILINE)
 _PARAMETER = re.compile(r"(const )?(\w+) (\*?)\w+")
+_LENT = threading.local()
 _NOTHING: Any = ctypes.c_char * 0
 
 
@@ -80,6 +83,18 @@ def scratch(size: int) -> np.ndarray:
     """Doubles that start on a cache line. A vector that straddles two takes twice as long."""
     values = np.empty(size + 7)
     return values[-values.ctypes.data // 8 % 8 :]
+
+
+def borrow(*sizes: int) -> list[np.ndarray]:
+    """`scratch` of these sizes, which is this thread's until it next borrows.
+
+    Memory that is mapped anew for each task is faulted in each time, and unmapping it stops every
+    other thread.
+    """
+    ends = list(accumulate(-(-size // 8) * 8 for size in sizes))
+    if getattr(_LENT, "values", np.empty(0)).size < ends[-1]:
+        _LENT.values = scratch(ends[-1])
+    return [_LENT.values[start : start + n] for start, n in zip([0, *ends], sizes, strict=False)]
 
 
 def _open(path: str, folder: Path) -> ctypes.CDLL:

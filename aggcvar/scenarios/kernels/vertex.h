@@ -218,7 +218,8 @@ static inline void add_up_kinks(Vertex *v, const Expression **list, Index count)
 }
 
 /* Express up to three vectors. One may be the `normal` of a side that is to become active. */
-static inline void express(Vertex *v, const Expression *list, Index count, const Expression *normal) {
+static inline void express(Vertex *v, const Expression *list, Index count,
+                           const Expression *normal) {
     const Expression *with_kinks[3];
     Index waiting = 0;
     for (const Expression *e = list; e < list + count; e++) {

@@ -51,7 +51,7 @@ class InteriorMaster(Master):
         step, equations = self.step_cost(counts), self._prepared()[1]
         rows = equations.elimination.kept.size - equations.width
         if rows <= _FEW_ROWS + equations.width // 8:
-            return spent > 5 * step
+            return spent > (5 + rows / 4) * step
         # A sparse model takes more steps, and is what the other masters are good at.
         return spent > 100 * step and (spent < np.inf or step < 2e7)
 

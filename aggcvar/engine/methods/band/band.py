@@ -15,6 +15,7 @@ from aggcvar.engine.methods.band.aim import Aim, Lesson
 from aggcvar.engine.methods.band.rescan import rescan
 from aggcvar.engine.methods.band.sharing import Request
 from aggcvar.engine.profile import Profile, Window, locate, measure, rank_deviation
+from aggcvar.engine.risk import Risk
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.kernels import selection
 from aggcvar.scenarios.source import Source
@@ -43,8 +44,8 @@ class Band:
 
     atoms: Atoms
 
-    def __init__(self, sample: Source, tail: float, is_final: bool, has_blocks: bool) -> None:
-        self.sample, self.tail, self._is_final = sample, tail, is_final
+    def __init__(self, sample: Source, risk: Risk, is_final: bool, threads: Threads) -> None:
+        self.sample, self.tail, self._is_final, self._threads = sample, risk.tail, is_final, threads
         self.var, self.reach = 0.0, math.inf
         self.room = min(sample.size, room_for(sample.width))
         self._expected = self.room
@@ -52,7 +53,7 @@ class Band:
         self.dividers: list[Window] = []
         self.splits: deque[Window] = deque(maxlen=_REMEMBERED)
         """The latest decisions at which this band, or one on a smaller sample, was split."""
-        self.has_blocks, self.cut_count = has_blocks, 0
+        self.has_blocks, self.cut_count = risk.limit is None, 0
         """A limit has no blocks for as long as cuts will do."""
         self.partition: BlockPartition | None = None
         self.needs_splits = False
@@ -143,9 +144,7 @@ class Band:
         is_plain = self.room and not self.dividers
         return Request(self.sample, window, Room(self._expected, self.room)) if is_plain else None
 
-    def gather(
-        self, amounts: Floats, known: Profile | None, threads: Threads, done: Scanned | None
-    ) -> Profile:
+    def gather(self, amounts: Floats, known: Profile | None, done: Scanned | None) -> Profile:
         """Scan the sample around a decision, unless that is `done`, and return its profile."""
         move = self._aim.move if self._aim and self._is_final else None
         narrowings = (3 if self.sample.independent else 1) * (0 < self.reach < math.inf)
@@ -156,15 +155,17 @@ class Band:
             room = Room(self._expected, self.room)
             try:
                 if self.room and not self.dividers:
-                    atoms, profile = done or scan(self.sample, window, room, threads, move=move)
+                    atoms, profile = done or scan(
+                        self.sample, window, room, self._threads, move=move
+                    )
                     done = None
                     if profile.covers(self.tail):
                         known = self._with_tail_mean(profile, atoms)
                         break
                 if known is not None:
-                    atoms = scan_cells(self.sample, window, self.dividers, room, threads)
+                    atoms = scan_cells(self.sample, window, self.dividers, room, self._threads)
                     break
-                known = measure(self.sample, window, self.tail, threads)
+                known = measure(self.sample, window, self.tail, self._threads)
             except Overflow:
                 # A scan stretches the window for outlying scenarios, so it can overflow without
                 # ties. A narrower band then takes far fewer passes than none.
@@ -201,7 +202,7 @@ class Band:
             else None
         )
 
-    def check(self, estimate: Profile, threads: Threads, done: Scanned | None) -> Profile:
+    def check(self, estimate: Profile, done: Scanned | None) -> Profile:
         """Return a decision's profile on the sample, given that on the atoms."""
         amounts = estimate.window.amounts
         if self.holds_all:
@@ -210,20 +211,22 @@ class Band:
         moved = self._moved(estimate.losses)
         if not self._is_final and self.room and not self.dividers and moved < self.reach / 2.7:
             return estimate  # Next to nothing has crossed the band, and a guide need not be exact.
-        if profile := self.rescan(estimate, threads):
+        if profile := self.rescan(estimate):
             return profile
         window = self._check_window(estimate)
         if not moved <= self.reach < math.inf:
-            window = locate(self.sample, amounts, self.tail, threads)
+            window = locate(self.sample, amounts, self.tail, self._threads)
         if self._is_final and self.room:
             with suppress(Overflow):
                 room = self._check_room
-                atoms, profile = done or scan(self.sample, window, room, threads, used_only=True)
+                atoms, profile = done or scan(
+                    self.sample, window, room, self._threads, used_only=True
+                )
                 if profile.covers(self.tail):
                     return self._with_tail_mean(profile, atoms)
-        return measure(self.sample, window, self.tail, threads)
+        return measure(self.sample, window, self.tail, self._threads)
 
-    def rescan(self, estimate: Profile, threads: Threads) -> Profile | None:
+    def rescan(self, estimate: Profile) -> Profile | None:
         """Get a profile by way of the fringe, and take in the scenarios that have crossed VaR."""
         self.has_grown = False
         if self.atoms.fringe is None:
@@ -232,7 +235,9 @@ class Band:
         window = Window.around(amounts, estimate.var(self.tail), 0.03 * self.reach)
         for _ in range(2):  # Those scenarios may take VaR itself out of the window.
             old = self.atoms.singles
-            if not (found := rescan(self.sample, self.atoms, window, self.room * 9 // 8, threads)):
+            if not (
+                found := rescan(self.sample, self.atoms, window, self.room * 9 // 8, self._threads)
+            ):
                 break
             self.atoms, mean = found
             if self.atoms.singles > old:
@@ -264,7 +269,7 @@ class Band:
         """Those of the atoms."""
         if self._centre is not None and np.array_equal(amounts, self._centre[0]):
             return self._centre[1]
-        return kernels.product(self.atoms.rows, amounts)
+        return self._threads.product(self.atoms.rows, amounts)
 
     def _check_window(self, estimate: Profile) -> Window:
         """On all scenarios only VaR is wanted, and not the width of a next band."""

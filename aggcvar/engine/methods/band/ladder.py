@@ -16,6 +16,7 @@ GROWTH, QUICK_GROWTH = 16, 7
 """From one sample to the next. Where masters and scans are quick, a narrower band pays."""
 _AFFORDABLE = 2**21
 """Values in a band that cost about as much as HiGHS's small masters of one more sample."""
+_SCANNED = 24
 
 Made = TypeVar("Made")
 Rung = tuple[int, list[Source]]
@@ -28,6 +29,8 @@ def ladder(problem: Problem, clock: Clock, kind: Kind) -> list[Rung]:
     # A larger pilot saves masters, so it pays where a master is dear next to a scan.
     pilot = min(max(20 * problem.region.matrix.nnz // width, 8 * width, 2000), 2**14)
     whole = min(max(3 * pilot, min(2**18 // width, 2**14)), room_for(width) // 2)
+    if kind == "simplex":  # whose masters are cheap, next to holding a wide sample whole
+        whole = min(whole, max(_AFFORDABLE // width, 2000))
     if kind == "interior":
         pilot, whole = 5 * width + 500, min(WHOLE_INSIDE * width + 2000, whole)
     rungs = [(problem.size, [risk.source for risk in problem.risks])]
@@ -79,18 +82,26 @@ def within_room(size: int, target: int, load: float) -> int:
 
 
 def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int, kind: Kind) -> Rung:
-    """The highest rung above `size` whose band would cost less than the rungs that it skips."""
+    """The first rung on the cheapest way up from `size`. To skip one takes a wider band.
+
+    Costs are in values of a band, each of which takes as long as `_SCANNED` in a quick scan.
+    """
     width = sum(risk.source.width for risk in problem.risks)
-    affordable = _AFFORDABLE + 100 * (problem.region.matrix.nnz + freedom**2 * width)
-    affordable //= 5 if _is_quick(problem, kind) else 1
-    nearest, *higher = (rung for rung in rungs if rung[0] > size)
-    for rung in reversed(higher):
+    masters = _AFFORDABLE + 100 * (problem.region.matrix.nnz + freedom**2 * width)
+    masters, scan = (masters // 5, width / _SCANNED) if _is_quick(problem, kind) else (masters, 0)
+    higher = [rung for rung in rungs if rung[0] > size]
+    to_go = {higher[-1][0]: 0.0}
+
+    def cost(start: int, rung: Rung) -> float:
         values = sum(
-            2 * half_width(risk.tail, size, freedom, 1e6) * sample.size * (sample.width + 16)
+            2 * half_width(risk.tail, start, freedom, 1e6) * sample.size * (sample.width + 16)
             for risk, sample in zip(problem.risks, rung[1], strict=True)
         )
-        spared = sum(each[0] for each in rungs if size < each[0] < rung[0]) * width // 8
-        spared *= _is_quick(problem, kind)
-        if values <= min(affordable + spared, 0.8 * room_for(width) * width):
-            return rung
-    return nearest
+        skips = any(start < each[0] < rung[0] for each in higher)
+        if skips and values > 0.8 * room_for(width) * width:
+            return math.inf
+        return values + masters + scan * rung[0] + to_go[rung[0]]
+
+    for k in reversed(range(len(higher) - 1)):
+        to_go[higher[k][0]] = min(cost(higher[k][0], rung) for rung in higher[k + 1 :])
+    return min(higher, key=lambda rung: cost(size, rung))

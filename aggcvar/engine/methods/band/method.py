@@ -126,7 +126,7 @@ def _is_large_and_curved(run: Run) -> bool:
 
 def _bands(run: Run, samples: Sequence[Source]) -> list[Band]:
     pairs = zip(run.problem.risks, samples, strict=True)
-    return [Band(sample, risk.tail, run.is_final, risk.limit is None) for risk, sample in pairs]
+    return [Band(sample, risk, run.is_final, run.threads) for risk, sample in pairs]
 
 
 def _lessons(answer: Answer) -> list[Lesson]:

@@ -115,9 +115,7 @@ def gather(run: Run, bands: Sequence[Band], point: Point, known: Figures | None)
     amounts = [risk.amounts(point) for risk in run.problem.risks]
     before = known.profiles if known else [None] * len(bands)
     scans = scan_shared(list(map(Band.clear, bands, amounts, before)), run.threads)
-    profiles = [
-        band.gather(amounts[k], before[k], run.threads, scans[k]) for k, band in enumerate(bands)
-    ]
+    profiles = [band.gather(amounts[k], before[k], scans[k]) for k, band in enumerate(bands)]
     return _cut_at(run, bands, run.evaluate(point, profiles))
 
 
@@ -142,7 +140,7 @@ def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Figures, Floa
         list(map(Band.check_request, bands, guesses)) if len(bands) > 1 else [None] * len(bands)
     )
     scans = scan_shared(requests, run.threads, used_only=True)
-    profiles = [band.check(guesses[k], run.threads, scans[k]) for k, band in enumerate(bands)]
+    profiles = [band.check(guesses[k], scans[k]) for k, band in enumerate(bands)]
     estimates = [guesses[k].risk(risk.tail)[1] + risk.offset(point) for k, risk in enumerate(risks)]
     return run.evaluate(point, profiles), np.array(estimates)
 
@@ -177,7 +175,7 @@ def _mend_at_edge(run: Run, bands: Sequence[Band], centre: Figures, trial: Trial
         return False
     edge = Trial.at(run.problem, bands, centre.point, trial.thresholds).toward(trial, share)
     for (risk, band), losses in zip(pairs, edge.losses, strict=True):
-        band.rescan(Profile.of(risk.amounts(edge.point), losses, band.atoms.masses), run.threads)
+        band.rescan(Profile.of(risk.amounts(edge.point), losses, band.atoms.masses))
     return any(band.has_grown for band in bands)
 
 
