@@ -6,10 +6,12 @@ for small samples. Run ``python -m perf.validation``, or name some Netlib models
 
 import argparse
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from timeit import timeit
 from typing import Any
 from unittest.mock import patch
 
@@ -20,6 +22,7 @@ from aggcvar.io.netlib.fetch import save_model
 from aggcvar.sampling import parse_count
 from aggcvar.validation import replications
 from perf import coverage_problems
+from perf.portfolio_problems import stock_returns
 from perf.report import print_table
 
 MODELS = ("afiro", "adlittle", "agg", "israel", "e226", "ganges", "pilot")
@@ -32,10 +35,45 @@ def problems(models: Sequence[str]) -> Iterator[tuple[str, Problem]]:
             yield name, (aggcvar.read_model(save_model(name, Path(folder))), {})
     known = coverage_problems.limited()
     yield "Three assets with a limit", (known.model, known.keywords | {"tail": 0.05})
+    curved = aggcvar.QuadraticProgram(np.eye(10) / 10, np.ones(10), A_eq=np.ones((1, 10)), b_eq=[1])
+    yield "A quadratic term on ten", (curved, {})
+    history = aggcvar.Resample(-stock_returns(2500, 10))
+    yield "2,500 rows, resampled", (_simplex(10), {"distribution": history})
     examples = files("aggcvar") / "examples"
     island = aggcvar.TwoStageProgram(str(examples / "island.lp"), "build_*")
     yield "Two stages", (island, {"distribution": str(examples / "island.toml")})
     yield "A knapsack of 20", (_knapsack(20), {"distribution": "normal(mean=1, sd=0.3)"})
+
+
+def tables(size: int) -> Iterator[tuple[str, Callable[..., object]]]:
+    """Calls that take `validate`."""
+    for width in (3, 30):
+        returns = stock_returns(size, width)
+        yield (
+            f"Folds of {width} columns",
+            partial(aggcvar.solve, _simplex(width), -returns, threads=1),
+        )
+    walk = partial(aggcvar.portfolio.optimize, threads=1)
+    yield "A walk forward on 30 assets", partial(walk, returns)
+    cap = aggcvar.cvar(-returns.mean(axis=1))
+    yield "The same with `max_cvar`", partial(walk, returns, max_cvar=cap)
+    yield "The same with `variance_weight`", partial(walk, returns, variance_weight=3)
+    returns = returns.copy()
+    returns[: size // 4, :15] *= 3
+    yield "The same after a change of regime", partial(walk, returns)
+
+
+def table_row(call: Callable[..., object], rounds: int = 5) -> list[float]:
+    seconds = [
+        [timeit(partial(call, validate=validate), number=1) for validate in (False, True)]
+        for _ in range(rounds)
+    ]
+    plain, checked = np.transpose(seconds)
+    return [float(np.median(plain)), float(np.median(checked / plain))]
+
+
+def _simplex(width: int) -> aggcvar.LinearProgram:
+    return aggcvar.LinearProgram(np.zeros(width), A_eq=np.ones((1, width)), b_eq=[1])
 
 
 def _knapsack(count: int) -> aggcvar.LinearProgram:
@@ -92,6 +130,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
             for name, problem in problems(given.models)
             for size in given.scenarios
         ),
+    )
+    print_table(
+        ["Table", "Plain (s)", "Validated"],
+        ([name, *table_row(call)] for name, call in tables(min(given.scenarios))),
     )
 
 

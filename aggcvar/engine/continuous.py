@@ -119,7 +119,8 @@ class Continuous:
         """What the run knows of all scenarios, back in the problem's units."""
         run, scaling, problem = self._run, self.scaling, self._problem
         assert scaling is not None
-        outcome = Outcome(status, **self._work())
+        first = run.first.profiles if run.is_final and run.first else ()
+        outcome = Outcome(status, first=first, **self._work())
         best, proof = (run.best, run.proof) if run.is_final else (None, None)
         if proof is not None and proof.duals is not None:
             outcome = replace(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.blocks import Blocks, Cut
+from aggcvar.engine.profile import Profile
 from aggcvar.engine.run import Figures
 from aggcvar.result import Status
 
@@ -29,6 +30,8 @@ class Outcome:
     """With `cuts`, enough of each risk to prove `bound`, or that no decision is feasible."""
     ray: Floats | None = None
     """A direction along which the objective falls for ever."""
+    first: Sequence[Profile] = ()
+    """By risk, those of the first point that was evaluated."""
     iterations: int = 0
     block_count: int = 0
 

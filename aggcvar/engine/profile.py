@@ -83,10 +83,13 @@ class Profile:
         """VaR and CVaR, which the window must cover: ``CVaR = VaR + E[(L − VaR)⁺] / tail``."""
         if tail not in self._risks:
             var = self._select(tail)
-            _, mass, total = selection.totals(self.losses, self.masses, var)
-            excess = self.above_total + total - var * (self.above_mass + mass)
-            self._risks[tail] = var, var + excess / tail
+            self._risks[tail] = var, var + self.excess(var) / tail
         return self._risks[tail]
+
+    def excess(self, threshold: float) -> float:
+        """``E[(L − threshold)⁺]``, for a threshold in the window."""
+        _, mass, total = selection.totals(self.losses, self.masses, threshold)
+        return self.above_total + total - threshold * (self.above_mass + mass)
 
     def _select(self, mass: float) -> float:
         return selection.select(self.losses, self.masses, mass * MASS_SLACK - self.above_mass)

@@ -79,6 +79,8 @@ class Run:
         self.sample = sample
         self.master.begin(None if self.is_final else sample)
         self.best: Figures | None = None
+        self.first: Figures | None = None
+        """Of the first point that was evaluated."""
         self.proof: Solution | None = None
         """The master that gave the best bound."""
 
@@ -143,6 +145,7 @@ class Run:
     def evaluate(self, point: Point, profiles: Sequence[Profile]) -> Figures:
         """Read a point's figures off its profiles on the current sample, and keep the best."""
         found = Figures.of(self.problem, point, profiles)
+        self.first = self.first or found
         if self.is_final and self.descends(found):
             raise Unbounded(point.x)
         improves = self.best is None or found.objective < self.best.objective

@@ -12,7 +12,7 @@ from aggcvar.errors import InputError
 from aggcvar.model import LinearProgram
 from aggcvar.portfolio.options import PortfolioOptions
 from aggcvar.sampling import parse_count
-from aggcvar.scenarios.source import Source
+from aggcvar.scenarios.source import Source, cut
 
 _DEGREES = np.unique((2 + np.geomspace(0.1, 198, 150)).round(1))
 
@@ -46,9 +46,11 @@ def covariance_of(history: Source, mean: Floats, is_unbiased: bool) -> Floats:
     """With equal probabilities it divides by N, or by N − 1 to be unbiased."""
     total, repeats = np.zeros((history.width, history.width)), 0.0
     for span in history.spans():
-        masses = history.masses(*span)
-        centred = (history.read(*span) - mean) * np.sqrt(masses)[:, None]
-        total += centred.T @ centred
+        rows, masses = history.read(*span), history.masses(*span)
+        for start, stop in cut(len(rows), max(2**16 // history.width, 2048)):  # within a cache
+            centred = rows[start:stop] - mean
+            centred *= np.sqrt(masses[start:stop])[:, None]
+            total += centred.T @ centred
         repeats += float(masses @ masses) * is_unbiased
     if repeats > 1 - 1e-12:
         raise InputError(f"{history.label}: simulate needs two or more returns to fit to.")

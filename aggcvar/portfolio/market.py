@@ -63,6 +63,7 @@ class Market:
         if options.expected_returns is not None:
             self._stated = self._stated_means(options.expected_returns, names)
         self.source: Source = self._history
+        self._whole: Source | None = None
         self.distribution: str | None = None
         self.draw: Callable[[int, int], Source] | None = None
         """Another sample of the fit, by its size and stream."""
@@ -96,6 +97,12 @@ class Market:
         if head.probabilities is not None:
             head.probabilities /= head.probabilities.sum()
         return self._on(head)
+
+    def standing_for(self, excerpt: Source) -> Self:
+        """The same history, with some of its rows averaged. Only its covariance needs them all."""
+        other = self._on(excerpt)
+        other._whole = self._history
+        return other
 
     def _on(self, history: Source) -> Self:
         other = copy(self)
@@ -137,9 +144,8 @@ class Market:
         """That of the scenarios, by their probabilities; or of the fit, if they are drawn."""
         from aggcvar.portfolio.fit import covariance_of
 
-        return covariance_of(
-            self._history, self._averages, is_unbiased=self.distribution is not None
-        )
+        history = self._whole or self._history
+        return covariance_of(history, self._averages, is_unbiased=self.distribution is not None)
 
     @cached_property
     def _averages(self) -> Floats:

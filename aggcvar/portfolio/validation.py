@@ -1,8 +1,9 @@
 """How a portfolio does beyond its scenarios: walked forward on a history, or on the true fit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,11 +15,14 @@ from aggcvar.engine.executor import Threads
 from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE, Estimate, LimitEstimate, Validation
 from aggcvar.limit import Limit
+from aggcvar.options import Options
 from aggcvar.portfolio.case import Case
 from aggcvar.portfolio.goals import Solved
+from aggcvar.portfolio.market import Market
 from aggcvar.portfolio.result import Portfolio
 from aggcvar.scenarios.table import Table
-from aggcvar.validation.folds import FOLDS, Unfit
+from aggcvar.validation.digest import Digest, Excerpt
+from aggcvar.validation.folds import FOLDS, Unfit, runs_of
 from aggcvar.validation.intervals import Exposure, Intervals
 from aggcvar.validation.replications import replicate
 from aggcvar.validation.validated import attempted
@@ -87,14 +91,14 @@ def _walk_forward(case: Case, best: Portfolio, optimise: Optimise, clock: Clock)
     market = case.market.in_order()
     size = market.source.size
     edges = np.linspace(size // 2, size, FOLDS + 1).astype(int).tolist()
-    outcomes, fits = [], []
+    assert best.weights is not None
+    outcomes, fits, passes = [], [], Threads(Options(**case.options.of_solve).thread_count, clock)
+    losses, runs = -market.exposures(np.asarray(best.weights)), partial(runs_of, edges)
+    digest = Digest(market.source, losses, case.options.tails, runs, FOLDS + 1, passes)
     for fold, (start, stop) in enumerate(pairwise(edges), start=1):
         if market.source.probabilities is not None and not market.source.masses(0, start).any():
             raise Unfit(f"the rows before fold {fold} of {FOLDS} have no probability")
-        seconds = None if clock.remaining == math.inf else clock.remaining
-        fit, _ = optimise(case.on(market.until(start), seconds))
-        if fit.status == "time_limit" or fit.status == "interrupted":
-            raise Stop(fit.status)
+        fit = _fit(case, market.until(start), digest.excerpts(range(fold)), optimise, clock)
         if fit.weights is None:
             raise Unfit(
                 f"on the rows before fold {fold} of {FOLDS}, the problem is {fit.status}"
@@ -132,6 +136,24 @@ def _walk_forward(case: Case, best: Portfolio, optimise: Optimise, clock: Clock)
         looks=1,
         message=" ".join(filter(None, [said, doubt])),
     )
+
+
+def _fit(
+    case: Case, market: Market, excerpts: Iterable[Excerpt], optimise: Optimise, clock: Clock
+) -> Portfolio:
+    """On the first of the market's excerpts that proves enough, or else on all of its rows."""
+
+    def fitted(market: Market) -> Portfolio:
+        fit, _ = optimise(case.on(market, None if clock.remaining == math.inf else clock.remaining))
+        if fit.status == "time_limit" or fit.status == "interrupted":
+            raise Stop(fit.status)
+        return fit
+
+    for excerpt in excerpts:
+        fit = fitted(market.standing_for(excerpt))
+        if fit.weights is not None and excerpt.holds(-market.exposures(np.asarray(fit.weights))):
+            return fit
+    return fitted(market)
 
 
 def _scores(

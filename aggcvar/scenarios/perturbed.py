@@ -52,6 +52,11 @@ class PerturbedCosts(Source):
         longer._span = 8_000_000, 2**21  # Two threads would else wait for each other's Python.
         return longer
 
+    def redrawn(self, size: int, stream: int) -> Self:
+        other = self.prefix(size)
+        other._draws = (*self._draws[:-1], stream)
+        return other
+
     def read(self, start: int, stop: int) -> Rows:
         columns = np.empty((self.width, stop - start))
         library.c.independent_read(columns, start, stop - start, None, *self._draws)

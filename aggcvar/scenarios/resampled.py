@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,6 +35,11 @@ class Resampled(Source):
         steps = self._table.size if self._guide is None else self._guide.size
         library.c.resample(rows, start, rows.size, self._ends, self._guide, steps, *self._key)
         return rows
+
+    def redrawn(self, size: int, stream: int) -> Self:
+        other = self.prefix(size)
+        other._key = Key(self._key.seed, stream)
+        return other
 
     def read(self, start: int, stop: int) -> Rows:
         rows = self.drawn(start, stop)

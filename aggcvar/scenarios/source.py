@@ -63,6 +63,8 @@ class Source(ABC):
     """Whether scenarios are independent draws, so that a prefix is a fair sample."""
     is_quick: bool = False
     """Whether a scan costs little more than reading so many values from memory would."""
+    is_averaged: bool = False
+    """Whether most of the probability is in a few averages, so that no sample of it is like it."""
     portable: bool = False
     """Whether a pickled copy is small, and makes or reads the same scenarios elsewhere."""
 
@@ -93,6 +95,10 @@ class Source(ABC):
         shorter = copy(self)
         shorter.size = size
         return shorter
+
+    def redrawn(self, size: int, stream: int) -> "Source | None":
+        """Return another sample of the same law and seed, if that takes no more than a copy."""
+        return None
 
     def likeness(self, size: int) -> "Source | None":
         """Return `size` equally likely scenarios like these, if there is a quick way to."""

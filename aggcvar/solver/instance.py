@@ -15,7 +15,6 @@ from aggcvar.limit import Limit
 from aggcvar.model import LinearProgram, read_bounds
 from aggcvar.options import Options
 from aggcvar.quadratic import require_solvable
-from aggcvar.scenarios.source import Binding
 from aggcvar.solver.binding import bind, settled
 from aggcvar.solver.losses import Stated, state_losses
 from aggcvar.table_reading import keywords_of
@@ -117,14 +116,16 @@ class Instance:
         fresh: list[Stated] = []
         for stated, law, shared in zip(losses, laws, shares, strict=True):
             binding = fresh[0].loss.binding if shared else stated.loss.binding
-            if stated.draw is not None and not shared:
-                binding = Binding(stated.draw(round(stated.size * factor), stream), binding.columns)
-            elif stated.distribution is not None and not shared:
+            size, draw = round(stated.size * factor), stated.draw or binding.source.redrawn
+            is_drawn = stated.distribution is not None and not shared
+            if is_drawn and (source := draw(size, stream)) is not None:
+                binding = replace(binding, source=source)
+            elif is_drawn:
                 drop = options.drop_missing and stated is self.own
                 read = keywords_of([stated.reading], stated.reading.limit) if stated.reading else {}
                 its = Options(distribution=law, seed=options.seed, drop_missing=drop, **read)
                 with warnings.catch_warnings(action="ignore", category=InputWarning):  # said once
-                    binding = bind(self.model, round(stated.size * factor), None, its, stream)
+                    binding = bind(self.model, size, None, its, stream)
             fresh.append(replace(stated, loss=replace(stated.loss, binding=binding)))
         return self.on(fresh)
 

@@ -1,7 +1,7 @@
 """Solve one instance after another, each from where the last one ended."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
@@ -16,6 +16,7 @@ from aggcvar.engine.executor import Threads
 from aggcvar.engine.formulation import Formulation
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.problem import Problem
+from aggcvar.engine.profile import Profile
 from aggcvar.engine.sizes import without_noise
 from aggcvar.errors import InputError
 from aggcvar.options import Options
@@ -50,6 +51,8 @@ class Session:
         """The one that was solved last, or is to be solved first."""
         self._callback, self.explains, self._clock = callback, explains, Clock()
         self._threads = _executor(instance.options, self._clock, executor)
+        self.first_profiles: Sequence[Profile] = ()
+        """By risk, of the point that the last solve began from on all scenarios."""
         self._formulation: Formulation | None = None
         self._driver = self._new_driver()
         self._stages: TwoStages | None = None
@@ -61,7 +64,7 @@ class Session:
     def solve(self, instance: Instance | None = None) -> Result:
         """Solve the session's instance, or turn to one that was made from it."""
         self._turn_to(instance or self.instance)
-        clock = self._clock
+        clock, self.first_profiles = self._clock, ()
         clock.start(self.instance.options.time_limit)
         with clock.trapping_interrupts():
             try:
@@ -71,6 +74,7 @@ class Session:
                     return self._result(*self._stages.solve(self.instance, report, self.explains))
                 problem = self._problem()
                 outcome = self._driver.solve(problem, report)
+                self.first_profiles = outcome.first
                 return self._result(outcome, self._figures(problem, outcome))
             except Stop as stop:
                 return self._result(Outcome(stop.reason), figures.unbracketed(self.instance))

@@ -1,12 +1,15 @@
 """Cross-validation, for a table: fit on the other rows, and score on the rows held out."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices, Rows
 from aggcvar.engine.clock import Clock, Stop
+from aggcvar.engine.executor import Threads
+from aggcvar.engine.formulation import Loss
 from aggcvar.errors import InputError
 from aggcvar.estimates import CONFIDENCE, Estimate, Validation
 from aggcvar.quadratic import quadratic_term
@@ -17,6 +20,7 @@ from aggcvar.solver.instance import Instance
 from aggcvar.solver.losses import rebound
 from aggcvar.solver.session import Session
 from aggcvar.two_stage import has_two_stages
+from aggcvar.validation.digest import LARGE, Digest, Excerpt
 from aggcvar.validation.intervals import Exposure, Intervals
 from aggcvar.validation.order import Order, find_order
 from aggcvar.validation.resolving import solve_in_time, unless_stopped
@@ -111,25 +115,47 @@ def cross_validate(session: Session, result: Result, clock: Clock) -> tuple[Vali
     """
     assert result.x is not None
     instance = session.instance
-    sizes = _sizes_by_order(instance, result.x, clock)
+    are_large = all(each.distribution or each.size >= LARGE for each in instance.losses)
+    sizes = _sizes_by_order(instance, result.x, clock, glance=are_large)
     found, deviations = _score(session, result, clock, sizes["sorted"])
-    if not sizes["uneven"] - sizes["sorted"]:
+    doubted = sizes["uneven"]
+    if are_large:  # Mixed folds of so many rows would score as the result itself does.
+        is_apart = _first_apart(instance, found, result, deviations, NOTABLE / 2)
+        doubted = set.union(*sizes.values()) if is_apart else set()
+    if not doubted - sizes["sorted"]:
         return found, None
     try:
-        dealt, _ = _score(session, result, clock, sizes["sorted"] | sizes["uneven"])
+        dealt, _ = _score(session, result, clock, sizes["sorted"] | doubted)
     except (Stop, Unfit):
         return found, _UNEVEN.format("")
-    figures = [("objective", found.objective, dealt.objective)] if instance.has_objective else []
-    for number, pair in enumerate(zip(found.limits, dealt.limits, strict=True), start=1):
-        figures.append((f"CVaR of limit {number}", *pair))
-    for (name, in_runs, mixed), deviation in zip(figures, deviations, strict=True):
-        if abs(in_runs.value - mixed.value) > NOTABLE * deviation + 1e-6 * abs(mixed.value):
-            both = f" The held-out {name} is {in_runs.value:.6g}, but {mixed.value:.6g} if mixed."
-            return found, _UNEVEN.format(both)
+    if apart := _first_apart(instance, found, dealt, deviations, NOTABLE):
+        return found, _UNEVEN.format(
+            " The held-out {} is {:.6g}, but {:.6g} if mixed.".format(*apart)
+        )
     return found, None
 
 
-def _sizes_by_order(instance: Instance, x: Floats, clock: Clock) -> dict[Order, set[int]]:
+def _first_apart(
+    instance: Instance,
+    found: Validation,
+    other: Validation | Result,
+    deviations: Sequence[float],
+    share: float,
+) -> tuple[str, float, float] | None:
+    """The name and both values of a figure that differs by over this `share` of its deviation."""
+    objective = other.objective.value if isinstance(other, Validation) else other.objective
+    figures = [("objective", found.objective.value, objective)] if instance.has_objective else []
+    for k, limit in enumerate(found.limits):
+        figures.append((f"CVaR of limit {k + 1}", limit.value, other.limits[k].value))
+    for (name, value, theirs), deviation in zip(figures, deviations, strict=True):
+        if theirs is not None and abs(value - theirs) > share * deviation + 1e-6 * abs(theirs):
+            return name, value, theirs
+    return None
+
+
+def _sizes_by_order(
+    instance: Instance, x: Floats, clock: Clock, glance: bool
+) -> dict[Order, set[int]]:
     """Tables of one size may describe the same scenarios, row by row, and so are cut alike."""
     sizes: dict[Order, set[int]] = {"mixed": set(), "uneven": set(), "sorted": set()}
     tables = {
@@ -141,7 +167,7 @@ def _sizes_by_order(instance: Instance, x: Floats, clock: Clock) -> dict[Order, 
         if not has_two_stages(instance.model):
             amounts = Exposure.of(instance.model, stated.loss, x).amounts
         runs = [_fold(source, k) for k in range(FOLDS)]
-        sizes[find_order(source, amounts, runs, clock.check)].add(source.size)
+        sizes[find_order(source, amounts, runs, clock.check, glance)].add(source.size)
     return sizes
 
 
@@ -150,15 +176,9 @@ def _score(
 ) -> tuple[Validation, list[float]]:
     """Deal out the tables of these sizes. Also return each held-out loss's deviation."""
     assert result.objective is not None
-    instance, twin, fits = session.instance, session.twin(), []
-    for k in range(FOLDS):
-        rest = instance.on(rebound(instance.losses, partial(_without, k, dealt)))
-        fit = unless_stopped(solve_in_time(twin, rest, clock))
-        if fit.x is None:
-            raise Unfit(f"without fold {k + 1} of {FOLDS}, the problem is {fit.status}")
-        fits.append(fit.x)
-
-    found = []
+    assert result.x is not None
+    instance, found = session.instance, []
+    fits = list(_fits(session, result.x, clock, dealt))
     with session.passes(clock.remaining) as threads:
         for stated in instance.losses:
             by_fold = [Exposure.of(instance.model, stated.loss, x) for x in fits]
@@ -193,11 +213,75 @@ def _score(
     return validation, [each.deviation for each in found]
 
 
+def _fits(session: Session, x: Floats, clock: Clock, dealt: set[int]) -> Iterator[Floats]:
+    """The decision without each fold: from the digests if that stays near `x`, and else in full."""
+    instance, plain = session.instance, session.twin()
+    digests = _digests(instance, x, dealt, Threads(instance.options.thread_count, clock))
+    for k in range(FOLDS):
+        others = [fold for fold in range(FOLDS) if fold != k]
+        for tries in zip(*(each.excerpts(others) for each in digests.values()), strict=False):
+            excerpts = dict(zip(digests, tries, strict=True))
+            rest = instance.on(rebound(instance.losses, partial(_without, k, dealt, excerpts)))
+            fit = unless_stopped(solve_in_time(session.twin(instance.options.gap), rest, clock))
+            if fit.x is not None and _all_hold(instance, excerpts, fit.x):
+                break
+        else:
+            rest = instance.on(rebound(instance.losses, partial(_without, k, dealt, {})))
+            fit = unless_stopped(solve_in_time(plain, rest, clock))
+        if fit.x is None:
+            raise Unfit(f"without fold {k + 1} of {FOLDS}, the problem is {fit.status}")
+        yield fit.x
+
+
+def _digests(
+    instance: Instance, x: Floats, dealt: set[int], threads: Threads
+) -> dict[Source, Digest]:
+    """Of each large table, unless its losses are both costs and profits, or have two stages."""
+    digests = {}
+    for source, losses in _by_source(instance).items():
+        is_plain = not has_two_stages(instance.model) and len({loss.sign for loss in losses}) == 1
+        if not is_plain or source.size < LARGE:
+            continue
+        amounts = Exposure.of(instance.model, losses[0], x).amounts
+        tails = {tail for loss in losses for tail in loss.tails}
+        folds = partial(_folds_of, source, source.size in dealt)
+        digests[source] = Digest(source, amounts, tails, folds, FOLDS, threads)
+    return digests
+
+
+def _all_hold(instance: Instance, excerpts: dict[Source, Excerpt], x: Floats) -> bool:
+    losses = _by_source(instance)
+    return all(
+        excerpt.holds(Exposure.of(instance.model, losses[source][0], x).amounts)
+        for source, excerpt in excerpts.items()
+    )
+
+
+def _by_source(instance: Instance) -> dict[Source, list[Loss]]:
+    losses = defaultdict(list)
+    for stated in instance.losses:
+        losses[stated.loss.binding.source].append(stated.loss)
+    return losses
+
+
+def _folds_of(source: Source, is_dealt: bool, start: int, stop: int) -> Indices:
+    if is_dealt:
+        return dealt_to(np.arange(start, stop))
+    return runs_of([_fold(source, k)[1] for k in range(FOLDS)], start, stop)
+
+
+def runs_of(ends: Sequence[int], start: int, stop: int) -> Indices:
+    """The run of each row in a span, where the runs of consecutive rows have these `ends`."""
+    return np.arange(len(ends)).repeat(np.diff(np.clip([0, *ends], start, stop)))
+
+
 def _fold(source: Source, k: int) -> Span:
     return source.size * k // FOLDS, source.size * (k + 1) // FOLDS
 
 
-def _without(k: int, dealt: set[int], source: Source) -> Source:
+def _without(k: int, dealt: set[int], excerpts: Mapping[Source, Source], source: Source) -> Source:
+    if source in excerpts:
+        return excerpts[source]
     rest = Undealt(source, k) if source.size in dealt else Rest(source, *_fold(source, k))
     if rest.probabilities is not None:
         if not rest.probabilities.any():
@@ -216,15 +300,20 @@ class _HeldOut(Source):
     def spans(self) -> Iterator[Span]:
         return self._whole.spans()
 
+    def take(self, indices: Indices) -> Floats:
+        folds, losses = dealt_to(indices), np.empty(indices.size)
+        if not self._is_dealt:
+            folds = np.searchsorted([_fold(self, k)[1] for k in range(FOLDS)], indices, "right")
+        for k, each in enumerate(self._by_fold):
+            if (held_out := np.flatnonzero(folds == k)).size:
+                losses[held_out] = each.offset + each.source.losses_of(
+                    indices[held_out], each.amounts
+                )
+        return losses[:, None]
+
     def read(self, start: int, stop: int) -> Floats:
         if self._is_dealt:
-            folds, losses = dealt_to(np.arange(start, stop)), np.empty(stop - start)
-            for k, each in enumerate(self._by_fold):
-                if (held_out := np.flatnonzero(folds == k)).size:
-                    losses[held_out] = each.offset + each.source.losses_of(
-                        start + held_out, each.amounts
-                    )
-            return losses[:, None]
+            return self.take(np.arange(start, stop))
         pieces = []
         for k, exposure in enumerate(self._by_fold):
             first, last = np.clip(_fold(self, k), start, stop).tolist()

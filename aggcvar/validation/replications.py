@@ -20,6 +20,7 @@ from scipy.special import ndtri, stdtrit
 
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
+from aggcvar.engine.profile import Profile
 from aggcvar.estimates import CONFIDENCE, Estimate, LimitEstimate, Validation
 from aggcvar.result import Result
 from aggcvar.scenarios.kernels import selection
@@ -101,7 +102,7 @@ def replicate(session: Session, result: Result, clock: Clock, error: float, look
         best = unless_stopped(solve_in_time(twin, fresh, clock))
         if best.status != "infeasible":
             with session.passes(clock.remaining) as threads:
-                values.append(_objective(fresh, result, threads))
+                values.append(_objective(fresh, result, twin.first_profiles, threads))
             gaps.append(math.inf if best.bound is None else sign * (values[-1] - best.bound))
 
     finite = [gap for gap in gaps if gap < math.inf]
@@ -169,16 +170,30 @@ class _Scores:
         self.doubt = next((each.doubt for each in found if each.doubt), None)
 
 
-def _objective(instance: Instance, result: Result, threads: Threads) -> float:
-    """The result's objective on this sample, with VaR held where it was."""
+def _objective(
+    instance: Instance, result: Result, profiles: Sequence[Profile], threads: Threads
+) -> float:
+    """The result's objective on this sample, with VaR held where it was.
+
+    A solve that began from the result's `x` has its `profiles`, which as a rule spare a pass.
+    """
     assert result.x is not None
     assert result.objective is not None
     if instance.own is None:
         return result.objective
     exposure, weight = Exposure.of(instance.model, instance.own.loss, result.x), result.mean_weight
     thresholds = [exposure.sign * (each.var or 0.0) - exposure.offset for each in result.levels]
-    sums = threads.map(partial(_sums, exposure, thresholds), exposure.source)
-    mean, *excesses = np.sum(list(sums), 0).tolist()
+    known = [
+        profile.excess(threshold)
+        for profile, threshold in zip(profiles if weight < 1 else (), thresholds, strict=False)
+        if np.array_equal(profile.window.amounts, exposure.amounts)
+        and profile.window.low <= threshold <= profile.window.high
+    ]
+    if len(known) == len(thresholds):
+        mean, excesses = profiles[0].mean, known
+    else:
+        sums = threads.map(partial(_sums, exposure, thresholds), exposure.source)
+        mean, *excesses = np.sum(list(sums), 0).tolist()
     loss = weight * (exposure.offset + mean)
     for level, threshold, excess in zip(result.levels, thresholds, excesses, strict=True):
         cvar = mean if level.tail == 1 else threshold + excess / level.tail

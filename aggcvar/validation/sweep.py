@@ -55,7 +55,7 @@ class Sweep:
         windows = [Window(amounts)]
         if source.size > HELD_WHOLE:
             size = source.size // _PILOT_SHARE
-            size = max(size if source.independent else min(size, _MOST_PICKED), HELD_WHOLE // 2)
+            size = max(size if source.independent else min(size, _MOST_PICKED), HELD_WHOLE // 4)
             pilot = Sweep(subsample(source, size, threads.clock.check), amounts, tails, threads)
             windows = [pilot._window(tail) for tail in tails]
             self._origin = pilot.mean  # so that the powers do not cancel
@@ -123,10 +123,10 @@ def _sift(
     for sums, window in zip(above, windows, strict=True):
         if window.high < math.inf:
             sums[:] = selection.moments(losses, masses, window.high, window.high)
-        within = np.flatnonzero((losses >= window.low) & (losses <= window.high))
-        within = within[masses[within] > 0]
+        within = np.flatnonzero((losses >= window.low) & (losses <= window.high) & (masses > 0))
         kept = losses[within], masses[within]
         # More than a window is meant to hold are ties, which need take no room.
-        is_crowded = source.size > HELD_WHOLE and within.size > losses.size // 64
+        share = within.size / losses.size
+        is_crowded = share > 1 / 64 and share * source.size > HELD_WHOLE
         inside.append(np.stack(merge_ties(*kept) if is_crowded else kept))
     return whole, above, inside

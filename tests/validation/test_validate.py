@@ -11,7 +11,7 @@ import aggcvar
 from aggcvar import InputError, Limit, LinearProgram, SampleWarning, solve
 from aggcvar.options import Options
 from aggcvar.solver.binding import bind
-from aggcvar.validation import growth
+from aggcvar.validation import growth, replications
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -186,6 +186,28 @@ def test_the_command_line_shows_all_three(run):
     found = json.loads(run("solve power.mps --scenarios auto --accuracy 0.01 --json")[1])
     assert found["validation"]["relative_bound"] <= found["validation"]["accuracy"] == 0.01
     assert found["warning"] is None
+
+
+@pytest.mark.parametrize("goal", [{}, {"mean_weight": 0.3, "level": {0.9: 0.5, 0.99: 0.7}}])
+@pytest.mark.parametrize("maximize", [False, True])
+def test_a_replications_first_scan_scores_the_decision_as_a_pass_does(goal, maximize, monkeypatch):
+    model = aggcvar.LinearProgram([1, 1.1, 1.2], A_eq=[[1, 1, 1]], b_eq=[1], maximize=maximize)
+    passes, sums, objective = [], replications._sums, replications._objective
+    monkeypatch.setattr(replications, "_sums", lambda *given: passes.append(1) or sums(*given))
+    quick = aggcvar.solve(model, 1e6, validate=True, **goal).validation
+    assert not passes
+    monkeypatch.setattr(replications, "_objective", lambda a, b, _, c: objective(a, b, (), c))
+    slow = aggcvar.solve(model, 1e6, validate=True, **goal).validation
+    assert passes
+    assert quick.objective.value == pytest.approx(slow.objective.value, rel=1e-12)
+    assert quick.gap_bound == pytest.approx(slow.gap_bound, abs=1e-12)
+
+
+@pytest.mark.parametrize("law", ["lognormal", aggcvar.Resample(np.arange(12.0).reshape(6, 2))])
+def test_a_redrawn_source_is_the_one_that_its_stream_binds(law):
+    model, options = aggcvar.LinearProgram([1.0, 2.0]), Options(distribution=law, seed=4)
+    redrawn = bind(model, 100, None, options).source.redrawn(300, 7)
+    assert (redrawn.read(0, 300) == bind(model, 300, None, options, 7).source.read(0, 300)).all()
 
 
 def test_a_large_resampled_sample_is_scored_by_its_counts():

@@ -34,7 +34,7 @@ def ladder(problem: Problem, clock: Clock, kind: Kind) -> list[Rung]:
     if kind == "interior":
         pilot, whole = 5 * width + 500, min(WHOLE_INSIDE * width + 2000, whole)
     rungs = [(problem.size, [risk.source for risk in problem.risks])]
-    while rungs[-1][0] > whole:
+    while rungs[-1][0] > whole and not any(risk.source.is_averaged for risk in problem.risks):
         size, samples = rungs[-1]
         size = max(
             size // (QUICK_GROWTH if _is_quick(problem, kind) else GROWTH), min(pilot, whole // 2)

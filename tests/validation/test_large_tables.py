@@ -1,0 +1,104 @@
+"""Fits to a digest of a large table give the held-out figures that plain solves do."""
+
+import numpy as np
+import pytest
+
+import aggcvar
+from aggcvar import Limit, LinearProgram, portfolio
+from aggcvar.validation import digest, folds
+
+ROWS, WIDTH = digest.LARGE + 3, 5
+MODEL = LinearProgram(np.zeros(WIDTH), A_eq=np.ones((1, WIDTH)), b_eq=[1])
+RANDOM = np.random.default_rng(0)
+COSTS = RANDOM.standard_t(5, (ROWS, WIDTH)) * np.arange(4, 9) - np.arange(WIDTH)
+RUNS = [slice(ROWS * k // 5, ROWS * (k + 1) // 5) for k in range(5)]
+
+
+@pytest.fixture
+def verdicts(monkeypatch):
+    """Whether each fit to an excerpt was kept."""
+    found, holds = [], digest.Excerpt.holds
+    monkeypatch.setattr(
+        digest.Excerpt, "holds", lambda *given: found.append(holds(*given)) or found[-1]
+    )
+    return found
+
+
+def held_out_losses(table, model=MODEL, masses=None, **goal):
+    losses = []
+    for run in RUNS:
+        rest = None if masses is None else np.delete(masses, run) / np.delete(masses, run).sum()
+        fit = aggcvar.solve(model, np.delete(table, run, 0), probabilities=rest, gap=1e-9, **goal)
+        losses.append(table[run] @ fit.x)
+    return np.concatenate(losses)
+
+
+@pytest.mark.parametrize("kind", ["plain", "weighted", "float32", "profits", "two levels"])
+def test_the_held_out_objective_is_that_of_five_plain_solves(kind, verdicts):
+    table = COSTS.astype(np.float32) if kind == "float32" else COSTS
+    masses = RANDOM.dirichlet(np.full(ROWS, 5)) if kind == "weighted" else None
+    model = LinearProgram(MODEL.c, A_eq=np.ones((1, WIDTH)), b_eq=[1], maximize=kind == "profits")
+    levels, weight = ({0.9: 0.5, 0.99: 0.5}, 0.3) if kind == "two levels" else ({0.95: 1}, 0)
+    goal = {"level": levels, "mean_weight": weight}
+    result = aggcvar.solve(model, table, probabilities=masses, validate=True, **goal)
+    assert sum(verdicts) == 5
+    sign = -1 if model.maximize else 1
+    losses = sign * held_out_losses(table, model, masses, **goal)
+    risk = sum(w * aggcvar.cvar(losses, level, probabilities=masses) for level, w in levels.items())
+    right = sign * (weight * losses.mean() + (1 - weight) * risk)
+    assert result.validation.objective.value == pytest.approx(
+        right, abs=0.05 * abs(result.validation.gap)
+    )
+
+
+def test_a_limit_is_fitted_and_scored_alike(verdicts):
+    limit = Limit(at_most=1.1 * aggcvar.solve(MODEL, COSTS).objective)
+    found = aggcvar.solve(MODEL, COSTS, mean_weight=1, limits=limit, validate=True).validation
+    losses = held_out_losses(COSTS, mean_weight=1, limits=limit)
+    assert sum(verdicts) == 5
+    assert found.objective.value == pytest.approx(losses.mean(), rel=1e-5)
+    assert found.limits[0].value == pytest.approx(aggcvar.cvar(losses), rel=1e-5)
+
+
+def test_a_fit_that_leaves_the_digest_is_made_in_full_and_the_regime_is_noticed(verdicts):
+    table = COSTS.copy()
+    table[RUNS[1], 0] *= 6
+    result = aggcvar.solve(MODEL, table, validate=True)
+    assert not all(verdicts)
+    right = aggcvar.cvar(held_out_losses(table))
+    assert result.validation.objective.value == pytest.approx(right, rel=1e-3)
+    assert "if mixed" in result.warning
+
+
+def test_a_short_crisis_is_noticed_though_few_of_its_rows_are_looked_at(monkeypatch):
+    monkeypatch.setattr(folds, "find_order", lambda *_: "mixed")
+    table = COSTS.copy()
+    table[50_000:50_300, 0] += 3000
+    assert "if mixed" in aggcvar.solve(MODEL, table, validate=True).warning
+
+
+def test_a_sorted_table_is_dealt_out(verdicts):
+    result = aggcvar.solve(MODEL, COSTS[np.argsort(COSTS[:, 1])], validate=True)
+    assert ("dealt out" in result.validation.message, result.warning) == (True, None)
+    assert sum(verdicts) == 5
+    assert result.validation.objective.value == pytest.approx(result.objective, rel=1e-3)
+
+
+def test_losses_that_all_tie_get_no_digest(verdicts):
+    table = np.column_stack([np.zeros(ROWS), 9 + np.abs(COSTS[:, 1:])])
+    assert aggcvar.solve(MODEL, table, validate=True).validation.objective.value == 0
+    assert verdicts == []
+
+
+@pytest.mark.parametrize("goal", [{}, {"variance_weight": 30.0}, {"max_ratio": True}])
+def test_a_walk_forward_is_that_of_plain_fits(goal, verdicts):
+    returns, edges = COSTS / -1000, np.linspace(ROWS // 2, ROWS, 6).astype(int)
+    found = portfolio.optimize(returns, validate=True, **goal).validation
+    assert sum(verdicts) == 5
+    fits = [portfolio.optimize(returns[:start], gap=1e-9, **goal) for start in edges[:-1]]
+    outcomes = np.concatenate(
+        [returns[a:b] @ fit.weights for a, b, fit in zip(edges, edges[1:], fits, strict=False)]
+    )
+    right = aggcvar.cvar(-outcomes) + np.mean([fit.penalty or 0.0 for fit in fits])
+    right = outcomes.mean() / right if "max_ratio" in goal else right
+    assert found.objective.value == pytest.approx(right, rel=2e-5)
