@@ -195,7 +195,7 @@ def test_a_sparse_model_with_many_costs_is_solved_again_from_its_vertex(
     first_vertex_by, monkeypatch, used
 ):
     monkeypatch.setattr(InteriorMaster, "is_worth", lambda *_: False)
-    monkeypatch.setattr(simplex, "_BY_HIGHS_FROM", 0 if first_vertex_by == "HiGHS" else np.inf)
+    monkeypatch.setattr(simplex, "_LARGE", 0 if first_vertex_by == "HiGHS" else np.inf)
     model = assignment()
     costs = model.c * np.random.default_rng(1).lognormal(0, 1, (300, model.c.size)) * 2
     solver = aggcvar.Solver(model, np.tile(costs, (2, 1)), tail=0.1)

@@ -11,6 +11,8 @@ from aggcvar.scenarios.kernels import library
 from aggcvar.scenarios.kernels import simplex as wrapper
 from aggcvar.scenarios.kernels.simplex import HELD, INSIDE, End, Kinks, Simplex
 
+NO_KINKS = Kinks(np.empty((0, 0)), np.empty(0, int), np.empty(0), np.empty(0), np.empty(0, int))
+
 
 def problem(seed, atoms=150):
     """Two levels, on half of the variables. Whole numbers make for many ties."""
@@ -113,7 +115,7 @@ def test_the_factor_carries_a_sparse_degenerate_lp_to_its_optimum(seed, start):
     if start != "a crash":  # too few to be a basis, or too many
         is_chosen = np.random.default_rng(seed).random(sides.shape[1]) < 0.1 + seed / 15
         simplex.start_from(np.where(is_chosen, INSIDE, HELD))
-    assert run(simplex, costs, sides, Kinks.none()) == End.OPTIMAL
+    assert run(simplex, costs, sides, NO_KINKS) == End.OPTIMAL
     assert costs @ simplex.z == pytest.approx(least(matrix, costs, sides), abs=1e-8)
     values = np.append(simplex.z, matrix @ simplex.z)
     assert ((sides[0] - 2e-9 <= values) & (values <= sides[1] + 2e-9)).all()
@@ -126,7 +128,7 @@ def test_a_factor_without_room_gives_up():
     simplex = Simplex(sparse.csr_array(matrix), 0, 10)
     simplex._room = np.count_nonzero(matrix) + len(matrix)
     simplex.start_from(np.where(np.arange(sides.shape[1]) < costs.size, INSIDE, HELD))
-    assert run(simplex, costs, sides, Kinks.none()) == End.CROWDED
+    assert run(simplex, costs, sides, NO_KINKS) == End.CROWDED
 
 
 @pytest.mark.parametrize("seed", [1, 5, 7])

@@ -122,6 +122,11 @@ class Master(ABC):
     def kind(self) -> Kind:
         return "general"
 
+    @property
+    def work(self) -> float:
+        """About the nanoseconds that all solves have taken, counted so that it never varies."""
+        return 0.0
+
     def plan(self, counts: Sequence[int]) -> Plan:
         """The fastest way with so many atoms of each risk."""
         return "refine"

@@ -34,8 +34,10 @@ _NARROW = 32
 _WHOLE, _EACH = 3e7, 400
 """Atoms × (columns in use × steps + what each costs anyway), up to which one solve by the simplex
 master is faster than refining is."""
+_PATIENCE = 5
+"""The simplex master's time counts for so much less than HiGHS's toward a change."""
 _ROUND = 1e6
-"""Nanoseconds of Python for each master in HiGHS."""
+"""Nanoseconds of Python for each master."""
 _NEGLIGIBLE = 2e7
 """Nanoseconds that are not worth a change of master."""
 
@@ -70,7 +72,7 @@ class Choice(Master):
         self._last: Master | None = None
         self._most_freedom = 0
         self._spent, self._spent_on = 0.0, problem
-        """The general master's nanoseconds, and the problem that they went into."""
+        """The masters' nanoseconds, and the problem that they went into."""
         if problem.objective.quadratic is not None or _is_wide(problem):
             self._go_inside([min(risk.source.size, 2000) for risk in problem.risks], np.inf)
         if self._special is None and SimplexMaster.fits(problem):
@@ -90,15 +92,18 @@ class Choice(Master):
     def plan(self, counts: Sequence[int]) -> Plan:
         width = max((risk.source.width for risk in self.problem.risks), default=0)
         may_change = width > _NARROW or self.problem.objective.quadratic is not None
-        if self._special is None and may_change and self._is_crawling(counts):
-            self._go_inside(counts, self._spent)
+        spent = self._spent * (self._spent_on is self.problem)
+        spent /= _PATIENCE if self.kind == "simplex" else 1
+        if self.kind != "interior" and may_change and self._is_crawling(counts, spent):
+            self._go_inside(counts, spent)
         if self._special is None:
             return "refine"
         if self.kind == "interior":
             most = len(counts) * (WHOLE_INSIDE * width + 2000)
             return "whole" if sum(counts) <= most else "sketch"
-        used = min(width, self.problem.region.matrix.shape[0] + 30) + 8
-        steps = min(width, 2 * self._most_freedom) + 8
+        height = self.problem.region.matrix.shape[0]
+        used = min(width, height + 30) + 8
+        steps = min(width, 2 * self._most_freedom + height // 8) + 8
         return "whole" if sum(counts) * (used * steps + _EACH) <= _WHOLE else "refine"
 
     def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
@@ -112,11 +117,7 @@ class Choice(Master):
         resting, self._resting = self._resting, None
         if self._general is None:
             self._general = general_master(self.problem)(self.problem, self._clock, self.gap)
-        if self._spent_on is not self.problem:
-            self._spent, self._spent_on = 0.0, self.problem
-        before = self._general.work
         found = self._solve_by(self._general, blocks)
-        self._spent += self._general.work - before + _ROUND
         if resting and found.point.is_ray:
             self._special = resting
         return found
@@ -157,8 +158,8 @@ class Choice(Master):
             return True
         return self._general is not None and self._general.tighten()
 
-    def _is_crawling(self, counts: Sequence[int]) -> bool:
-        return self._spent > max(_NEGLIGIBLE, 0.3 * self._least(counts))
+    def _is_crawling(self, counts: Sequence[int], spent: float) -> bool:
+        return spent > max(_NEGLIGIBLE, 0.3 * self._least(counts))
 
     def _is_outrun(self, counts: Sequence[int], spent: float) -> bool:
         """Whether the interior master would have done better than one solve by the simplex."""
@@ -190,11 +191,14 @@ class Choice(Master):
         return self._briefed(self._interior)
 
     def _solve_by(self, master: Master, blocks: Sequence[Blocks | None]) -> Solution:
-        self._last = None
+        self._last, before = None, master.work
         try:
             found = self._briefed(master).solve(blocks)
         finally:
             self.unfinished = master.unfinished
+        if self._spent_on is not self.problem:
+            self._spent, self._spent_on = 0.0, self.problem
+        self._spent += master.work - before + _ROUND
         self._last, self.freedom = master, master.freedom
         self._most_freedom = max(self._most_freedom, self.freedom)
         return found

@@ -49,7 +49,6 @@ class GeneralMaster(Master):
 
     @property
     def work(self) -> float:
-        """About the nanoseconds that all solves have taken, counted so that it never varies."""
         return self._highs.work
 
     def configure(self, settings: dict[str, Any]) -> None:

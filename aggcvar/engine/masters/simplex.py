@@ -22,10 +22,10 @@ _MOST_KINKS = 1000
 """Active ones, which have a dense inverse."""
 _MOST_ENTRIES = 5_000_000
 """Of the model. The factor's places must fit in 32 bits."""
-_BY_MEAN_FROM = 20, 2500
-"""Rows or variables, from which the first vertex is the best for the mean costs."""
-_BY_HIGHS_FROM = 1.5e8
-"""Sides × entries, from which HiGHS finds that sooner, with its presolve and its dual method."""
+_LARGE = 1.5e8
+"""Sides × entries."""
+_MANY_COSTS = 4000
+"""Random ones. Each may take a step to reach its bound."""
 
 _PLACES = {Place.LOWER: LOWER, Place.BASIC: INSIDE, Place.UPPER: UPPER}
 
@@ -54,6 +54,10 @@ class SimplexMaster(Master):
             for risk in risks[1:]
         )
 
+    @property
+    def work(self) -> float:
+        return self._simplex.work * _NANOSECONDS if self._simplex else 0.0
+
     def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
         problem, region = self.problem, self.problem.region
         levels = [these for these in blocks if these is not None]
@@ -62,7 +66,7 @@ class SimplexMaster(Master):
         sides, parts = _sides(region, len(levels)), weights / weights.sum()
         if self._simplex is None or region.matrix is not self._region.matrix:
             self._simplex = Simplex(region.matrix, len(levels), _MOST_KINKS)
-            self._start(self._simplex, levels, sides)
+            self._start(self._simplex, levels)
         self._region, simplex = region, self._simplex
         self._keep_kinks(simplex, levels)
         kinks = _kinks(problem, levels, parts)
@@ -91,16 +95,13 @@ class SimplexMaster(Master):
         planes = np.append(np.flatnonzero(is_free), doubted[~is_free[doubted]])
         return simplex.edges(planes)[:, : gradient.size]
 
-    def _start(self, simplex: Simplex, levels: Sequence[Blocks], sides: Floats) -> None:
-        """Go to the optimum of a plain LP, where there is one. Its steps touch no block."""
-        matrix = self.problem.region.matrix
-        if np.less(matrix.shape, _BY_MEAN_FROM).all():
+    def _start(self, simplex: Simplex, levels: Sequence[Blocks]) -> None:
+        """HiGHS, with its presolve and dual method, is quicker to a large model's first vertex."""
+        problem, matrix = self.problem, self.problem.region.matrix
+        if sum(matrix.shape) * matrix.nnz < _LARGE and problem.risks[0].source.width < _MANY_COSTS:
             return
-        costs = self.problem.objective.costs([these.merged().means[0] for these in levels])
-        if sum(matrix.shape) * matrix.nnz < _BY_HIGHS_FROM:
-            padded = np.append(costs / self._unit, np.zeros(len(levels)))
-            self._run(simplex, padded, sides, Kinks.none())
-        elif basis := optimal_basis(costs / self._unit, self.problem.region, self._clock):
+        costs = problem.objective.costs([these.merged().means[0] for these in levels]) / self._unit
+        if basis := optimal_basis(costs, problem.region, self._clock):
             places = np.concatenate([basis[0], [Place.ZERO] * len(levels), basis[1]])
             simplex.start_from(
                 np.select([places == at for at in _PLACES], [*_PLACES.values()], HELD)

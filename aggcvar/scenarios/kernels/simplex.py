@@ -8,7 +8,7 @@ The last variables are the levels' thresholds `t`, which are in no row.
 
 from collections.abc import Iterator
 from enum import IntEnum
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,12 +38,6 @@ class Kinks(NamedTuple):
     factors: Floats
     caps: Floats
     ends: Indices
-
-    @classmethod
-    def none(cls) -> Self:
-        """Those of a plain linear program."""
-        wholes = np.empty(0, np.intp)
-        return cls(np.empty((0, 0)), wholes, np.empty(0), np.empty(0), wholes)
 
 
 class _Session:
