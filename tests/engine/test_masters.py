@@ -280,3 +280,11 @@ def test_a_few_rows_with_very_many_costs_stay_with_the_simplex_master(used):
     model = LinearProgram(-rng.random(4500), rng.random((3, 4500)), [900] * 3, bounds=(0, 1))
     assert aggcvar.solve(model, 60).status == "optimal"
     assert set(used) == {"SimplexMaster"}
+
+
+@pytest.mark.parametrize("name", ["25fv47", "degen2", "perold", "pilotnov", "stocfor2"])
+def test_the_simplex_master_sees_hard_models_through(name, netlib_folder, used):
+    """They are degenerate or badly scaled. HiGHS is asked only for a ray of the mean costs."""
+    result = aggcvar.solve(aggcvar.read_model(netlib_folder / f"{name}.mps.gz"), 1e5)
+    assert result.status == "optimal"
+    assert used.total() - used["SimplexMaster"] <= (name == "25fv47")

@@ -10,6 +10,7 @@ random column. With few, `du` is, which leaves a row for each atom. Either takes
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +29,8 @@ _SINGLE_FROM = 5e7
 class Equations:
     """What the blocks have no say in: which nodes are eliminated, and which way is cheaper."""
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Form, eliminates: bool = True) -> None:
+        self._form = form
         matrix, quadratic, size = form.matrix, form.quadratic, form.size
         self._curvatures = np.zeros(size) if quadratic is None else quadratic.diagonal()
         across = None if quadratic is None else quadratic - sparse.diags_array(self._curvatures)
@@ -41,7 +43,7 @@ class Equations:
         )
         has_side = (np.isfinite(form.lower) | np.isfinite(form.upper)) & (form.lower != form.upper)
         has_side[:size] |= self._curvatures > 0
-        wanted = np.zeros(has_side.size, bool)
+        wanted = np.full(has_side.size, not eliminates)
         wanted[np.concatenate([np.empty(0, np.intp), *form.columns])] = True
         wanted[has_side.size - len(form.problem.limits) :] = True
         signs = np.where(np.arange(has_side.size) < size, 1.0, -1.0) * has_side
@@ -59,6 +61,20 @@ class Equations:
         self.is_curved = has_side[kept[: self.width]]
         """Which kept variables have an entry on the diagonal."""
         self.is_curved[filled.row[inner]] = True
+
+    def cheapest(self, counts: Sequence[int]) -> "Equations":
+        """These, or those that eliminate nothing.
+
+        To eliminate a row ties its variables together, which rules out a factor by atoms.
+        """
+        (height, width), by_columns = self._form.matrix.shape, self.multiplications(counts)[0]
+        if self._is_diagonal or (height + sum(counts)) ** 2 * width > by_columns:
+            return self
+        return min(self, self._whole, key=lambda each: min(each.multiplications(counts)))
+
+    @cached_property
+    def _whole(self) -> "Equations":
+        return Equations(self._form, eliminates=False)
 
     def multiplications(self, counts: Sequence[int]) -> tuple[float, float]:
         """For so many atoms of each risk, those of a factor by columns and of one by atoms."""

@@ -39,7 +39,7 @@ class InteriorMaster(Master):
     def step_cost(self, counts: Sequence[int]) -> float:
         """The nanoseconds of one step over so many atoms; infinite if they would not fit."""
         form, equations = self._prepared()
-        multiplications = min(equations.multiplications(counts))
+        multiplications = min(equations.cheapest(counts).multiplications(counts))
         if multiplications > _MOST_NODES**2 * (_MOST_NODES / 3 + sum(counts)):
             return np.inf
         values = sum(n * (at.size + 60) for n, at in zip(counts, form.columns, strict=True))
@@ -67,6 +67,7 @@ class InteriorMaster(Master):
             raise Unsuited
         with one_thread(), np.errstate(all="ignore"):
             atoms = form.atoms(given)
+            equations = equations.cheapest([len(each.table) for each in atoms])
             for is_careful in (False, True):
                 system = equations.over([each.table for each in atoms], is_careful)
                 with suppress(Unsuited, np.linalg.LinAlgError):
