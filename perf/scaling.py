@@ -25,7 +25,7 @@ def threads(paths: dict[str, Path]) -> None:
     for name, path in paths.items():
         rounds = [
             [run_solve(path, "--scenarios", 1e8, "--threads", n).result["seconds"] for n in (1, 2)]
-            for _ in range(5)
+            for _ in range(15 if name == "afiro" else 5)  # afiro's solves are short, and noisy
         ]
         one, two = map(median, zip(*rounds, strict=True))
         rows.append([name, one, two, one / two])

@@ -38,3 +38,8 @@ def shared_folder(name):
             pytest.fail(f"{folder} is missing")
         pytest.skip(f"needs the data in ../shared/{name}")
     return folder
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, or one core would wait for the other at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_install.py", "test_build.py"))

@@ -93,7 +93,7 @@ def test_a_small_change_needs_no_new_scan_and_a_large_one_is_still_right():
     solver = Solver(supply(0.4), 2e6, distribution="normal")
     first, nudged = solver.solve(), solver.solve(b_ub=[0.2])
     close = solver.solve(b_ub=[0.2001])
-    assert close.iterations < first.iterations / 2
+    assert close.iterations == 1 < first.iterations
     assert close.passes <= 1
     for result, side in ((nudged, 0.2), (close, 0.2001)):
         fresh = aggcvar.solve(supply(side), 2e6, distribution="normal")

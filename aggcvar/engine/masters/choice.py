@@ -29,8 +29,7 @@ Some = TypeVar("Some", bound=Master)
 _WIDE = 110
 """Random columns that can be either side of 0. With more, most simplex steps just bring one in."""
 _NARROW = 32
-"""Random columns, up to which the general master is never slow enough to give way."""
-
+"""Random columns, up to which no master is slow enough to give way to the interior one."""
 _WHOLE, _EACH = 3e7, 400
 """Atoms × (columns in use × steps + what each costs anyway), up to which one solve by the simplex
 master is faster than refining is."""

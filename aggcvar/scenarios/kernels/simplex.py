@@ -64,7 +64,9 @@ class Simplex:
         self._values = np.zeros(self._sides)
         self.places = np.where(np.arange(self._sides) < self._variables, HELD, INSIDE)
         self._is_new = True
-        self._kinks, self._size = np.empty(2 * self._most, np.intp), 0
+        self._kinks = np.empty(2 * self._most, np.intp)
+        self._tally = np.zeros(3, np.intp)
+        """The number of `kinks`, and the last solve's work and steps. The kernel writes them."""
         self._room = matrix.nnz + 5 * self._height + min(self._height**2, 3 * matrix.nnz + 10**6)
         self._reals, self._lines = np.empty(0), np.empty(0, np.int32)
         self._session: _Session | None = None
@@ -78,11 +80,11 @@ class Simplex:
     @property
     def kinks(self) -> Indices:
         """The atoms that are active."""
-        return self._kinks[: self._size]
+        return self._kinks[: self._tally[0]]
 
     @kinks.setter
     def kinks(self, atoms: Indices) -> None:
-        self._kinks[: atoms.size], self._size = atoms, atoms.size
+        self._kinks[: atoms.size], self._tally[0] = atoms, atoms.size
 
     @property
     def has_basis(self) -> bool:
@@ -90,7 +92,7 @@ class Simplex:
         return self._session is not None
 
     def start_from(self, places: Indices) -> None:
-        self.places, self._size, self._is_new = places, 0, False
+        self.places, self._tally[0], self._is_new = places, 0, False
 
     def solve(self, costs: Floats, sides: Floats, kinks: Kinks) -> Iterator[End]:
         """Yield `UNFINISHED` now and then, and at last the end.
@@ -100,11 +102,11 @@ class Simplex:
         state = self._open(costs, sides, kinks)
         if self._is_new:
             library.c.crash_simplex(state)
-        self._is_new, end, tally = False, End.UNFINISHED, np.zeros(3, np.intp)
-        before = np.array([0, self.work, self.steps])
+        self._is_new, end, tally = False, End.UNFINISHED, self._tally
+        before, tally[1:] = np.array([self.work, self.steps]), 0
         while end == End.UNFINISHED:
             end = End(library.c.run_simplex(state, tally, tally[1] + _SLICE))
-            self._size, self.work, self.steps = (before + tally).tolist()
+            self.work, self.steps = (before + tally[1:]).tolist()
             yield end
 
     def row_duals(self) -> Floats:
@@ -144,9 +146,9 @@ class Simplex:
         if self._reals.size < (size := self._scratch_size(atoms)):
             self._reals, self._lines = np.empty(size), np.empty(size, np.int32)
         shape = [self._variables, self._height, atoms, width, kinks.ends.size, self._most]
+        shape += [self._room, self.kinks.size]
         self._session = _Session(
-            np.array([*shape, self._room, self._size]), values, self.prices, self._signs, places,
-            self._kinks, self._reals, self._lines, np.empty(atoms * width), *self._matrix, *sides,
-            costs, *kinks,
+            np.array(shape), values, self.prices, self._signs, places, self._kinks, self._reals,
+            self._lines, np.empty(atoms * width), *self._matrix, *sides, costs, *kinks,
         )  # fmt: skip
         return self._session.state

@@ -15,8 +15,9 @@ from aggcvar.scenarios.source import Source
 GROWTH, QUICK_GROWTH = 16, 7
 """From one sample to the next. Where masters and scans are quick, a narrower band pays."""
 _AFFORDABLE = 2**21
-"""Values in a band that cost about as much as HiGHS's small masters of one more sample."""
+"""Values in a band that cost about as much as the small masters of one more sample."""
 _SCANNED = 24
+"""Values in a quick scan that cost about as much as one in a band."""
 
 Made = TypeVar("Made")
 Rung = tuple[int, list[Source]]
@@ -84,7 +85,7 @@ def within_room(size: int, target: int, load: float) -> int:
 def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int, kind: Kind) -> Rung:
     """The first rung on the cheapest way up from `size`. To skip one takes a wider band.
 
-    Costs are in values of a band, each of which takes as long as `_SCANNED` in a quick scan.
+    Costs are in values of a band.
     """
     width = sum(risk.source.width for risk in problem.risks)
     masters = _AFFORDABLE + 100 * (problem.region.matrix.nnz + freedom**2 * width)
