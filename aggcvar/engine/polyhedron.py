@@ -25,6 +25,9 @@ OUTWARD = np.array([[-1.0], [1.0]])
 _SCALED_FEASIBILITY = 1e-8
 """As `FEASIBILITY`, for a scaled row, whose terms are near 1."""
 
+_HARMLESS = 1e-11
+"""A value that no scaled row would miss."""
+
 _NOISE = (0.0, 1e-15, 1e-13, 1e-11)
 """Shares of the largest dual or cost, below which to try taking a dual for 0."""
 
@@ -82,8 +85,19 @@ class Polyhedron:
         return replace(cone, lower=cone.lower.clip(min=-1), upper=cone.upper.clip(max=1))
 
     def tidy(self, x: Floats, noise: float = 1e-14) -> Floats:
-        """Take a solver's rounding errors out of zeros, bounds and integers."""
-        x = np.where(np.abs(x) > noise * np.abs(x).max(), x, 0.0).clip(self.lower, self.upper)
+        """Take a solver's rounding errors out of zeros, bounds and integers.
+
+        Beside a huge value, a small one may still be needed by its rows. It is then kept.
+        """
+        largest = np.abs(x).max()
+        tidied = self._cleared(x, noise * largest)
+        if noise * largest < _HARMLESS or self.contains(tidied):
+            return tidied
+        gentler = self._cleared(x, _HARMLESS)
+        return gentler if self.contains(gentler) else tidied
+
+    def _cleared(self, x: Floats, least: float) -> Floats:
+        x = np.where(np.abs(x) > least, x, 0.0).clip(self.lower, self.upper)
         return np.where(self.integer, x.round() + 0.0, x)
 
     def contains(self, x: Floats) -> bool:

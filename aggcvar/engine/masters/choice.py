@@ -35,6 +35,8 @@ _WHOLE, _EACH = 3e7, 400
 master is faster than refining is."""
 _PATIENCE = 5
 """The simplex master's time counts for so much less than HiGHS's toward a change."""
+_MOST_FAILURES = 3
+"""Of the simplex master. Coarse blocks may have no optimum, or one too far out to be proven."""
 _ROUND = 1e6
 """Nanoseconds of Python for each master."""
 _NEGLIGIBLE = 2e7
@@ -54,7 +56,7 @@ class Choice(Master):
     """Stands for one master at a time, in the order simplex, general, interior, general.
 
     A simplex method goes first, unless the problem is plainly wide. It is fast if few variables
-    are free, and that shows soon. A master that has given up on blocks is not asked again.
+    are free, and that shows soon. A master that keeps failing is not asked again.
     """
 
     def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
@@ -67,7 +69,8 @@ class Choice(Master):
         self._second_chance: Master | None = None
         """With a quadratic term the general master is the weaker, so this is still tried first."""
         self._resting: Master | None = None
-        """The simplex master, if it failed at the outset. The mean cost may just have no least."""
+        """The simplex master, if it has just failed. The next blocks may suit it again."""
+        self._failures = 0
         self._last: Master | None = None
         self._most_freedom = 0
         self._spent, self._spent_on = 0.0, problem
@@ -117,7 +120,7 @@ class Choice(Master):
         if self._general is None:
             self._general = general_master(self.problem)(self.problem, self._clock, self.gap)
         found = self._solve_by(self._general, blocks)
-        if resting and found.point.is_ray:
+        if resting:
             self._special = resting
         return found
 
@@ -128,8 +131,9 @@ class Choice(Master):
             try:
                 return self._solve_by(self._special, blocks)
             except Unsuited as why:
-                is_first = self._general is None and counts == [1] * len(counts)
-                self._special, self._resting = None, self._special if is_first else None
+                self._failures += _MOST_FAILURES if why.has_crawled else 1
+                self._resting = self._special if self._failures < _MOST_FAILURES else None
+                self._special = None
                 if why.has_crawled:
                     self._go_inside(counts, np.inf)
             if self.plan(counts) != "whole":
