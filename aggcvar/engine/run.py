@@ -110,8 +110,8 @@ class Run:
         """Those of the last master, with its cuts."""
         return len(self.master.cuts) + sum(these.ids.size for these in self.blocks if these)
 
-    def solve_master(self, blocks: Sequence[Blocks | None]) -> Solution:
-        self.blocks = blocks
+    def solve_master(self, blocks: Sequence[Blocks | None], roughly: bool = False) -> Solution:
+        self.blocks, self.master.may_stop_short = blocks, roughly
         try:
             solution = self.master.solve(blocks)
         except Infeasible:
@@ -126,7 +126,7 @@ class Run:
         """Solve with each atom as a block, if that is the master's `plan` and it succeeds."""
         if self.master.plan([each.masses.size for each in atoms]) != "whole":
             return None
-        blocks = [each.blocks(apart=True) for each in atoms]
+        blocks, self.master.may_stop_short = [each.blocks(apart=True) for each in atoms], False
         try:
             solution = self.master.solve_whole(blocks)
         except Unsuited:

@@ -217,6 +217,43 @@ def test_a_mean_without_a_least_does_not_dismiss_the_simplex_master(monkeypatch,
     assert used["DualMaster"] == 1 < used["SimplexMaster"]
 
 
+def test_the_simplex_master_comes_back_after_a_failure(monkeypatch, used):
+    solve, calls = SimplexMaster.solve, count()
+
+    def flaky(self, blocks):
+        if next(calls) == 1:
+            raise Unsuited
+        return solve(self, blocks)
+
+    monkeypatch.setattr(choice, "_WHOLE", 0)
+    monkeypatch.setattr(SimplexMaster, "solve", flaky)
+    returns = stock_returns(1500, 6)
+    best = portfolio.optimize(returns)
+    assert used["DualMaster"] == 1 < used["SimplexMaster"]
+    right = portfolio.optimize(returns, method="full").objective
+    assert best.objective == pytest.approx(right, rel=1e-6)
+
+
+def test_only_a_guides_masters_stop_short_and_each_is_feasible(netlib_folder, monkeypatch):
+    solve, short = SimplexMaster.solve, []
+
+    def watched(self, blocks):
+        found = solve(self, blocks)
+        if found.bound == -np.inf:
+            short.append(self.guide is not None and self.problem.region.contains(found.point.x))
+        return found
+
+    model = aggcvar.read_model(netlib_folder / "degen2.mps.gz")
+    exact = aggcvar.solve(model, 20_000, tail=0.1)
+    monkeypatch.setattr(SimplexMaster, "solve", watched)
+    monkeypatch.setattr("aggcvar.scenarios.kernels.simplex._SLICE", 1e5)
+    hasty = aggcvar.solve(model, 20_000, tail=0.1)
+    assert len(short) > 3
+    assert all(short)
+    assert hasty.status == exact.status == "optimal"
+    assert hasty.objective == pytest.approx(exact.objective, rel=1e-6)
+
+
 def test_a_cost_that_is_rarely_there_is_not_taken_for_none(used):
     """The master leaves out columns of zeros. This one is 0 wherever its size was guessed."""
     costs = np.zeros((1000, 5))

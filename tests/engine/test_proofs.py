@@ -75,3 +75,12 @@ def test_a_far_bound_holds_where_the_optimum_lies_farther_still(method):
     result = solve(model, np.tile([[-1.0, 0.0], [-3.0, 0.0]], (50, 1)), level=0.5, method=method)
     assert result.status == "optimal"
     assert result.x[0] == pytest.approx(2e7)
+
+
+def test_tidying_keeps_a_small_value_that_a_row_needs():
+    """Beside 5e9, both small values look like rounding. Only in the first set is one needed."""
+    x, matrix = np.array([5e9, 2e-5, 1e-13]), sparse.csr_array([[0.0, 1.0, 0.0]])
+    for side, kept in [(2e-5, 2e-5), (0.0, 0.0)]:
+        sides, bounds = np.full((2, 1), side), np.repeat([[0], [np.inf]], 3, axis=1)
+        region = Polyhedron(matrix, *sides, *bounds, np.zeros(3, bool))
+        assert region.tidy(x).tolist() == [5e9, kept, 0.0]

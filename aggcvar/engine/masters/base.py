@@ -107,6 +107,8 @@ class Master(ABC):
         """Where a solve had got to when it was stopped, if that may be of use."""
         self.elastic = False
         """Whether limits may be passed, at a steep price."""
+        self.may_stop_short = False
+        """Whether a long solve may end with most of its gain, an estimated value and no bound."""
         self.cuts: list[Cut] = []
         """Append to these to add rows. Only the primal form has a place for them."""
 

@@ -209,6 +209,7 @@ class Choice(Master):
     def _briefed(self, master: Some) -> Some:
         master.problem, master.gap, master.guide = self.problem, self.gap, self.guide
         master.elastic, master.cuts = self.elastic, self.cuts
+        master.may_stop_short = self.may_stop_short
         return master
 
 

@@ -1,7 +1,8 @@
 """The master for a linear objective: our own simplex method, to which blocks are no burden."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,12 +27,14 @@ _LARGE = 1.5e8
 """Sides × entries."""
 _MANY_COSTS = 4000
 """Random ones. Each may take a step to reach its bound."""
+_LEAST_PAUSES, _LATE_SHARE = 7, 0.25
+"""A solve stops short once it is so long, and its later half has made so little of the gain."""
 
 _PLACES = {Place.LOWER: LOWER, Place.BASIC: INSIDE, Place.UPPER: UPPER}
 
 
 class SimplexMaster(Master):
-    """Raises `Unsuited` unless it has an optimum and its proof."""
+    """Raises `Unsuited` unless it has an optimum and its proof, or `may_stop_short`."""
 
     def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
         super().__init__(problem, clock, gap)
@@ -71,8 +74,15 @@ class SimplexMaster(Master):
         self._keep_kinks(simplex, levels)
         kinks = _kinks(problem, levels, parts)
         costs = np.append(problem.objective.sure_costs() / self._unit, parts)
-        if (end := self._run(simplex, costs, sides, kinks)) != End.OPTIMAL:
-            raise Unsuited(has_crawled=end == End.CROWDED)
+        pauses = self._run(simplex, costs, sides, kinks)
+        value = _approach(simplex, pauses, costs, kinks, self.gap) if self.may_stop_short else None
+        if value is not None:
+            found = self._read(simplex, levels, kinks)
+            if region.contains(found.point.x):
+                self.freedom = found.freedom
+                return replace(found, value=value * self._unit, bound=-np.inf, cuts=(), duals=None)
+        for _ in pauses:
+            pass
         found = self._read(simplex, levels, kinks)
         allowed = 0.1 * self.gap * problem.gap_unit(found.value, found.point.x)
         if not (found.value - found.bound <= allowed and region.contains(found.point.x)):
@@ -114,18 +124,21 @@ class SimplexMaster(Master):
             simplex.kinks = np.flatnonzero(np.isin(ids, self._ids[simplex.kinks], kind="sort"))
         self._ids, self._tables = ids, tables
 
-    def _run(self, simplex: Simplex, costs: Floats, sides: Floats, kinks: Kinks) -> End:
-        """A method that goes round in circles gives up too, after many steps for each side."""
+    def _run(self, simplex: Simplex, costs: Floats, sides: Floats, kinks: Kinks) -> Iterator[None]:
+        """Pause now and then, up to the optimum. Give up after many steps for each side."""
         work, most_steps = simplex.work, simplex.steps + 20 * sides.size + 20_000
         ends = simplex.solve(costs, sides, kinks)
         while True:
             self._clock.check()
             with self._clock.in_master():
                 end = next(ends)
+            if end == End.OPTIMAL:
+                return
             if end != End.UNFINISHED:
-                return end
+                raise Unsuited(has_crawled=end == End.CROWDED)
             if simplex.steps > most_steps or self.is_crawling((simplex.work - work) * _NANOSECONDS):
                 raise Unsuited(has_crawled=True)
+            yield
 
     def _read(self, simplex: Simplex, levels: Sequence[Blocks], kinks: Kinks) -> Solution:
         problem, weights = self.problem, self.problem.objective.weights
@@ -144,6 +157,27 @@ class SimplexMaster(Master):
             thresholds * problem.risks[0].scale.unit,
             freedom=max(simplex.kinks.size - len(levels), 0),
         )
+
+
+def _approach(
+    simplex: Simplex, pauses: Iterator[None], costs: Floats, kinks: Kinks, gap: float
+) -> float | None:
+    """Run until the gain tails off, and estimate the optimum. `None` says that it was reached.
+
+    As a rule, a third of the steps make nine tenths of the gain.
+    """
+    values, is_restored = [], False
+    for _ in pauses:
+        if (value := simplex.objective(costs, kinks.caps)) == np.inf:
+            continue
+        values.append(value)
+        gain, late = values[0] - value, values[len(values) // 2] - value
+        if is_restored:
+            return value - late
+        is_long = len(values) >= _LEAST_PAUSES and gain > 30 * gap * abs(value)
+        if is_restored := is_long and late < _LATE_SHARE * gain:
+            simplex.restore()
+    return None
 
 
 def _kinks(problem: Problem, levels: Sequence[Blocks], shares: Floats) -> Kinks:

@@ -96,6 +96,15 @@ INLINE void add_scaled(double *restrict totals, const double *restrict values, d
     for (Index i = 0; i < count; i++) totals[i] += weight * values[i];
 }
 
+/* The same for four vectors, which are then read side by side. */
+INLINE void add_four(double *restrict totals, const double *const *four, const double *weights,
+                     Index count) {
+    const double *p = four[0], *q = four[1], *s = four[2], *t = four[3];
+    const double wp = weights[0], wq = weights[1], ws = weights[2], wt = weights[3];
+    for (Index i = 0; i < count; i++)
+        totals[i] += (wp * p[i] + wq * q[i]) + (ws * s[i] + wt * t[i]);
+}
+
 INLINE void fill(double *values, double value, Index count) {
     for (Index i = 0; i < count; i++) values[i] = value;
 }

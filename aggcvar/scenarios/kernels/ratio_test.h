@@ -117,10 +117,16 @@ static bool find_atom_rates(Simplex *s) {
     if (!count && dot(thresholds, thresholds, a->levels) == 0) return false;
     for (Index k = 0, first = 0; k < a->levels; first = a->ends[k++])
         fill(s->atom_rates + first, -thresholds[k], a->ends[k] - first);
-    for (Index at = 0; at < a->count; at += 2 * TILE)
-        for (Index k = 0; k < count; k++)
-            add_scaled(s->atom_rates + at, cached_column(s, v->chosen[k]) + at, v->sum[k],
-                       fewer(2 * TILE, a->count - at));
+    for (Index at = 0; at < a->count; at += 2 * TILE) {
+        const Index size = fewer(2 * TILE, a->count - at);
+        Index k = 0;
+        for (const double *four[4]; k + 4 <= count; k += 4) {
+            for (int i = 0; i < 4; i++) four[i] = cached_column(s, v->chosen[k + i]) + at;
+            add_four(s->atom_rates + at, four, v->sum + k, size);
+        }
+        for (; k < count; k++)
+            add_scaled(s->atom_rates + at, cached_column(s, v->chosen[k]) + at, v->sum[k], size);
+    }
     v->work += (double)(count * a->count);
     return true;
 }

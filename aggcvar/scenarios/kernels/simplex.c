@@ -98,6 +98,13 @@ static bool excuse(Simplex *s) {
     return true;
 }
 
+/* Go on with the true sides. Some may be broken for a few steps. */
+KERNEL void restore_simplex(uint8_t *state) {
+    Simplex *s = (Simplex *)state;
+    if (s->widening == WIDENED) restore_sides(s), s->widening = RESTORED;
+    if (s->is_ready) polish(s, false);
+}
+
 /* One step, with whatever must come before it. */
 static Index advance(Simplex *s) {
     Vertex *v = &s->v;
@@ -110,8 +117,7 @@ static Index advance(Simplex *s) {
     }
     Exit exit = choose_exit(s);
     if (exit.plane == NONE) {
-        if (s->widening == WIDENED) restore_sides(s), s->widening = RESTORED;
-        polish(s, false), exit = choose_exit(s);
+        restore_simplex((uint8_t *)s), exit = choose_exit(s);
         if (exit.plane == NONE && !s->broken) return OPTIMAL;
         if (exit.plane == NONE)
             return ++s->troubles <= MOST_TROUBLES && excuse(s) ? UNFINISHED : FAILED;

@@ -18,7 +18,7 @@ from aggcvar.scenarios.kernels import library
 INSIDE, LOWER, UPPER, HELD = range(4)
 """Where a variable or a row is. One that is held is on no side, but is kept where it is."""
 
-_SLICE = 2e8
+_SLICE = 5e7
 """The work between two pauses."""
 
 
@@ -108,6 +108,18 @@ class Simplex:
             end = End(library.c.run_simplex(state, tally, tally[1] + _SLICE))
             self.work, self.steps = (before + tally[1:]).tolist()
             yield end
+
+    def objective(self, costs: Floats, caps: Floats) -> float:
+        """Its value where a solve has paused; infinite if a side is still broken there."""
+        if self._signs[: self._sides].any():
+            return np.inf
+        excess = np.maximum(self._values[self._sides :], 0)
+        return float((costs * self.z).sum() + (caps * excess).sum())
+
+    def restore(self) -> None:
+        """Have a paused solve go on within the true sides, which it may have widened a little."""
+        assert self._session is not None
+        library.c.restore_simplex(self._session.state)
 
     def row_duals(self) -> Floats:
         return np.where(self.places == INSIDE, 0.0, self.prices[: self._sides])[self._variables :]

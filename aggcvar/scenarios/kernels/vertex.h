@@ -201,13 +201,12 @@ static inline void add_up_kinks(Vertex *v, const Expression **list, Index count)
     const Index fours = v->size / 4 * 4;
     for (Index k = 0; k < count; k++) fill(list[k]->sum, 0, a->width + a->levels);
     for (Index r = 0; r < fours; r += 4) {
-        const double *p = row_of(a, v->kinks[r]), *q = row_of(a, v->kinks[r + 1]);
-        const double *s = row_of(a, v->kinks[r + 2]), *t = row_of(a, v->kinks[r + 3]);
+        const double *four[4];
+        for (int i = 0; i < 4; i++) four[i] = row_of(a, v->kinks[r + i]);
         for (Index k = 0; k < count; k++) {
-            double *restrict sum = list[k]->sum;
-            const double *w = list[k]->by_kink + r, wp = w[0], wq = w[1], ws = w[2], wt = w[3];
-            for (Index j = 0; j < a->width; j++)
-                sum[j] += (wp * p[j] + wq * q[j]) + (ws * s[j] + wt * t[j]);
+            double *sum = list[k]->sum;
+            const double *w = list[k]->by_kink + r;
+            add_four(sum, four, w, a->width);
             for (Index i = 0; i < 4; i++) sum[a->width + level_of(a, v->kinks[r + i])] += w[i];
         }
     }

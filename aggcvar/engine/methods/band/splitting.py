@@ -52,7 +52,7 @@ def by_splitting(run: Run, bands: Sequence[Band], centre: Figures, inside: bool)
         bands[0].isolate(start.losses[0], start.thresholds[0], _ISOLATED // 3)
     plan = plan_for(run, bands)
     while plan_for(run, bands) == plan:
-        solution = run.solve_master([band.blocks() for band in bands])
+        solution = run.solve_master([band.blocks() for band in bands], roughly=not run.is_final)
         outer = Trial.at(problem, bands, solution.point, solution.thresholds)
         found = outer.estimate()
         run.report()
