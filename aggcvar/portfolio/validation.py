@@ -92,13 +92,17 @@ def _walk_forward(case: Case, best: Portfolio, optimise: Optimise, clock: Clock)
     size = market.source.size
     edges = np.linspace(size // 2, size, FOLDS + 1).astype(int).tolist()
     assert best.weights is not None
-    outcomes, fits, passes = [], [], Threads(Options(**case.options.of_solve).thread_count, clock)
+    if market.source.probabilities is not None and not market.source.masses(0, edges[0]).any():
+        raise Unfit(f"the rows before fold 1 of {FOLDS} have no probability")
+    passes = Threads(Options(**case.options.of_solve).thread_count, clock)
     losses, runs = -market.exposures(np.asarray(best.weights)), partial(runs_of, edges)
     digest = Digest(market.source, losses, case.options.tails, runs, FOLDS + 1, passes)
-    for fold, (start, stop) in enumerate(pairwise(edges), start=1):
-        if market.source.probabilities is not None and not market.source.masses(0, start).any():
-            raise Unfit(f"the rows before fold {fold} of {FOLDS} have no probability")
-        fit = _fit(case, market.until(start), digest.excerpts(range(fold)), optimise, clock)
+    fits = [  # The latest first: each is then near the last, even where regimes change.
+        _fit(case, market.until(edges[k]), digest.excerpts(range(k + 1)), optimise, clock)
+        for k in reversed(range(FOLDS))
+    ][::-1]
+    outcomes = []
+    for fold, (fit, (start, stop)) in enumerate(zip(fits, pairwise(edges), strict=True), start=1):
         if fit.weights is None:
             raise Unfit(
                 f"on the rows before fold {fold} of {FOLDS}, the problem is {fit.status}"
@@ -107,7 +111,6 @@ def _walk_forward(case: Case, best: Portfolio, optimise: Optimise, clock: Clock)
         exposures = market.exposures(np.asarray(fit.weights))
         spans = np.clip(list(market.source.spans()), start, stop).tolist()
         outcomes += [market.source.losses(a, b, exposures) for a, b in spans if b > a]
-        fits.append(fit)
 
     masses = market.source.probabilities
     if masses is not None:

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -46,10 +47,12 @@ class Excerpt(Table):
     def __init__(self, atoms: "_Atoms", windows: dict[float, Window], label: str) -> None:
         super().__init__(atoms.rows, atoms.masses / atoms.masses.sum(), label)
         self._losses, self._windows = atoms.losses[: atoms.singles], windows
+        self.tried: Floats | None = None
+        """The amounts that `holds` was last asked about."""
 
     def holds(self, amounts: Floats) -> bool:
         """Whether next to no row that was averaged has crossed VaR, at these new amounts."""
-        losses, old = kernels.product(self.values, amounts), self._losses
+        losses, old, self.tried = kernels.product(self.values, amounts), self._losses, amounts
         for tail, (_, low, high) in self._windows.items():
             moves = (losses[: old.size] - old)[(low <= old) & (old <= high)]
             if not moves.size:
@@ -114,12 +117,17 @@ class Digest:
         """The `chosen` parts, with ever more of their rows. A small table has no excerpts.
 
         To ask for the next says that one did not hold, and no other parts are given one so narrow.
+        After the widest, the digest is made once more, around the fit that left it.
         """
+        has_moved = False
         while self._reaches:
             if (excerpt := self._excerpt(chosen, self._reaches[0])) is None:
                 return
             yield excerpt
-            del self._reaches[0]
+            if len(self._reaches) > 1 or has_moved or excerpt.tried is None:
+                del self._reaches[0]
+            else:
+                self._amounts, self._scans, has_moved = excerpt.tried, {}, True
 
     def _excerpt(self, chosen: Sequence[int], reach: float) -> Excerpt | None:
         scanned = max(reach, _REACHES[1])
@@ -142,10 +150,14 @@ class Digest:
         merged = _Atoms.of([piece], self._amounts, len(windows) + 1)
         return Excerpt(merged, windows, self._source.label)
 
+    @cached_property
+    def _pilot(self) -> Source:
+        size = max(self._source.size // 64, 2**14)
+        return subsample(self._source, size, self._threads.clock.check)
+
     def _scan(self, reach: float) -> tuple[_Atoms, dict[float, Window]] | None:
         """`None` if that would keep too many rows, as where they tie."""
-        source, amounts, windows = self._source, self._amounts, {}
-        pilot = subsample(source, max(source.size // 64, 2**14), self._threads.clock.check)
+        source, pilot, amounts, windows = self._source, self._pilot, self._amounts, {}
         losses = np.concatenate([pilot.losses(*span, amounts) for span in pilot.spans()])
         profile = Profile.of(amounts, losses, pilot.masses(0, pilot.size))
         for tail in self._tails:

@@ -1,5 +1,7 @@
 """Fits to a digest of a large table give the held-out figures that plain solves do."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -60,7 +62,7 @@ def test_a_limit_is_fitted_and_scored_alike(verdicts):
     assert found.limits[0].value == pytest.approx(aggcvar.cvar(losses), rel=1e-5)
 
 
-def test_a_fit_that_leaves_the_digest_is_made_in_full_and_the_regime_is_noticed(verdicts):
+def test_a_fit_that_leaves_the_digest_is_made_again_and_the_regime_is_noticed(verdicts):
     table = COSTS.copy()
     table[RUNS[1], 0] *= 6
     result = aggcvar.solve(MODEL, table, validate=True)
@@ -102,3 +104,19 @@ def test_a_walk_forward_is_that_of_plain_fits(goal, verdicts):
     right = aggcvar.cvar(-outcomes) + np.mean([fit.penalty or 0.0 for fit in fits])
     right = outcomes.mean() / right if "max_ratio" in goal else right
     assert found.objective.value == pytest.approx(right, rel=2e-5)
+
+
+def test_a_walk_through_a_change_of_regime_takes_its_digest_along(verdicts):
+    returns, edges = COSTS / -1000, np.linspace(ROWS // 2, ROWS, 6).astype(int)
+    returns[: ROWS // 4, :2] *= 4
+    found = portfolio.optimize(returns, validate=True).validation
+    assert sum(verdicts) == 5 < len(verdicts) - 2
+    outcomes = [
+        returns[start:stop] @ portfolio.optimize(returns[:start], gap=1e-9).weights
+        for start, stop in pairwise(edges)
+    ]
+    right, noise = (
+        aggcvar.cvar(-np.concatenate(outcomes)),
+        found.objective.high - found.objective.low,
+    )
+    assert found.objective.value == pytest.approx(right, abs=noise / 50)

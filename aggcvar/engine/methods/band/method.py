@@ -126,7 +126,10 @@ def _is_large_and_curved(run: Run) -> bool:
 
 def _bands(run: Run, samples: Sequence[Source]) -> list[Band]:
     pairs = zip(run.problem.risks, samples, strict=True)
-    return [Band(sample, risk, run.is_final, run.threads) for risk, sample in pairs]
+    bands = [Band(sample, risk, run.is_final, run.threads) for risk, sample in pairs]
+    if len(bands) == 1 and samples[0].is_averaged:  # Its rows all lie too near VaR for cuts.
+        bands[0].has_blocks = True
+    return bands
 
 
 def _lessons(answer: Answer) -> list[Lesson]:
