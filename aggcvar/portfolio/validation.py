@@ -97,11 +97,10 @@ def _walk_forward(case: Case, best: Portfolio, optimise: Optimise, clock: Clock)
     passes = Threads(Options(**case.options.of_solve).thread_count, clock)
     losses, runs = -market.exposures(np.asarray(best.weights)), partial(runs_of, edges)
     digest = Digest(market.source, losses, case.options.tails, runs, FOLDS + 1, passes)
-    fits = [  # The latest first: each is then near the last, even where regimes change.
-        _fit(case, market.until(edges[k]), digest.excerpts(range(k + 1)), optimise, clock)
-        for k in reversed(range(FOLDS))
-    ][::-1]
-    outcomes = []
+    outcomes, fits = [], list[Portfolio]()
+    for k in reversed(range(FOLDS)):  # Each fit is then near the last, even where regimes change.
+        excerpts = digest.until(edges[k]).excerpts(range(k + 1))
+        fits.insert(0, _fit(case, market.until(edges[k]), excerpts, optimise, clock))
     for fold, (fit, (start, stop)) in enumerate(zip(fits, pairwise(edges), strict=True), start=1):
         if fit.weights is None:
             raise Unfit(

@@ -109,9 +109,14 @@ class Digest:
     ) -> None:
         self._source, self._amounts, self._threads = source, amounts, threads
         self._tails = sorted(tail for tail in tails if tail < 1)
-        self._parts, self._count = parts, count
+        self._parts, self._count, self._stop = parts, count, source.size
         self._scans: dict[float, tuple[_Atoms, dict[float, Window]] | None] = {}
         self._reaches = list(_REACHES if source.size >= LARGE else ())
+
+    def until(self, row: int) -> Self:
+        """Say that no part from this row on will be chosen again."""
+        self._stop = row
+        return self
 
     def excerpts(self, chosen: Sequence[int]) -> Iterator[Excerpt]:
         """The `chosen` parts, with ever more of their rows. A small table has no excerpts.
@@ -173,7 +178,8 @@ class Digest:
 
         pieces, room = [], min(source.size / 4, _MOST_KEPT / source.width)
         with closing(self._threads):
-            for piece in self._threads.map_here(task, source.spans()):
+            spans = (span for span in source.spans() if span[0] < self._stop)
+            for piece in self._threads.map_here(task, spans):
                 pieces.append(piece)
                 if (room := room - len(piece[0])) < 0:
                     return None

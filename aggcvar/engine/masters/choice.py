@@ -102,6 +102,8 @@ class Choice(Master):
             return "refine"
         if self.kind == "interior":
             most = len(counts) * (WHOLE_INSIDE * width + 2000)
+            if any(risk.source.is_averaged for risk in self.problem.risks):
+                most *= 6  # It has no smaller sample's answer to start a sketch from.
             return "whole" if sum(counts) <= most else "sketch"
         height = self.problem.region.matrix.shape[0]
         used = min(width, height + 30) + 8
