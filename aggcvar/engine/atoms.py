@@ -20,7 +20,7 @@ from aggcvar.risk import MASS_SLACK
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.fringe import Fringe, Fringes
 from aggcvar.scenarios.kernels import selection
-from aggcvar.scenarios.source import Scan, Source
+from aggcvar.scenarios.source import Scan, Source, cut
 from aggcvar.scenarios.table import Table
 
 
@@ -38,7 +38,12 @@ class Atoms:
     @classmethod
     def of(cls, source: Source) -> Self:
         """Every scenario. An array of float64 is not copied."""
-        rows = np.ascontiguousarray(source.checked(0, source.size), np.float64)
+        if source.is_quick and not isinstance(source, Table):  # Turn its columns in the cache.
+            rows = np.empty((source.size, source.width))
+            for start, stop in cut(source.size, max(2**15 // source.width, 128)):
+                rows[start:stop] = source.checked(start, stop)
+        else:
+            rows = np.ascontiguousarray(source.checked(0, source.size), np.float64)
         return cls(rows, source.masses(0, source.size), source.size)
 
     def with_singles(self, rows: Rows, were_above: np.ndarray, mass: float) -> Self:

@@ -49,7 +49,9 @@ class PerturbedCosts(Source):
 
     def for_scans(self) -> Self:
         longer = copy(self)
-        longer._span = 8_000_000, 2**21  # Two threads would else wait for each other's Python.
+        # Two threads would else wait for each other's Python. But a span's band is copied twice,
+        # so a small sample still gets a dozen: fresh memory costs more than drawing does.
+        longer._span = min(max(self.size * self.width // 12, 400_000), 8_000_000), 2**21
         return longer
 
     def redrawn(self, size: int, stream: int) -> Self:
