@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +28,8 @@ _LARGE = 1.5e8
 """Sides × entries."""
 _MANY_COSTS = 4000
 """Random ones. Each may take a step to reach its bound."""
+_FEW_ROWS, _FEW_ATOMS = 20, 200
+"""With fewer, the way to the first optimum is short or cheap."""
 _LEAST_PAUSES, _LATE_SHARE = 7, 0.25
 """A solve stops short once it is so long, and its later half has made so little of the gain."""
 
@@ -67,13 +70,13 @@ class SimplexMaster(Master):
         weights = problem.objective.weights
         self._unit = problem.risks[0].scale.unit * weights.sum()
         sides, parts = _sides(region, len(levels)), weights / weights.sum()
+        costs = np.append(problem.objective.sure_costs() / self._unit, parts)
         if self._simplex is None or region.matrix is not self._region.matrix:
             self._simplex = Simplex(region.matrix, len(levels), _MOST_KINKS)
-            self._start(self._simplex, levels)
+            self._start(self._simplex, levels, costs, sides)
         self._region, simplex = region, self._simplex
         self._keep_kinks(simplex, levels)
         kinks = _kinks(problem, levels, parts)
-        costs = np.append(problem.objective.sure_costs() / self._unit, parts)
         pauses = self._run(simplex, costs, sides, kinks)
         value = _approach(simplex, pauses, costs, kinks, self.gap) if self.may_stop_short else None
         if value is not None:
@@ -105,17 +108,27 @@ class SimplexMaster(Master):
         planes = np.append(np.flatnonzero(is_free), doubted[~is_free[doubted]])
         return simplex.edges(planes)[:, : gradient.size]
 
-    def _start(self, simplex: Simplex, levels: Sequence[Blocks]) -> None:
-        """HiGHS, with its presolve and dual method, is quicker to a large model's first vertex."""
+    def _start(
+        self, simplex: Simplex, levels: Sequence[Blocks], costs: Floats, sides: Floats
+    ) -> None:
+        """Go to the optimum of the mean costs first, by steps that need not look at every atom.
+
+        HiGHS, with its presolve and dual method, gets there sooner on a large model.
+        """
         problem, matrix = self.problem, self.problem.region.matrix
-        if sum(matrix.shape) * matrix.nnz < _LARGE and problem.risks[0].source.width < _MANY_COSTS:
-            return
-        costs = problem.objective.costs([these.merged().means[0] for these in levels]) / self._unit
-        if basis := optimal_basis(costs, problem.region, self._clock):
-            places = np.concatenate([basis[0], [Place.ZERO] * len(levels), basis[1]])
-            simplex.start_from(
-                np.select([places == at for at in _PLACES], [*_PLACES.values()], HELD)
-            )
+        width = problem.risks[0].source.width
+        if sum(matrix.shape) * matrix.nnz >= _LARGE or width >= _MANY_COSTS:
+            means = problem.objective.costs([these.merged().means[0] for these in levels])
+            if basis := optimal_basis(means / self._unit, problem.region, self._clock):
+                places = np.concatenate([basis[0], [Place.ZERO] * len(levels), basis[1]])
+                simplex.start_from(
+                    np.select([places == at for at in _PLACES], [*_PLACES.values()], HELD)
+                )
+        elif matrix.shape[0] >= _FEW_ROWS and levels[0].masses.size > _FEW_ATOMS:
+            kinks = _kinks(problem, [these.merged() for these in levels], costs[-len(levels) :])
+            with suppress(Unsuited):  # They may have no least.
+                list(self._run(simplex, costs, sides, kinks))
+            simplex.kinks = np.empty(0, np.intp)
 
     def _keep_kinks(self, simplex: Simplex, levels: Sequence[Blocks]) -> None:
         """Those blocks stay active that are still there."""
