@@ -15,8 +15,7 @@ static const double LINEAR = 0, EXPONENTIATED = 2;
 static void invert(double *values, Index count, const Law *law) {
     const double factor = law->factor;
     invert_normal(values, count, law->offset, law->scale, law->share, factor);
-    if (law->shape == EXPONENTIATED)
-        for (Index i = 0; i < count; i++) values[i] = factor * exponential(values[i]);
+    if (law->shape == EXPONENTIATED) exponentiate(values, count, factor);
 }
 
 /* One column's costs: of `scenarios` or, if that is null, from scenario `start` on. */

@@ -21,6 +21,7 @@
 #define INLINE static inline __attribute__((always_inline))
 #define ALIGNED _Alignas(64)
 #define UNROLLED _Pragma("GCC unroll 16")
+#define ROLLED _Pragma("GCC unroll 1")
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "words are unpacked from low to high");
 

@@ -10,6 +10,20 @@ INLINE double polynomial(const double *coefficients, int terms, double x) {
     return value;
 }
 
+/* The same for many `values`, in place. Each term waits for the last, so eight registers go side by
+ * side. Were the terms unrolled, GCC would put the eight one after another again. */
+INLINE void polynomials(double *values, Index count, const double *coefficients, int terms) {
+    Index i = 0;
+    for (; i + 8 * LANES <= count; i += 8 * LANES) {
+        Reals *x = (Reals *)(values + i), sums[8];
+        UNROLLED for (int v = 0; v < 8; v++) sums[v] = coefficients[0] * x[v] + coefficients[1];
+        ROLLED for (int k = 2; k < terms; k++)
+            UNROLLED for (int v = 0; v < 8; v++) sums[v] = sums[v] * x[v] + coefficients[k];
+        UNROLLED for (int v = 0; v < 8; v++) x[v] = sums[v];
+    }
+    for (; i < count; i++) values[i] = polynomial(coefficients, terms, values[i]);
+}
+
 INLINE uint64_t bits_of(double x) {
     uint64_t bits;
     memcpy(&bits, &x, 8);
@@ -36,16 +50,25 @@ INLINE double logarithm(double x) {
     return k * LN2_HIGH + (2 * s + (s * (s * s) * polynomial(SERIES, 10, s * s) + k * LN2_LOW));
 }
 
-/* e^x = 2^k·e^r with |r| ≤ ½·ln 2, by Taylor's series. It stays within the normal doubles. */
-INLINE double exponential(double x) {
+/* Turn up to a tile of x into factor·e^x, as 2^k·e^r with |r| ≤ ½·ln 2, by Taylor's series. The
+ * power stays within the normal doubles. */
+static inline void exponentiate(double *restrict values, Index count, double factor) {
     static const double SERIES[] = {
         1. / 6227020800, 1. / 479001600, 1. / 39916800, 1. / 3628800, 1. / 362880, 1. / 40320,
         1. / 5040,       1. / 720,       1. / 120,      1. / 24,      1. / 6,      1. / 2,
         1,               1};
-    x = smaller(709, larger(-708, x));
-    const double rounded = x * 1.4426950408889634 + 0x1.8p52; /* Its last bits now hold k. */
-    const double k = rounded - 0x1.8p52, r = x - k * LN2_HIGH - k * LN2_LOW;
-    return polynomial(SERIES, 14, r) * with_bits((bits_of(rounded) + 1023) << 52);
+    ALIGNED double powers[TILE];
+    /* In the next loop, the compiler would work out each end of the range as a case of its own. */
+    for (Index i = 0; i < count; i++) values[i] = smaller(709, larger(-708, values[i]));
+    for (Index i = 0; i < count; i++) {
+        const double x = values[i];
+        const double rounded = x * 1.4426950408889634 + 0x1.8p52; /* Its last bits now hold k. */
+        const double k = rounded - 0x1.8p52;
+        values[i] = x - k * LN2_HIGH - k * LN2_LOW;
+        powers[i] = with_bits((bits_of(rounded) + 1023) << 52);
+    }
+    polynomials(values, count, SERIES, 14);
+    for (Index i = 0; i < count; i++) values[i] = factor * (values[i] * powers[i]);
 }
 
 /* Wichura's rational approximations of the normal quantile (AS 241, 1988), good to 1e-16. */
@@ -80,6 +103,22 @@ INLINE double rational(const Rational *f, double x) {
     return polynomial(f->numerator, 8, x) / polynomial(f->denominator, 8, x);
 }
 
+/* The same for many `values`, in place, as in `polynomials`. */
+INLINE void rationals(double *values, Index count, const Rational *f) {
+    const double *top = f->numerator, *bottom = f->denominator;
+    Index i = 0;
+    for (; i + 4 * LANES <= count; i += 4 * LANES) {
+        Reals *x = (Reals *)(values + i), above[4], below[4];
+        UNROLLED for (int v = 0; v < 4; v++)
+            above[v] = top[0] * x[v] + top[1], below[v] = bottom[0] * x[v] + bottom[1];
+        ROLLED for (int k = 2; k < 8; k++)
+            UNROLLED for (int v = 0; v < 4; v++)
+                above[v] = above[v] * x[v] + top[k], below[v] = below[v] * x[v] + bottom[k];
+        UNROLLED for (int v = 0; v < 4; v++) x[v] = above[v] / below[v];
+    }
+    for (; i < count; i++) values[i] = rational(f, values[i]);
+}
+
 /* Turn up to a tile of uniforms into normals, except the top `share`: exponentials of mean `spike`.
  *
  * Four values in five need no logarithm. One loop treats all as such, and the rest are done again.
@@ -97,8 +136,10 @@ static inline void invert_normal(double *restrict values, Index count, double me
 
     for (Index i = 0; i < count; i++) {
         const double q = values[i] * stretch - 0.5;
-        values[i] = mean + sd * q * rational(&CENTRAL, CENTRAL_REACH * CENTRAL_REACH - q * q);
+        values[i] = sd * q, z[i] = CENTRAL_REACH * CENTRAL_REACH - q * q;
     }
+    rationals(z, count, &CENTRAL);
+    for (Index i = 0; i < count; i++) values[i] = mean + values[i] * z[i];
 
     const Index padded = round_up(listed, 8); /* which spares three loops their slow last rounds */
     fill(uniforms + listed, 0.01, padded - listed);
@@ -108,8 +149,8 @@ static inline void invert_normal(double *restrict values, Index count, double me
         logs[i] = -logarithm(u >= cut ? (1 - u) / share : nearer);
         far += logs[i] > 25;
     }
-    for (Index i = 0; i < padded; i++)
-        z[i] = rational(&NEAR_TAIL, __builtin_sqrt(magnitude(logs[i])) - 1.6);
+    for (Index i = 0; i < padded; i++) z[i] = __builtin_sqrt(magnitude(logs[i])) - 1.6;
+    rationals(z, padded, &NEAR_TAIL);
     for (Index i = 0; far && i < listed; i++)
         if (logs[i] > 25) z[i] = rational(&FAR_TAIL, __builtin_sqrt(logs[i]) - 5);
     for (Index i = 0; i < padded; i++) {
