@@ -30,9 +30,10 @@ def quickest(model: aggcvar.LinearProgram, size: int, method: str) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenarios", nargs="+", type=parse_count, default=[100, 1000, 10**5])
+    sizes = parser.parse_args().scenarios
     warnings.simplefilter("ignore", aggcvar.SampleWarning)
     models, rows = [load(name) for name in TABLE1], []
-    for size in parser.parse_args().scenarios:
+    for size in sizes:
         ratios = [quickest(model, size, "full") / quickest(model, size, "band") for model in models]
         rows.append([f"{size:,}", geometric_mean(ratios), min(ratios), max(ratios)])
     print_table(["N", "Geometric mean", "Least", "Most"], rows)
