@@ -19,7 +19,7 @@ from aggcvar.engine.profile import Profile, Window, locate, measure
 from aggcvar.risk import MASS_SLACK
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.fringe import Fringe, Fringes
-from aggcvar.scenarios.kernels import selection
+from aggcvar.scenarios.kernels import library, selection
 from aggcvar.scenarios.source import Scan, Source, cut
 from aggcvar.scenarios.table import Table
 
@@ -34,12 +34,14 @@ class Atoms:
     losses: Floats | None = None
     """At the decision that they were scanned around."""
     fringe: Fringe | None = None
+    spare: Floats | None = None
+    """The `rows`, and room for more after them."""
 
     @classmethod
     def of(cls, source: Source) -> Self:
         """Every scenario. An array of float64 is not copied."""
         if source.is_quick and not isinstance(source, Table):  # Turn its columns in the cache.
-            rows = np.empty((source.size, source.width))
+            rows = _empty_rows(source.size, source.width)
             for start, stop in cut(source.size, max(2**15 // source.width, 128)):
                 rows[start:stop] = source.checked(start, stop)
         else:
@@ -57,12 +59,12 @@ class Atoms:
         above_sum -= mass * rows[were_above].sum(axis=0)
         masses = np.concatenate([self.masses[:old], np.full(len(rows), mass), [above_mass]])
         count = new + int(above_mass > mass / 2)
-        whole = self.rows.base
+        whole = self.spare
         if whole is None or len(whole) <= new:
             whole = np.empty((new + 1, rows.shape[1]))
             whole[:old] = self.rows[:old]
         whole[old:new], whole[new] = rows, above_sum / max(above_mass, mass)
-        return replace(self, rows=whole[:count], masses=masses[:count], singles=new, losses=None)
+        return type(self)(whole[:count], masses[:count], new, None, self.fringe, whole)
 
     def profile_in(self, window: Window, mean: float) -> Profile:
         """That of a scan's atoms, with their `losses` at the window's decision."""
@@ -140,7 +142,7 @@ def scan(
     """
     if _takes_all(source, window, room):
         return _whole(source, window.amounts, threads)
-    source = source.for_scans()
+    source = source.for_scans(threads.works_in_turn)
     task = partial(_scan, source, window, used_only, move)
     return _collect(source, threads.map(task, source), [window], [room], threads)[0]
 
@@ -276,11 +278,18 @@ def _sort_into_cells(
     return rows[in_band], masses[in_band], codes.copy(), totals
 
 
+def _empty_rows(count: int, width: int) -> Floats:
+    return library.scratch(count * width).reshape(count, width)
+
+
 class _Band:
     """Rows as they arrive, in one array that grows in place."""
 
     def __init__(self, width: int, room: Room) -> None:
-        self._rows = np.empty((min(room.expected, room.most) * 9 // 8 + 1, width))  # to grow into
+        count = min(room.expected, room.most) * 9 // 8 + 1  # to grow into
+        # A large one owns its memory, or it would have to be copied to grow.
+        is_large = count * width > 2**21
+        self._rows = np.empty((count, width)) if is_large else _empty_rows(count, width)
         self._masses: list[Floats] = []
         self._most, self.count = room.most, 0
 
@@ -293,11 +302,13 @@ class _Band:
         """Append the groups that are not empty."""
         singles, filled = self.count, masses > 0
         self._append(sums[filled] / masses[filled, None], masses[filled])
-        return Atoms(self._rows[: self.count], np.concatenate(self._masses), singles)
+        masses = np.concatenate(self._masses)
+        return Atoms(self._rows[: self.count], masses, singles, spare=self._rows)
 
     def _append(self, rows: Rows, masses: Floats) -> None:
         start, stop = self.count, self.count + masses.size
         if stop > len(self._rows):
+            self._rows = np.require(self._rows, requirements="O")
             self._rows.resize((stop + stop // 5, self._rows.shape[1]), refcheck=False)
         self._rows[start:stop], self.count = rows, stop
         self._masses.append(masses)

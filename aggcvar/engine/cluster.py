@@ -39,6 +39,10 @@ class Cluster(Threads):
         self._client: Any = client
         self._address, self._is_checked = address, False
 
+    @property
+    def works_in_turn(self) -> bool:
+        return False
+
     def connect(self) -> None:
         if self._client is None:
             try:

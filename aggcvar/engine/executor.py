@@ -53,6 +53,11 @@ class Threads:
         """Scenarios, over all passes."""
         self._pool: ThreadPoolExecutor | None = None
 
+    @property
+    def works_in_turn(self) -> bool:
+        """Whether a span's task begins only once the last one's result has been used."""
+        return self._count == 1
+
     def connect(self) -> None:
         """Get ready for passes, until `close`."""
 

@@ -22,6 +22,8 @@ class PerturbedCosts(Source):
     independent = portable = True
     _span = 2**21, 2**17
     """The most values, and the most scenarios."""
+    _lends = False
+    """Whether a scan's rows may stay in the borrowed buffer."""
 
     def __init__(
         self,
@@ -47,11 +49,12 @@ class PerturbedCosts(Source):
         values, most = self._span
         return cut(self.size, min(max(values // self.width // TILE, 1) * TILE, most))
 
-    def for_scans(self) -> Self:
+    def for_scans(self, in_turn: bool = False) -> Self:
         longer = copy(self)
         # Two threads would else wait for each other's Python. But a span's band is copied twice,
         # so a small sample still gets a dozen: fresh memory costs more than drawing does.
         longer._span = min(max(self.size * self.width // 12, 400_000), 8_000_000), 2**21
+        longer._lends = in_turn
         return longer
 
     def redrawn(self, size: int, stream: int) -> Self:
@@ -127,9 +130,10 @@ class PerturbedCosts(Source):
         stretches, move = self._has_spikes and is_band, move if is_band else None
         bounds = self._bounds(x) if stretches or move is not None else None
         units = None if bounds is None or self._is_bounded else bounds.units
+        has_radii = units is not None
         reach = (-1.0, 0.0) if bounds is None or move is None else _reach(half, used, bounds, move)
         tile = min(max(2**17 // max(used, 1) // 128 * 128, 512), TILE)  # to fit the second cache
-        room, sums, above = count // 8 + tile, np.zeros((2, self.width)), 0
+        room, sums, above = min(count, 2**20 // self.width) + tile, np.zeros((2, self.width)), 0
         scratch, band, notes, noted = library.borrow(
             used * (tile + 8), room * self.width, 2 * room, room
         )
@@ -143,7 +147,9 @@ class PerturbedCosts(Source):
             )  # fmt: skip
             kept, more, near = counts.tolist()
             above += more
-            pieces.append([each.copy() for each in (band[:kept], noted[:near], *notes[:, :near])])
+            rows = band[:kept] if self._lends and start == stop else band[:kept].copy()
+            found = noted[:near], notes[0, :near], notes[1, : near * has_radii]
+            pieces.append([rows, *(each.copy() for each in found)])
         if len(pieces) > 1:
             pieces = [list(map(np.concatenate, zip(*pieces, strict=True)))]
         [(rows, scenarios, losses, radii)], (above_sum, means) = pieces, sums * mass
@@ -152,7 +158,7 @@ class PerturbedCosts(Source):
         if bounds is None or move is None:
             return scan
         shape, means = ((low + high) / 2, *reach), np.where(x == 0, np.nan, means)
-        radii = None if units is None else radii
+        radii = radii if has_radii else None
         fringe = Fringe(x, *shape, self._middles, bounds, means, scenarios, losses, radii)
         return replace(scan, fringe=fringe)
 

@@ -6,6 +6,7 @@ type or layout is refused. Its length is for the caller to get right.
 
 import ctypes
 import logging
+import mmap
 import os
 import re
 import threading
@@ -20,6 +21,9 @@ from aggcvar.scenarios.kernels import build
 
 TILE = 1024
 """As in loops.h: the most scenarios that a kernel works on at once."""
+
+_HUGE_PAGE = 2**18
+"""Doubles."""
 
 _SCALARS: dict[str, Any] = {
     "void": None,
@@ -80,20 +84,32 @@ def load(path: str | None = None, folder: Path = build.FOLDER) -> Any:
 
 
 def scratch(size: int) -> np.ndarray:
-    """Doubles that start on a cache line. A vector that straddles two takes twice as long."""
-    values = np.empty(size + 7)
-    return values[-values.ctypes.data // 8 % 8 :]
+    """Doubles that start on a cache line: a vector that straddles two takes twice as long.
+
+    If they would fill half a huge page, they start on one. NumPy asks Linux for those under any
+    array of twice their size, and as a rule they take a seventh of the time to fault in.
+    """
+    line = 8 if size < _HUGE_PAGE // 2 else _HUGE_PAGE
+    values = np.empty(-(-size // line) * line + line)
+    start = -values.ctypes.data // 8 % line
+    return values[start : start + size]
+
+
+def reserve(size: int, dtype: type) -> np.ndarray:
+    """An array of which little will be touched. A huge page would be cleared for each touch."""
+    pages = mmap.mmap(-1, size * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, dtype)
 
 
 def borrow(*sizes: int) -> list[np.ndarray]:
-    """`scratch` of these sizes, which is this thread's until it next borrows.
+    """Doubles, each lot from a cache line on, which are this thread's until it next borrows.
 
     Memory that is mapped anew for each task is faulted in each time, and unmapping it stops every
     other thread.
     """
     ends = list(accumulate(-(-size // 8) * 8 for size in sizes))
     if getattr(_LENT, "values", np.empty(0)).size < ends[-1]:
-        _LENT.values = scratch(ends[-1])
+        _LENT.values = reserve(ends[-1], float)
     return [_LENT.values[start : start + n] for start, n in zip([0, *ends], sizes, strict=False)]
 
 

@@ -20,6 +20,8 @@ INSIDE, LOWER, UPPER, HELD = range(4)
 
 _SLICE = 5e7
 """The work between two pauses."""
+_MORE_ATOMS = 2**16
+"""Room for a later solve, which can then use the pages that this one has touched."""
 
 
 class End(IntEnum):
@@ -69,6 +71,7 @@ class Simplex:
         """The number of `kinks`, and the last solve's work and steps. The kernel writes them."""
         self._room = matrix.nnz + 5 * self._height + min(self._height**2, 3 * matrix.nnz + 10**6)
         self._reals, self._lines = np.empty(0), np.empty(0, np.int32)
+        self._cache = np.empty(0)
         self._session: _Session | None = None
         self.work, self.steps = 0, 0
         """Over all solves. Work is in multiplications, or what takes as long."""
@@ -155,12 +158,15 @@ class Simplex:
         places[(places != INSIDE) & np.isinf(np.where(places == UPPER, sides[1], sides[0]))] = HELD
         values, self.prices, self._signs = np.empty((3, self._sides + atoms))
         values[: self._sides], self._values = self._values[: self._sides], values
-        if self._reals.size < (size := self._scratch_size(atoms)):
-            self._reals, self._lines = np.empty(size), np.empty(size, np.int32)
+        if self._reals.size < self._scratch_size(atoms):
+            size = self._scratch_size(atoms + _MORE_ATOMS)
+            self._reals, self._lines = library.reserve(size, float), library.reserve(size, np.int32)
+        if self._cache.size < atoms * width:
+            self._cache = library.scratch(atoms * width)
         shape = [self._variables, self._height, atoms, width, kinks.ends.size, self._most]
         shape += [self._room, self.kinks.size]
         self._session = _Session(
             np.array(shape), values, self.prices, self._signs, places, self._kinks, self._reals,
-            self._lines, np.empty(atoms * width), *self._matrix, *sides, costs, *kinks,
+            self._lines, self._cache, *self._matrix, *sides, costs, *kinks,
         )  # fmt: skip
         return self._session.state
