@@ -32,6 +32,9 @@ def ladder(problem: Problem, clock: Clock, kind: Kind) -> list[Rung]:
     whole = min(max(3 * pilot, min(2**18 // width, 2**14)), room_for(width) // 2)
     if kind == "simplex":  # whose masters are cheap, next to holding a wide sample whole
         whole = min(whole, max(_AFFORDABLE // width, 2000))
+    if _is_quick(problem, kind) and problem.size > whole:  # A band takes little more than a master.
+        pilot = min(pilot, max(8 * width, 2000))
+        whole = min(whole, 3 * pilot)
     if kind == "interior":
         pilot, whole = 5 * width + 500, min(WHOLE_INSIDE * width + 2000, whole)
     rungs = [(problem.size, [risk.source for risk in problem.risks])]

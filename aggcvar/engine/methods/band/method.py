@@ -144,6 +144,7 @@ def _bands_after(
     bands = _bands(run, samples)
     for k, (band, last) in enumerate(zip(bands, answer.bands, strict=True)):
         band.has_blocks = last.has_blocks
+        band.may_move = answer.freedom > 0 or bool(run.problem.limits)
         if not (last.holds_all and last.sample.size == band.sample.size):
             share = _share(run, answer, k, run.is_final)
             if band.sample.independent or run.is_final:  # Then it holds the smaller one.
