@@ -52,8 +52,8 @@ class PerturbedCosts(Source):
     def for_scans(self, in_turn: bool = False) -> Self:
         longer = copy(self)
         # Two threads would else wait for each other's Python. But a span's band is copied twice,
-        # so a small sample still gets a dozen: fresh memory costs more than drawing does.
-        longer._span = min(max(self.size * self.width // 12, 400_000), 8_000_000), 2**21
+        # so a small sample still gets a few: fresh memory costs more than drawing does.
+        longer._span = min(max(self.size * self.width // 6, 1_000_000), 8_000_000), 2**21
         longer._lends = in_turn
         return longer
 

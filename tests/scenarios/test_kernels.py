@@ -140,6 +140,12 @@ def test_balancing_is_a_weighted_least_squares_fit(each_path):
     np.testing.assert_allclose(found, [*expected, 0], atol=0.02)
 
 
+@pytest.mark.parametrize(("size", "boundary"), [(1, 64), (1001, 64), (200_000, 2**21)])
+def test_scratch_starts_on_a_cache_line_or_a_huge_page(size, boundary):
+    values = library.scratch(size)
+    assert (values.size, values.ctypes.data % boundary) == (size, 0)
+
+
 def test_a_basis_passes_over_what_is_not_new(each_path):
     vectors = np.random.default_rng(0).normal(size=(5, 27))
     vectors[2] = vectors[0] - 3 * vectors[1]
