@@ -9,7 +9,7 @@ import numpy as np
 
 from aggcvar.arrays import Floats
 from aggcvar.engine.atoms import Atoms
-from aggcvar.engine.blocks import Blocks
+from aggcvar.engine.blocks import Blocks, Cut, new_ids
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.masters import Infeasible, Master, Solution, Unsuited
@@ -133,6 +133,25 @@ class Run:
             return None
         self.blocks = blocks
         return self._noted(solution)
+
+    def prove(self, found: Figures) -> None:
+        """Try to close the gap at the last master's decision with no further master.
+
+        The profiles' `tail_mean`s must have every column.
+        """
+        means = [profile.tail_mean for profile in found.profiles]
+        cuts = [Cut(k, mean) for k, mean in enumerate(means) if mean is not None]
+        if len(cuts) < len(means) or found is not self.best:
+            return
+        solution = self.master.prove(found.point, cuts, found.thresholds)
+        allowed = 0.1 * self.target * self.problem.gap_unit(found.objective, found.point.x)
+        if solution and found.objective - solution.bound <= allowed:
+            self.blocks = [
+                Blocks(new_ids(1), np.array([risk.tail]), cut.scenario[None])
+                for risk, cut in zip(self.problem.risks, cuts, strict=True)
+            ]
+            self._noted(solution)
+            self.report()
 
     def _noted(self, solution: Solution) -> Solution:
         self.iterations += 1

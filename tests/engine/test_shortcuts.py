@@ -7,6 +7,7 @@ import aggcvar
 from aggcvar.engine.atoms import Room, scan
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
+from aggcvar.engine.masters.simplex import SimplexMaster
 from aggcvar.engine.methods.band import band, method, newton
 from aggcvar.engine.methods.band.ladder import within_room
 from aggcvar.engine.methods.band.rescan import rescan
@@ -96,6 +97,32 @@ def test_newtons_method_spares_most_masters(monkeypatch):
     plain = solve()
     assert steered.objective == pytest.approx(plain.objective, rel=1e-6)
     assert 2 * steered.iterations < plain.iterations
+
+
+@pytest.mark.parametrize("tail", [0.1, {0.1: 0.5, 0.4: 0.5}])
+def test_a_vertex_that_stays_is_proven_by_the_pilots_basis(tail, monkeypatch):
+    model = aggcvar.LinearProgram([-3, -2, 2], A_ub=[[1, 1, 0], [1, 0, -1]], b_ub=[4, 1])
+    options = {"tail": tail, "distribution": "uniform(0.9, 1.1)"}
+    solves, solve = [], SimplexMaster.solve
+    monkeypatch.setattr(SimplexMaster, "solve", lambda *given: solves.append(1) or solve(*given))
+    result = aggcvar.solve(model, 30_000, **options)
+    assert (result.status, len(solves)) == ("optimal", 1)
+    monkeypatch.setattr(SimplexMaster, "prove", lambda *_: None)
+    by_master = aggcvar.solve(model, 30_000, **options)
+    assert len(solves) == 3
+    for name in ("x", "objective", "bound", "duals"):
+        assert getattr(result, name) == pytest.approx(getattr(by_master, name), rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_vertex_that_only_the_pilot_prefers_is_left(seed):
+    """A sure cost is so near the other's CVaR of 0.95 that samples disagree on which is less."""
+    model, size = spread(2), 50_000
+    costs = np.column_stack([np.random.default_rng(seed).random(size), np.full(size, 0.95)])
+    result = aggcvar.solve(model, costs, tail=0.1)
+    least = min(np.sort(costs[:, 0])[-size // 10 :].mean(), 0.95)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(least, rel=1e-9)
 
 
 def test_each_point_of_a_frontier_starts_from_the_last():

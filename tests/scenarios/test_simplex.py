@@ -119,7 +119,7 @@ def test_the_factor_carries_a_sparse_degenerate_lp_to_its_optimum(seed, start):
     assert costs @ simplex.z == pytest.approx(least(matrix, costs, sides), abs=1e-8)
     values = np.append(simplex.z, matrix @ simplex.z)
     assert ((sides[0] - 2e-9 <= values) & (values <= sides[1] + 2e-9)).all()
-    reduced = costs - simplex.row_duals() @ matrix
+    reduced = costs - simplex.row_duals(simplex.prices) @ matrix
     assert np.abs(reduced[simplex.places[: costs.size] == INSIDE]).max() < 1e-12
 
 

@@ -137,6 +137,13 @@ class Master(ABC):
         """`solve` over atoms, as the `plan` said. If that was a mistake, raise `Unsuited`."""
         raise Unsuited
 
+    def prove(self, point: Point, cuts: Sequence[Cut], thresholds: Floats) -> Solution | None:
+        """The bound that the last basis gives with a cut for each risk, if that is quick to get.
+
+        It closes the gap at a vertex that is still the optimum.
+        """
+        return None
+
     def free_directions(self, gradient: Floats, most: int) -> Floats:
         """Rows that span the moves of the last `x` along its binding sides, if those are known.
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from aggcvar.arrays import Floats
-from aggcvar.engine.blocks import Blocks
+from aggcvar.engine.blocks import Blocks, Cut
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters.base import WHOLE_INSIDE, Kind, Master, Plan, Solution, Unsuited
 from aggcvar.engine.masters.dual import DualMaster
@@ -20,6 +20,7 @@ from aggcvar.engine.masters.general import GeneralMaster
 from aggcvar.engine.masters.primal import PrimalMaster
 from aggcvar.engine.masters.simplex import SimplexMaster
 from aggcvar.engine.problem import Problem
+from aggcvar.engine.risk import Point
 
 if TYPE_CHECKING:
     from aggcvar.engine.masters.interior.master import InteriorMaster
@@ -151,6 +152,9 @@ class Choice(Master):
             if self.problem.objective.quadratic is not None:
                 self._second_chance = self._interior
             raise
+
+    def prove(self, point: Point, cuts: Sequence[Cut], thresholds: Floats) -> Solution | None:
+        return self._last and self._briefed(self._last).prove(point, cuts, thresholds)
 
     def free_directions(self, gradient: Floats, most: int) -> Floats:
         if self._last is None:

@@ -93,6 +93,15 @@ class SimplexMaster(Master):
         self.freedom = found.freedom
         return found
 
+    def prove(self, point: Point, cuts: Sequence[Cut], thresholds: Floats) -> Solution | None:
+        problem, simplex = self.problem, self._simplex
+        if not (simplex and simplex.has_basis and self._region is problem.region):
+            return None
+        gradient = problem.objective.costs([cut.scenario for cut in cuts])
+        duals = simplex.row_duals(simplex.prices_of(gradient / self._unit)) * self._unit
+        weights = problem.objective.weights
+        return Solution.of(problem, point, cuts, weights, duals, thresholds, self.freedom)
+
     def free_directions(self, gradient: Floats, most: int) -> Floats:
         """The edges that leave an atom's kink, and those that leave a side."""
         simplex, region, levels = self._simplex, self._region, len(self._tables)
@@ -166,7 +175,7 @@ class SimplexMaster(Master):
             Point(problem.region.tidy(x)),
             cuts,
             weights,
-            simplex.row_duals() * self._unit,
+            simplex.row_duals(simplex.prices) * self._unit,
             thresholds * problem.risks[0].scale.unit,
             freedom=max(simplex.kinks.size - len(levels), 0),
         )

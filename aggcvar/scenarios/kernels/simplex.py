@@ -124,8 +124,8 @@ class Simplex:
         assert self._session is not None
         library.c.restore_simplex(self._session.state)
 
-    def row_duals(self) -> Floats:
-        return np.where(self.places == INSIDE, 0.0, self.prices[: self._sides])[self._variables :]
+    def row_duals(self, prices: Floats) -> Floats:
+        return np.where(self.places == INSIDE, 0.0, prices[: self._sides])[self._variables :]
 
     def tail_shares(self, caps: Floats) -> Floats:
         """Each atom's multiplier at the optimum."""

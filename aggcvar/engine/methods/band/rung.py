@@ -43,6 +43,8 @@ def solve_sample(run: Run, bands: Sequence[Band], point: Point, growth: float = 
     known, least_error = None, math.inf
     while True:
         centre = gather(run, bands, point, known)
+        if run.is_final and known is None and not any(band.may_move for band in bands):
+            run.prove(centre)
         if run.is_final and run.proof is not None and run.gap <= run.target:
             return _answer(run, bands, run.best or centre, run.proof)
         solution, trial = refine(run, bands, centre)
