@@ -4,13 +4,13 @@ HiGHS's tolerances are absolute, so they mean what they should only in such unit
 power of two, which changes no digit. Scenarios stay as they are: a `Risk` converts on the way.
 """
 
+from copy import copy
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
-from aggcvar.arrays import Floats
+from aggcvar.arrays import Floats, sum_by
 from aggcvar.engine.polyhedron import OUTWARD, ROUNDING, Polyhedron
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Risk, Scale
@@ -34,11 +34,14 @@ class Scaling:
         self.columns = np.where(region.integer, 1.0, _power_of_two(sizes))
         matrix = region.matrix
         self._owners = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        self.rows = _power_of_two(self._row_units())
-        data = matrix.data * self.columns[matrix.indices] / self.rows[self._owners]
-        self._matrix = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+        entries = matrix.data * self.columns.take(matrix.indices)
+        terms = np.abs(matrix.data) * sizes.take(matrix.indices)
+        self.rows = _power_of_two(self._row_units(np.abs(entries), terms))
+        self._matrix = copy(matrix)  # SciPy's constructor would check it all again.
+        self._matrix.data = entries / self.rows[self._owners]
         self._units = np.append(self.rows, self.columns)
-        self._reach = FAR * np.append(np.maximum(abs(matrix) @ sizes, self.rows), sizes)
+        totals = sum_by(self._owners, terms, self.rows.size)
+        self._reach = FAR * np.append(np.maximum(totals, self.rows), sizes)
         """How far from 0 a side may be, in the user's units, and still be kept."""
 
     @classmethod
@@ -123,15 +126,17 @@ class Scaling:
         most = np.abs(region.sides[:, self.rows.size :]).max(axis=0)
         return np.maximum(np.minimum(sizes, np.where(most > 0, most, np.inf)), region.integer)
 
-    def _row_units(self) -> Floats:
-        """Between each row's largest term and its smallest. A big-M counts as little as it may."""
-        matrix, height = self._region.matrix, self._region.row_lower.size
-        entries = np.abs(matrix.data)
-        terms, whole = entries * self.sizes[matrix.indices], self._region.integer[matrix.indices]
+    def _row_units(self, entries: Floats, terms: Floats) -> Floats:
+        """Between each row's largest term and its smallest. A big-M counts as little as it may.
+
+        `entries` are the matrix's sizes in the columns' units, and `terms` at the variables' sizes.
+        """
+        height = self._region.row_lower.size
+        whole = self._region.integer.take(self._region.matrix.indices)
         top, largest, smallest = np.zeros(height), np.zeros(height), np.full(height, np.inf)
         np.maximum.at(top, self._owners, terms)
         np.maximum.at(largest, self._owners, terms * ~whole)
-        np.minimum.at(smallest, self._owners, entries * self.columns[matrix.indices])
+        np.minimum.at(smallest, self._owners, entries)
         largest = np.where(largest > 0, largest, top)
         units = np.sqrt(largest) * np.sqrt(np.minimum(smallest, largest))
         sides = np.abs(self._region.sides[:, :height])

@@ -14,7 +14,7 @@ import numpy as np
 from aggcvar.arrays import Floats, Indices, sum_by
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
-from aggcvar.scenarios.kernels.sparse import balance
+from aggcvar.scenarios.kernels.sparse import balance, joined_rows
 
 _COSTS = 1 / 16
 """The weight of a cost in the fit, next to a matrix entry: costs differ for good reasons too."""
@@ -87,7 +87,7 @@ def guess_sizes(problem: Problem, trust: Floats | float = 1.0) -> Floats:
     rows, values = given % lower.size, np.log2(np.abs(sides[given]))
     forces = (sides[given] > 0) == (given < lower.size)
     forces |= (lower == upper)[rows]
-    groups = terms.groups()
+    groups = joined_rows(terms.rows, terms.columns, terms.height, width)
     places = _places(values - terms.row_means(logs)[rows], groups[rows], forces)
     is_small = (places < 0) & forces & (lower != upper)[rows]
     importance = np.where(places > 0, 0.0, np.where(is_small, _IGNORED, 1.0))
@@ -138,18 +138,6 @@ class _Terms:
         """Bring each term near its row's mean. The last size stays."""
         return balance(self.rows, self.columns, self.values, self.importance, self.height, logs)
 
-    def groups(self) -> Indices:
-        """Label the rows, alike where a chain of shared columns joins them."""
-        labels, width = np.arange(self.height), int(self.columns.max()) + 1
-        while True:
-            own, least = labels[self.rows], np.full(width, self.height)
-            np.minimum.at(least, self.columns, own)
-            if np.array_equal(least[self.columns], own):
-                return labels
-            np.minimum.at(labels, own, least[self.columns])
-            while not np.array_equal(labels, roots := labels[labels]):
-                labels = roots
-
 
 def _terms(problem: Problem, trust: Floats | float) -> _Terms:
     """The matrix, a row for each variable's bounds, and for each loss's costs or curvature."""
@@ -163,9 +151,9 @@ def _terms(problem: Problem, trust: Floats | float) -> _Terms:
     rows = np.concatenate([own, height + np.arange(width), height + width + losses])
     columns = np.concatenate([matrix.indices, np.arange(width), priced])
     values = np.abs(np.concatenate([matrix.data, np.ones(width), costs[losses, priced]]))
-    importance = np.where(rows < height + width, 1.0, _COSTS / len(costs))
-    importance[: own.size] = trust
-    stored = values > 0
+    importance = np.ones(rows.size)
+    importance[: own.size], importance[own.size + width :] = trust, _COSTS / len(costs)
+    stored = slice(None) if values.all() else values > 0
     entries = rows[stored], columns[stored], np.log2(values[stored]), importance[stored]
     return _Terms(*entries, height + width + len(costs))
 

@@ -16,10 +16,20 @@ KERNEL void sparse_product(double *values, double *sizes, const Index *starts, c
 /* Terms, each with its row, its column, its weight, and that weight's share of its row's. */
 typedef struct {
     const Index *rows, *columns;
-    const double *weights, *shares;
+    const double *weights;
     Index count, height, width;
-    double *means;
+    double *shares, *means;
 } Terms;
+
+/* Work out the `shares`, and by column the reciprocal of how hard its terms `pull` as it shifts. */
+static void find_ease(double *ease, const Terms *t) {
+    for (Index k = 0; k < t->count; k++) t->means[t->rows[k]] += t->weights[k];
+    for (Index k = 0; k < t->count; k++) {
+        t->shares[k] = t->weights[k] / larger(t->means[t->rows[k]], 1e-300);
+        ease[t->columns[k]] += t->weights[k] * (1 - t->shares[k]);
+    }
+    for (Index j = 0; j < t->width; j++) ease[j] = ease[j] > 1e-9 ? 1 / ease[j] : 0;
+}
 
 /* By column, the weighted distance from their rows' means of the terms `values + logs[column]`. */
 static void pull(double *out, const Terms *t, const double *values, const double *logs) {
@@ -35,14 +45,16 @@ static void pull(double *out, const Terms *t, const double *values, const double
 
 /* Change `logs` so that each term nears its row's mean, by conjugate gradients.
  *
- * `ease` is the preconditioner. `scratch` has `height` + 4·`width` zeros.
+ * The last stays. `scratch` has `count` + `height` + 5·`width` zeros.
  */
 KERNEL void balance(double *logs, double *scratch, const Index *rows, const Index *columns,
-                    const double *values, const double *weights, const double *shares, Index count,
-                    Index height, Index width, const double *ease, Index steps, double enough) {
+                    const double *values, const double *weights, Index count, Index height,
+                    Index width, Index steps, double enough) {
     double *excess = scratch, *step = excess + width, *direction = step + width;
-    double *response = direction + width, last = __builtin_inf();
-    const Terms terms = {rows, columns, weights, shares, count, height, width, response + width};
+    double *response = direction + width, *ease = response + width, *shares = ease + width;
+    double last = __builtin_inf();
+    const Terms terms = {rows, columns, weights, count, height, width, shares, shares + count};
+    find_ease(ease, &terms), ease[width - 1] = 0;
     pull(excess, &terms, values, logs);
     for (Index done = 0; done < steps; done++) {
         double largest = 0;
@@ -59,4 +71,20 @@ KERNEL void balance(double *logs, double *scratch, const Index *rows, const Inde
         add_scaled(excess, response, length, width);
         last = norm;
     }
+}
+
+INLINE Index root_of(Index *parents, Index node) {
+    while (parents[node] != node) node = parents[node] = parents[parents[node]];
+    return node;
+}
+
+/* Give each row the label of the first that a chain of shared columns joins it to.
+ * `labels` counts from 0 through the rows, and on through the columns. */
+KERNEL void join_rows(Index *labels, const Index *rows, const Index *columns, Index count,
+                      Index height) {
+    for (Index k = 0; k < count; k++) {
+        const Index one = root_of(labels, rows[k]), other = root_of(labels, height + columns[k]);
+        labels[one] = labels[other] = fewer(one, other);
+    }
+    for (Index i = 0; i < height; i++) labels[i] = labels[labels[i]];
 }

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aggcvar.arrays import Floats, Indices, sum_by
+from aggcvar.arrays import Floats, Indices
 from aggcvar.scenarios.kernels import library
 
 
@@ -38,10 +38,14 @@ def balance(
 
     That is a weighted least-squares fit, to two digits or for 30 steps. The last shift stays.
     """
-    shares = weights / np.maximum(sum_by(rows, weights, height), 1e-300)[rows]
-    stiffness = sum_by(columns, weights * (1 - shares), logs.size)
-    ease = np.divide(1.0, stiffness, out=np.zeros(logs.size), where=stiffness > 1e-9)
-    ease[-1], logs, scratch = 0.0, logs.copy(), np.zeros(height + 4 * logs.size)
-    terms = rows, columns, values, weights, shares, rows.size
-    library.c.balance(logs, scratch, *terms, height, logs.size, ease, 30, 0.01)
+    logs, scratch = logs.copy(), np.zeros(rows.size + height + 5 * logs.size)
+    terms = rows, columns, values, weights, rows.size
+    library.c.balance(logs, scratch, *terms, height, logs.size, 30, 0.01)
     return logs
+
+
+def joined_rows(rows: Indices, columns: Indices, height: int, width: int) -> Indices:
+    """Label the rows, alike where a chain of shared columns joins them."""
+    labels = np.arange(height + width)
+    library.c.join_rows(labels, rows, columns, rows.size, height)
+    return labels[:height]
