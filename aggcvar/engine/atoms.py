@@ -142,9 +142,10 @@ def scan(
     """
     if _takes_all(source, window, room):
         return _whole(source, window.amounts, threads)
-    source = source.for_scans(threads.works_in_turn)
+    band = _Band(source.width, room)
+    source = source.for_scans(band.free_rows if threads.works_in_turn else None)
     task = partial(_scan, source, window, used_only, move)
-    return _collect(source, threads.map(task, source), [window], [room], threads)[0]
+    return _collect(source, threads.map(task, source), [window], [band], threads)[0]
 
 
 def scan_each(
@@ -160,24 +161,24 @@ def scan_each(
     if any(wholes):  # It costs the others nothing, then.
         return [_whole(source, amounts, threads)] * len(windows)
     task = partial(source.scan_each, x=amounts, windows=ends, used_only=used_only)
-    return _collect(source, threads.map(task, source), windows, rooms, threads)
+    bands = [_Band(source.width, room) for room in rooms]
+    return _collect(source, threads.map(task, source), windows, bands, threads)
 
 
 def _collect(
     source: Source,
     parts: Iterator[Sequence[Scan]],
     windows: Sequence[Window],
-    rooms: Sequence[Room],
+    bands: Sequence["_Band"],
     threads: Threads,
 ) -> list[Scanned]:
     """Add up the spans' scans, of which each has one for each window."""
-    bands, fringes = [_Band(source.width, room) for room in rooms], Fringes()
-    above_masses, above_sums = np.zeros(len(rooms)), np.zeros((len(rooms), source.width))
-    mean, found = 0.0, []
+    above_masses, above_sums = np.zeros(len(bands)), np.zeros((len(bands), source.width))
+    mean, fringes, found = 0.0, Fringes(), []
     for scans, (_, seen) in zip(parts, source.spans(), strict=True):
-        for k, (band, room, part) in enumerate(zip(bands, rooms, scans, strict=True)):
+        for k, (band, part) in enumerate(zip(bands, scans, strict=True)):
             band.extend(part.rows, part.masses)
-            if source.independent and band.count > max(1.1 * room.most * seen / source.size, 2000):
+            if source.independent and band.count > max(1.1 * band.most * seen / source.size, 2000):
                 raise Overflow  # It would in the end, and the rest of the pass is spared.
             above_masses[k] += part.above_mass
             above_sums[k] += part.above_sum
@@ -286,15 +287,19 @@ class _Band:
     """Rows as they arrive, in one array that grows in place."""
 
     def __init__(self, width: int, room: Room) -> None:
-        count = min(room.expected, room.most) * 9 // 8 + 1  # to grow into
+        count = min(room.expected, room.most) * 9 // 8 + library.TILE  # to grow into
         # A large one owns its memory, or it would have to be copied to grow.
         is_large = count * width > 2**21
         self._rows = np.empty((count, width)) if is_large else _empty_rows(count, width)
         self._masses: list[Floats] = []
-        self._most, self.count = room.most, 0
+        self.most, self.count = room.most, 0
+
+    def free_rows(self) -> Floats:
+        """Rows that are written here, and then given to `extend`, are not copied."""
+        return self._rows[self.count :]
 
     def extend(self, rows: Rows, masses: Floats) -> None:
-        if self.count + masses.size > self._most:
+        if self.count + masses.size > self.most:
             raise Overflow
         self._append(rows, masses)
 

@@ -1,7 +1,7 @@
 """Nominal costs times independent random multipliers, regenerated on every pass."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any, Self
@@ -22,8 +22,7 @@ class PerturbedCosts(Source):
     independent = portable = True
     _span = 2**21, 2**17
     """The most values, and the most scenarios."""
-    _lends = False
-    """Whether a scan's rows may stay in the borrowed buffer."""
+    _free_rows: Callable[[], Floats] | None = None
 
     def __init__(
         self,
@@ -49,12 +48,12 @@ class PerturbedCosts(Source):
         values, most = self._span
         return cut(self.size, min(max(values // self.width // TILE, 1) * TILE, most))
 
-    def for_scans(self, in_turn: bool = False) -> Self:
+    def for_scans(self, free_rows: Callable[[], Floats] | None = None) -> Self:
         longer = copy(self)
-        # Two threads would else wait for each other's Python. But a span's band is copied twice,
-        # so a small sample still gets a few: fresh memory costs more than drawing does.
+        # Two threads would else wait for each other's Python. But each copies its span's band and
+        # fringe, so a small sample still gets a few: fresh memory costs more than drawing does.
         longer._span = min(max(self.size * self.width // 6, 1_000_000), 8_000_000), 2**21
-        longer._lends = in_turn
+        longer._free_rows = free_rows
         return longer
 
     def redrawn(self, size: int, stream: int) -> Self:
@@ -138,21 +137,28 @@ class PerturbedCosts(Source):
             used * (tile + 8), room * self.width, 2 * room, room
         )
         band, notes, noted = band.reshape(room, -1), notes.reshape(2, -1), noted.view(np.intp)
-        stop, pieces = start + count, list[Any]()
+        free, placed = self._free_rows() if self._free_rows else band[:0], 0
+        stop, usual_radii = start + count, np.zeros(2) if stretches else None
+        copied, pieces = list[Floats](), list[Any]()
         while start < stop or not pieces:  # as often as the lists fill up
+            target = band if len(free) < placed + tile else free[placed:]
             counts = np.zeros(3, np.intp)
             start += library.c.independent_scan(
-                band, sums, noted, notes, room, counts, scratch, tile, start, stop - start,
-                x, low, high, *reach, self._middles, units, stretches, used_only, *self._draws,
+                target, len(target), sums, noted, notes, room, counts, scratch, tile, start,
+                stop - start, x, low, high, *reach, self._middles, units, usual_radii, used_only,
+                *self._draws,
             )  # fmt: skip
             kept, more, near = counts.tolist()
             above += more
-            rows = band[:kept] if self._lends and start == stop else band[:kept].copy()
+            if target is band:
+                copied.append(band[:kept].copy())
+            else:
+                placed += kept
             found = noted[:near], notes[0, :near], notes[1, : near * has_radii]
-            pieces.append([rows, *(each.copy() for each in found)])
-        if len(pieces) > 1:
-            pieces = [list(map(np.concatenate, zip(*pieces, strict=True)))]
-        [(rows, scenarios, losses, radii)], (above_sum, means) = pieces, sums * mass
+            pieces.append([each.copy() for each in found])
+        rows = _joined([free[:placed], *copied] if placed or not copied else copied)
+        scenarios, losses, radii = map(_joined, zip(*pieces, strict=True))
+        above_sum, means = sums * mass
         masses = np.full(len(rows), mass)
         scan = Scan(float((means * x).sum()), above * mass, above_sum, rows, masses)
         if bounds is None or move is None:
@@ -174,6 +180,10 @@ class PerturbedCosts(Source):
             parts = np.maximum(parts, parts.mean() / 10 + 1e-300)
             units[counts] = self._spreads[counts] * np.sqrt(parts.sum() / parts)
         return Bounds(np.where(counts | (self._spreads == 0), 0.0, np.inf), units)
+
+
+def _joined(pieces: Sequence[np.ndarray]) -> np.ndarray:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
 def _reach(half: float, used: int, bounds: Bounds, move: Floats) -> tuple[float, float]:

@@ -86,10 +86,10 @@ class Source(ABC):
         """Cut the scenarios into tasks. The cuts never depend on the number of threads."""
         return cut(self.size, min(max(2**19 // self.width, 16), 2**17))
 
-    def for_scans(self, in_turn: bool = False) -> Self:
+    def for_scans(self, free_rows: Callable[[], Floats] | None = None) -> Self:
         """The same, with the `spans` that suit `scan`, which may hold less than other tasks do.
 
-        If scans are made `in_turn`, the rows of one last only until the next.
+        A scan may write its band at the start of the `free_rows`, which spares a copy.
         """
         return self
 

@@ -88,6 +88,20 @@ def test_the_number_of_threads_changes_no_bit(law):
         assert one[name] == two[name]
 
 
+@pytest.mark.parametrize("law", ["uniform", "mixture"])
+@pytest.mark.parametrize("expected", [0, 5000, SIZE])
+def test_a_band_is_the_same_whether_or_not_it_is_written_in_place(law, expected):
+    source, x = PerturbedCosts(np.ones(20), Multiplier.parse(law), SIZE, 0), np.ones(20)
+    window = Window(x, *np.quantile(source.losses(0, SIZE, x), [0.75, 0.85]))
+    one, two = (
+        scan(source, window, Room(expected, SIZE), Threads(count, Clock()), move=x / 50)[0]
+        for count in (1, 2)
+    )
+    assert one.singles > 25_000
+    np.testing.assert_array_equal(one.rows, two.rows)
+    np.testing.assert_array_equal(one.fringe.scenarios, two.fringe.scenarios)
+
+
 def test_newtons_method_spares_most_masters(monkeypatch):
     def solve():
         return aggcvar.solve(spread(30), 1e6, tail=0.2)

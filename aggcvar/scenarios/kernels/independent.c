@@ -152,36 +152,35 @@ static Index list_in_order(Place *listed, const Tile *tile, uint8_t *flags) {
 
 /* Sort scenarios by their loss at `x`, into those below a band, in it and above it.
  *
- * The band is from `low` to `high`, and with `stretches` it takes in outliers too. Its rows go to
+ * The band is from `low` to `high`, and with `usual_radii` it takes in outliers too. Its rows go to
  * `band`. The fringe, which fringe.py describes, goes to `noted`, and its losses and then its radii
  * to `notes`. Without `units` there are no radii. `sums` gains the rows above the band, and then
  * every value of each column that `x` uses. `counts` gains the numbers in the band, above it and
- * in the fringe. Each list has `room` places. Return how many scenarios were done before one of
- * them might have run out.
+ * in the fringe. The band has `band_room` places, and each other list `room`. Return how many
+ * scenarios were done before one of them might have run out. Where that is changes no result.
  *
  * The columns that `x` uses are drawn for every scenario, into `scratch`, which has `step` + 8
  * places for each. The others matter only from the band up, and where few scenarios get there, they
  * are drawn for those alone. With `used_only` they are left at zero.
  */
-KERNEL Index independent_scan(double *band, double *sums, Index *noted, double *notes, Index room,
-                              Index *counts, double *scratch, Index step, Index start, Index count,
-                              const double *x, double low, double high, double reach,
-                              double stretch, const double *middles, const double *units,
-                              bool stretches, bool used_only, const double *laws, Index width,
-                              uint64_t seed, uint64_t stream) {
+KERNEL Index independent_scan(double *band, Index band_room, double *sums, Index *noted,
+                              double *notes, Index room, Index *counts, double *scratch, Index step,
+                              Index start, Index count, const double *x, double low, double high,
+                              double reach, double stretch, const double *middles,
+                              const double *units, double *usual_radii, bool used_only,
+                              const double *laws, Index width, uint64_t seed, uint64_t stream) {
     const double centre = (low + high) / 2;
     const Index stride = step + 8; /* Columns a power of two apart would share a cache's sets. */
     ALIGNED double losses[TILE], radii[TILE] = {0}, is_above[TILE], spare[TILE];
     uint8_t flags[TILE + 4];
     Place inside[TILE + 4], above[TILE + 4];
     Index wanted[TILE];
-    double usual_radii[2] = {0};
     bool has_unused = false;
     for (Index j = 0; j < width; j++) has_unused |= x[j] == 0 && !used_only;
 
     for (Index first = start; first < start + count; first += step) {
         const Index size = fewer(step, start + count - first);
-        if (counts[0] + size > room || counts[2] + size > room) return first - start;
+        if (counts[0] + size > band_room || counts[2] + size > room) return first - start;
         const Tile tile = {first, size, can_shuffle(first, size), laws, {seed, stream}};
         double *values = scratch, offsets = 0;
         for (Index j = 0; j < width; j++) offsets += x[j] * coding_of(&tile, j).offset;
@@ -195,7 +194,7 @@ KERNEL Index independent_scan(double *band, double *sums, Index *noted, double *
             }
         if (units) measure_radii(radii, &tile, scratch, stride, x, middles, units, width);
         const double outlying =
-            stretches ? stretch_by_radius(usual_radii, losses, radii, size, low, high) : 0;
+            usual_radii ? stretch_by_radius(usual_radii, losses, radii, size, low, high) : 0;
 
         for (Index i = 0; i < size; i++) {
             const double distance = magnitude(losses[i] - centre);
