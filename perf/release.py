@@ -9,7 +9,6 @@ import itertools
 import multiprocessing
 import os
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -23,6 +22,7 @@ import numpy as np
 from scipy import sparse
 
 from perf.report import print_table
+from perf.timing import quickest
 
 NETLIB = ("czprob", "80bau3b", "d2q06c", "dfl001")
 Make = Callable[[], Callable[..., Any]]
@@ -89,12 +89,8 @@ def _solve(make: Make, release: Path | None, cap: float) -> Outcome:
         aggcvar.LinearProgram([1, 1], A_eq=[[1, 1]], b_eq=[1]), 10**5
     )  # loads the kernels
     _portfolio(20_000, 4, True)()
-    solve, times = make(), list[float]()
-    while sum(times) < 0.5:
-        started = time.perf_counter()
-        result = solve(threads=1, time_limit=cap)
-        times.append(time.perf_counter() - started)
-    seconds = min(times) if result.status == "optimal" else min(*times, cap)
+    seconds, result = quickest(partial(make(), threads=1, time_limit=cap))
+    seconds = seconds if result.status == "optimal" else min(seconds, cap)
     return Outcome(seconds, result.objective, result.status)
 
 

@@ -6,7 +6,6 @@ models, on one thread. A short solve, by either method, is repeated, and the qui
 """
 
 import argparse
-import time
 import warnings
 from statistics import geometric_mean
 
@@ -15,16 +14,15 @@ from aggcvar.sampling import parse_count
 from netlib.measure import load
 from netlib.plan import SEED, TABLE1
 from perf.report import print_table
+from perf.timing import quickest
 
 
-def quickest(model: aggcvar.LinearProgram, size: int, method: str) -> float:
-    times = list[float]()
-    while sum(times) < 0.5:
-        started = time.perf_counter()
-        result = aggcvar.solve(model, size, tail=0.1, seed=SEED, method=method, threads=1)
-        times.append(time.perf_counter() - started)
-        assert result.status == "optimal"
-    return min(times)
+def seconds(model: aggcvar.LinearProgram, size: int, method: str) -> float:
+    least, result = quickest(
+        lambda: aggcvar.solve(model, size, tail=0.1, seed=SEED, method=method, threads=1)
+    )
+    assert result.status == "optimal"
+    return least
 
 
 def main() -> None:
@@ -34,7 +32,7 @@ def main() -> None:
     warnings.simplefilter("ignore", aggcvar.SampleWarning)
     models, rows = [load(name) for name in TABLE1], []
     for size in sizes:
-        ratios = [quickest(model, size, "full") / quickest(model, size, "band") for model in models]
+        ratios = [seconds(model, size, "full") / seconds(model, size, "band") for model in models]
         rows.append([f"{size:,}", geometric_mean(ratios), min(ratios), max(ratios)])
     print_table(["N", "Geometric mean", "Least", "Most"], rows)
 
