@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -48,7 +49,7 @@ def _obstacle(path: Path, inputs: Iterable[str | None]) -> str | None:
             return "it is read-only"
         if not path.is_file():  # a pipe or a device is written in place
             return None
-        if any(_same_file(path, name) for name in _with_tables(inputs)):
+        if any(_same_file(path, name) for name in _with_companions(inputs)):
             return "it is an input of this run"
     folder = Path(os.path.realpath(path)).parent
     if not folder.is_dir():
@@ -57,11 +58,12 @@ def _obstacle(path: Path, inputs: Iterable[str | None]) -> str | None:
     return None
 
 
-def _with_tables(inputs: Iterable[str | None]) -> Iterator[str]:
-    """The inputs, and the table that each distribution file among them resamples."""
+def _with_companions(inputs: Iterable[str | None]) -> Iterator[str]:
+    """The inputs, the table that a distribution file resamples, and the rest of an SMPS set."""
     import tomllib
 
     from aggcvar.distributions.file import MAX_BYTES
+    from aggcvar.io.models.smps.files import find_files, set_kind
     from aggcvar.io.text import open_text
 
     for name in filter(None, inputs):
@@ -72,6 +74,10 @@ def _with_tables(inputs: Iterable[str | None]) -> Iterator[str]:
                     table = tomllib.loads(stream.read()).get("table")
                 if isinstance(table, str):
                     yield os.fspath(Path(name).absolute().parent / table)
+            elif set_kind(name) and (Path(name).is_file() or Path(name).is_dir()):
+                with warnings.catch_warnings(action="ignore"):
+                    files = find_files(name)
+                yield from files
 
 
 def _same_file(path: Path, name: str) -> bool:

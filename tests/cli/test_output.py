@@ -132,6 +132,15 @@ def test_no_table_that_a_run_reads_is_overwritten(run, power, command):
     assert Path("data/costs.csv").read_text() == "gas\n1\n"
 
 
+@pytest.mark.parametrize("given", ["set", "set/farm.sto", "set/farm.tim"])
+def test_no_file_of_an_smps_set_is_overwritten(run, given):
+    Path("set").mkdir()
+    for kind in ("cor", "tim", "sto"):
+        Path(f"set/farm.{kind}").write_text(kind)
+    Path("link.json").symlink_to("set/farm.cor")
+    assert "an input" in run(f"solve {given} --output link.json").err[0]
+
+
 def test_a_file_redirected_to_standard_input_is_an_input_too(run, solver, monkeypatch):
     solver()
     Path("costs.csv").write_text("gas\n1\n")
