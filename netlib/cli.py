@@ -28,16 +28,21 @@ _AXES = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Return 0, 1 if methods disagree, 2 for bad input, or 130 if interrupted."""
+    """Return 0, 1 if methods disagree, 2 for bad input, 130 on Ctrl-C, or 141 on a closed pipe."""
     flags = _parser().parse_args(arguments)
     try:
-        return {"run": _run, "report": _report}[flags.command](flags)
+        code = {"run": _run, "report": _report}[flags.command](flags)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit.
+        return 141
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("Interrupted. The same command resumes.", file=sys.stderr)
         return 130
+    return code
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -1,6 +1,10 @@
 """Tables, profiles and the cross-check, on records whose answers are known."""
 
 import math
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -23,6 +27,17 @@ def saved(path, records):
         for record in records:
             append(record)
     return ["report", "--results", str(path)]
+
+
+def test_a_report_into_a_closed_pipe_ends_quietly(record, tmp_path):
+    command = [sys.executable, "-m", "netlib", *saved(tmp_path / "runs.csv", [record()])]
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(
+        command, stdout=writer, stderr=subprocess.PIPE, cwd=Path(__file__).parents[2]
+    )
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
 
 
 def test_a_timed_out_full_counts_at_its_cap(record):
