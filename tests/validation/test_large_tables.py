@@ -72,6 +72,13 @@ def test_a_fit_that_leaves_the_digest_is_made_again_and_the_regime_is_noticed(ve
     assert "if mixed" in result.warning
 
 
+def test_fits_that_no_digest_holds_are_made_on_every_row(monkeypatch, verdicts):
+    monkeypatch.setattr(digest, "_CLEARANCE", np.inf)
+    found = aggcvar.solve(MODEL, COSTS, validate=True, gap=1e-9).validation
+    assert verdicts == [False] * 4  # three widths, and the widest again around its fit
+    assert found.objective.value == pytest.approx(aggcvar.cvar(held_out_losses(COSTS)), rel=1e-7)
+
+
 def test_a_short_crisis_is_noticed_though_few_of_its_rows_are_looked_at(monkeypatch):
     monkeypatch.setattr(folds, "find_order", lambda *_: "mixed")
     table = COSTS.copy()
