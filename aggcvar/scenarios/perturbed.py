@@ -164,8 +164,8 @@ class PerturbedCosts(Source):
         if bounds is None or move is None:
             return scan
         shape, means = ((low + high) / 2, *reach), np.where(x == 0, np.nan, means)
-        radii = radii if has_radii else None
-        fringe = Fringe(x, *shape, self._middles, bounds, means, scenarios, losses, radii)
+        known = radii if has_radii else None
+        fringe = Fringe(x, *shape, self._middles, bounds, means, scenarios, losses, known)
         return replace(scan, fringe=fringe)
 
     def _bounds(self, x: Floats) -> Bounds:

@@ -154,7 +154,9 @@ class Choice(Master):
             raise
 
     def prove(self, point: Point, cuts: Sequence[Cut], thresholds: Floats) -> Solution | None:
-        return self._last and self._briefed(self._last).prove(point, cuts, thresholds)
+        if self._last is None:
+            return None
+        return self._briefed(self._last).prove(point, cuts, thresholds)
 
     def free_directions(self, gradient: Floats, most: int) -> Floats:
         if self._last is None:
