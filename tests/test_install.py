@@ -1,10 +1,12 @@
 """The package as a user installs it, away from the checkout. Needs the package index.
 
-This is one test because its steps share what is slow: a download of every dependency.
+This is one test because its steps share what is slow: a download of every dependency. The wheel
+is compiled with warnings as errors.
 """
 
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -12,6 +14,8 @@ import venv
 from pathlib import Path
 
 import pytest
+
+from aggcvar.scenarios.kernels import build
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -24,19 +28,19 @@ class Environment:
         self.home.mkdir()
         venv.create(self.folder, symlinks=True)
 
-    def pip(self, *arguments, path=None):
+    def pip(self, *arguments, path=None, compiler=""):
         python, settings = self.folder / "bin" / "python", {"PATH": path or os.environ["PATH"]}
         command = [sys.executable, "-m", "pip", "--python", python, "-q", *arguments]
-        run(*command, cwd=self.home, env=os.environ | settings | {"CC": ""})
+        run(*command, cwd=self.home, env=os.environ | settings | {"CC": compiler})
 
-    def install(self, requirement, path=None):
+    def install(self, requirement, **tools):
         """Read-only, in the place of any earlier install. Return the bytes of its libraries."""
         self.pip("uninstall", "--yes", "aggcvar")
         assert not (self.folder / "bin" / "aggcvar").exists()
         assert not list(self.folder.glob("lib/*/site-packages/aggcvar/**/*.so"))
         for package in self.folder.glob("lib/*/site-packages/aggcvar"):
             shutil.rmtree(package)
-        self.pip("install", "--no-compile", "--no-cache-dir", requirement, path=path)
+        self.pip("install", "--no-compile", "--no-cache-dir", requirement, **tools)
         [package] = self.folder.glob("lib/*/site-packages/aggcvar")
         # Permissions do not stop root, but a file in the place of the cache's folder does.
         for module in list(package.rglob("__init__.py")):
@@ -61,7 +65,9 @@ def run(*command, **settings):
 
 @pytest.mark.skipif(os.name != "posix", reason="assumes a POSIX virtual environment")
 def test_a_wheel_a_source_archive_without_a_compiler_and_a_git_url(tmp_path):
-    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+    compiler = build.system_compiler() or build.ZIG
+    strict = os.environ | {"CC": shlex.join([*compiler, *build.STRICT])}
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path, env=strict)
     [wheel], [archive] = tmp_path.glob("*-py3-none-*.whl"), tmp_path.glob("*.tar.gz")
     assert not wheel.name.endswith("-any.whl")
     environment = Environment(tmp_path)
@@ -81,7 +87,9 @@ def test_a_wheel_a_source_archive_without_a_compiler_and_a_git_url(tmp_path):
 
     if not (ROOT / ".git").exists():
         pytest.skip("the wheel and the archive work; the git URL needs a git checkout")
-    environment.install(f"git+{ROOT.as_uri()}")
+    # Optimising takes most of the time, and has been done twice by now.
+    hasty = shlex.join(["sh", "-c", '"$@" -O0', "sh", *compiler])
+    environment.install(f"git+{ROOT.as_uri()}", compiler=hasty)
     from_git, notice = environment.solve_the_example()
     assert from_git["objective"] == pytest.approx(first["objective"], rel=2e-6)
     assert not notice

@@ -1,4 +1,7 @@
-"""The C library builds without a warning, for other systems too, and is never stale."""
+"""The C library builds for other systems, passes the sanitizers, and is never stale.
+
+test_install.py compiles it for this one, with warnings as errors.
+"""
 
 import os
 import shutil
@@ -42,10 +45,6 @@ def test_the_kernels_pass_their_tests_under_the_sanitizers(tmp_path, monkeypatch
     assert "heap-buffer-overflow" in python("-c", overrun, **settings).stderr
 
 
-def test_this_machines_compiler_has_no_warning(tmp_path):
-    assert set(build.build(tmp_path, flags=build.STRICT)) == set(tmp_path.iterdir()) != set()
-
-
 @pytest.mark.parametrize(
     ("target", "count", "opening", "machine"),
     [
@@ -62,7 +61,7 @@ def test_zig_compiles_for_other_systems_without_a_warning(
     tmp_path, target, count, opening, machine
 ):
     files = build.build(tmp_path, target, build.STRICT)
-    assert len(files) == count
+    assert (len(files), set(files)) == (count, set(tmp_path.iterdir()))
     for content in map(Path.read_bytes, files):
         assert content.startswith(opening)
         assert machine in content[:512]
