@@ -47,7 +47,7 @@ class Validation:
     """How a result does beyond the scenarios that it was chosen on."""
 
     method: Literal["replications", "folds", "exact"]
-    """Independent samples, held-out parts of a table, or none if every scenario was solved."""
+    """Independent samples, held-out parts of a table, or the whole true distribution."""
     confidence: float
     samples: int
     """Replications or folds."""

@@ -98,7 +98,7 @@ def row(problem: Problem, size: int, seeds: int, patience: float) -> list[object
     runs, end = [], time.perf_counter() + patience
     for seed in range(seeds):
         plain, checked = (_timed(problem, size, seed, validate) for validate in (False, True))
-        with patch.object(replications, "_LARGE", np.inf):
+        with patch.object(replications, "LARGE", np.inf):
             runs.append([plain, checked, _timed(problem, size, seed, True)])
         if time.perf_counter() > end:
             break

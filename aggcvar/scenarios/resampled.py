@@ -29,6 +29,10 @@ class Resampled(Source):
             slices = 1 << (4 * min(table.size, 2**22)).bit_length()
             self._guide = np.searchsorted(self._ends, np.arange(slices) / slices, side="right")
 
+    @property
+    def population(self) -> Source:
+        return self._table
+
     def drawn(self, start: int, stop: int) -> Indices:
         """Return the table's row for each of those scenarios."""
         rows = np.empty(stop - start, np.intp)

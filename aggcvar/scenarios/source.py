@@ -74,6 +74,11 @@ class Source(ABC):
         return self.probabilities is not None
 
     @property
+    def population(self) -> "Source | None":
+        """The scenarios that these are drawn from, if there is a list of them."""
+        return None
+
+    @property
     def effort(self) -> int:
         """What a task takes for each scenario, as so many values to draw would."""
         return self.width

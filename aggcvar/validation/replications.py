@@ -28,8 +28,9 @@ from aggcvar.solver.instance import Instance
 from aggcvar.solver.losses import rebound
 from aggcvar.solver.session import Session
 from aggcvar.solver.thin_tail import free_variables
-from aggcvar.validation.intervals import Exposure, Intervals
+from aggcvar.validation.intervals import Exposure
 from aggcvar.validation.resolving import solve_in_time, unless_stopped
+from aggcvar.validation.scores import Scores
 
 STREAMS = 11
 """For each look: one to score the decision, and one for each replication."""
@@ -41,14 +42,13 @@ UNSERVED = (
     "one; evaluate says how many. Give the second stage a shortfall with a cost"
 )
 
-_LARGE = 200_000
+LARGE = 200_000
+"""Scenarios, from which validation is made cheap."""
 _SHARE = 0.2
 _LEAST_IN_TAIL = 20
 """In a smaller replication. With fewer, its noise is not that of the whole sample, scaled."""
 _SLACK = 0.2
 """The share of its expected gap that a replication may leave unproven."""
-_LEAST_SCALE = 0.1
-"""Near an objective of 0, errors are relative to this share of the loss's standard deviation."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class _Plan:
         drawn = [stated for stated in instance.losses if stated.distribution]
         largest = max(stated.size for stated in drawn)
         in_tail = min(stated.size * min(stated.loss.tails) for stated in drawn)
-        if largest < _LARGE or _SHARE * in_tail < _LEAST_IN_TAIL:
+        if largest < LARGE or _SHARE * in_tail < _LEAST_IN_TAIL:
             return cls(STREAMS - 1, 1.0, min(max(10**7 // largest, 1), 10))
         # Student's quantile for a small error is very large on few degrees of freedom.
         count = 4 if error > 0.02 else 6
@@ -87,7 +87,7 @@ def replicate(session: Session, result: Result, clock: Clock, error: float, look
     instance, first = session.instance, FIRST_STREAM + (look - 1) * STREAMS
     plan = _Plan.of(instance, error)
     with session.passes(clock.remaining) as threads:
-        scores = _Scores(instance.redrawn(first, plan.scoring), result, error, threads)
+        scores = Scores(instance.redrawn(first, plan.scoring), result, error, threads)
     noises = [
         _deviation(each, error) * math.sqrt(plan.scoring / plan.share) for each in scores.limits
     ]
@@ -132,42 +132,6 @@ def replicate(session: Session, result: Result, clock: Clock, error: float, look
         message=_message(instance, plan, gaps, scores.doubt),
     )
     return Look(validation, scores.breaches)
-
-
-class _Scores:
-    """The objective and the limits at the result's `x`, on one fresh sample."""
-
-    def __init__(self, instance: Instance, result: Result, error: float, threads: Threads) -> None:
-        assert result.x is not None
-        assert result.objective is not None
-        losses = instance.losses
-        exposures = [Exposure.of(instance.model, stated.loss, result.x) for stated in losses]
-        found = [
-            Intervals(exposure, [*stated.loss.tails], error, threads)
-            for exposure, stated in zip(exposures, losses, strict=True)
-        ]
-        self.objective, deviation = Estimate(*[result.objective] * 3), 0.0
-        if instance.has_objective:
-            self.objective = found[0].objective(
-                instance.options.tails, result.mean_weight, result.quadratic or 0.0
-            )
-            deviation = found[0].deviation
-        # Where the decision is to do nothing, the costs alone say what counts as rounding.
-        least = 1e-6 * float(np.abs(instance.model.c).mean()) or 1e-6
-        self.scale = max(abs(self.objective.value), _LEAST_SCALE * deviation) or least
-        self.limits: list[LimitEstimate] = []
-        self.breaches: list[float] = []
-        for k, limit in enumerate(instance.limits, start=instance.has_objective):
-            estimate = found[k].limit(limit, is_fresh=losses[k].distribution is not None)
-            self.limits.append(estimate)
-            if losses[k].distribution is not None:
-                sign = exposures[k].sign
-                worst = estimate.high if sign > 0 else estimate.low
-                scale = max(abs(limit.side), _LEAST_SCALE * found[k].deviation) or least
-                self.breaches.append(
-                    math.inf if worst is None else sign * (worst - limit.side) / scale
-                )
-        self.doubt = next((each.doubt for each in found if each.doubt), None)
 
 
 def _objective(

@@ -6,12 +6,13 @@ from typing import Any, TypeVar
 
 from aggcvar.engine.clock import Clock, Stop
 from aggcvar.errors import InputError, NoSecondStage
-from aggcvar.estimates import CONFIDENCE, Estimate, LimitEstimate, Validation
+from aggcvar.estimates import CONFIDENCE, Validation
 from aggcvar.options import DEFAULT_ACCURACY, Options
 from aggcvar.result import Result
 from aggcvar.sampling import is_auto, is_count
 from aggcvar.solver.instance import Instance, as_limits
 from aggcvar.solver.session import Session
+from aggcvar.validation import exact
 from aggcvar.validation.folds import Unfit, cross_validate, require_folds
 from aggcvar.validation.growth import Tally, first_size, grow
 from aggcvar.validation.replications import UNSERVED, replicate
@@ -72,7 +73,9 @@ def _once(session: Session, clock: Clock) -> Result:
 
     def validate() -> tuple[Validation, str | None]:
         if session.instance.is_exhaustive:
-            return _exact(result), None
+            return exact.of_result(result), None
+        if (true := exact.true_instance(session.instance)) is not None:
+            return exact.on_tables(session, true, result, clock), None
         if is_drawn:
             return replicate(session, result, clock, 1 - CONFIDENCE).validation, None
         return cross_validate(session, result, clock)
@@ -98,34 +101,3 @@ def attempted(result: Outcome, validate: Callable[[], tuple[Validation, str | No
         cause = str(unfit)
     said = f"There is no validation: {cause}."
     return replace(result, warning=" ".join(filter(None, [said, result.warning])))
-
-
-def _exact(result: Result) -> Validation:
-    """Every scenario of the distribution was solved, so the result's figures are the true ones."""
-    assert result.objective is not None
-    assert result.bound is not None
-    gap = abs(result.objective - result.bound)
-    limits = tuple(
-        LimitEstimate(
-            *[each.value] * 3,
-            at_most=each.at_most,
-            at_least=each.at_least,
-            tail=each.tail,
-            holds=True,
-        )
-        for each in result.limits
-        if each.value is not None
-    )
-    return Validation(
-        method="exact",
-        confidence=CONFIDENCE,
-        samples=0,
-        objective=Estimate(*[result.objective] * 3),
-        gap=gap,
-        gap_bound=gap,
-        relative_bound=result.gap,
-        limits=limits,
-        accuracy=None,
-        looks=1,
-        message="The scenarios are the whole distribution, so there is no sampling error.",
-    )

@@ -34,7 +34,7 @@ def test_validate_covers_and_is_not_needlessly_wide(name):
 def test_smaller_replications_cover_and_are_not_much_wider(name, monkeypatch):
     figures, results = coverage.of_solve(f"large-{name}", 20)
     assert min(each.share for each in figures.values()) >= floor(20)
-    monkeypatch.setattr(replications, "_LARGE", math.inf)
+    monkeypatch.setattr(replications, "LARGE", math.inf)
     runs = results[:8], coverage.of_solve(f"large-{name}", 8)[1]
     assert [{each.validation.samples for each in run} for run in runs] == [{4}, {10}]
     ours, whole = (sum(each.validation.gap_bound for each in run) for run in runs)

@@ -10,6 +10,7 @@ from scipy import stats
 import aggcvar
 from aggcvar import InputError, Limit, LinearProgram, SampleWarning, solve
 from aggcvar.options import Options
+from aggcvar.scenarios.resampled import Resampled
 from aggcvar.solver.binding import bind
 from aggcvar.validation import growth, replications
 
@@ -210,7 +211,8 @@ def test_a_redrawn_source_is_the_one_that_its_stream_binds(law):
     assert (redrawn.read(0, 300) == bind(model, 300, None, options, 7).source.read(0, 300)).all()
 
 
-def test_a_large_resampled_sample_is_scored_by_its_counts():
+def test_a_large_resampled_sample_is_scored_by_its_counts(monkeypatch):
+    monkeypatch.setattr(Resampled, "population", None)  # as if the table were too long to solve
     law = aggcvar.Resample([[1.0], [2.0], [9.0]], [0.5, 0.4, 0.1])
     model = aggcvar.LinearProgram([1.0], bounds=(1, 1))
     found = aggcvar.solve(model, 1e6, 0.8, distribution=law, validate=True).validation
