@@ -199,7 +199,7 @@ def _interval(estimate: Data, show: Show = number) -> str:
         return "no interval"
     if low is None or high is None:
         return f"at most {show(high, 6)}" if low is None else f"at least {show(low, 6)}"
-    if low == high:
+    if high - low <= 1e-11 * abs(high):  # rounding
         return "with no spread"
     digits = next((n for n in range(6, 16) if number(low, n - 1) != number(high, n - 1)), 16)
     return f"{show(low, digits)} to {show(high, digits)}"
