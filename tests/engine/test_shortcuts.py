@@ -8,7 +8,7 @@ from aggcvar.engine.atoms import Room, scan
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.masters.simplex import SimplexMaster
-from aggcvar.engine.methods.band import band, method, newton
+from aggcvar.engine.methods.band import band, method, newton, rung
 from aggcvar.engine.methods.band.ladder import within_room
 from aggcvar.engine.methods.band.rescan import rescan
 from aggcvar.engine.profile import Window
@@ -176,6 +176,29 @@ def test_a_sample_in_between_spares_a_cramped_band_its_failures(monkeypatch):
     assert passes() < 4
     monkeypatch.setattr(method, "within_room", lambda size, target, load: target)
     assert passes() > 4
+
+
+def test_the_first_new_centre_takes_no_pass_of_its_own(monkeypatch):
+    costs = np.random.default_rng(0).standard_t(4, (100_000, 30))
+    right = aggcvar.solve(spread(30), costs, tail=0.3)
+    rule, recentre = method.half_width, rung._recentre
+    monkeypatch.setattr(method, "half_width", lambda *given: 0.03 * rule(*given))
+    trusting = aggcvar.solve(spread(30), costs, tail=0.3)
+    monkeypatch.setattr(rung, "_recentre", lambda *given: recentre(*given[:-1], False))
+    checking = aggcvar.solve(spread(30), costs, tail=0.3)
+    assert trusting.objective == pytest.approx(right.objective, rel=1e-6)
+    assert trusting.passes < checking.passes - 0.9
+
+
+@pytest.mark.parametrize(
+    ("law", "size", "has_one"),
+    [("uniform", 30_000, False), ("uniform", 1e7, True), ("mixture", 30_000, True)],
+)
+def test_a_vertex_goes_without_a_fringe_only_if_a_pass_is_cheap(law, size, has_one, monkeypatch):
+    moves = []
+    monkeypatch.setattr(band, "scan", lambda *a, **k: moves.append(k["move"]) or scan(*a, **k))
+    aggcvar.solve(aggcvar.LinearProgram([1.0], bounds=(1, 2)), size, distribution=law)
+    assert (moves[-1] is not None) == has_one
 
 
 def test_a_cost_that_the_optimum_leaves_alone_takes_few_passes():

@@ -58,8 +58,7 @@ class Band:
         self.partition: BlockPartition | None = None
         self.needs_splits = False
         """Whether so many scenarios tie that a larger sample must be told where to divide them."""
-        self.may_move = True
-        """Whether `x` is likely to, so that a fringe is worth noting."""
+        self.wants_fringe = True
         self.has_grown = False
         """Whether the last rescan took in scenarios that had crossed VaR."""
         self._centre: tuple[Floats, Floats] | None = None
@@ -148,7 +147,7 @@ class Band:
 
     def gather(self, amounts: Floats, known: Profile | None, done: Scanned | None) -> Profile:
         """Scan the sample around a decision, unless that is `done`, and return its profile."""
-        move = self._aim.move if self._aim and self._is_final and self.may_move else None
+        move = self._aim.move if self._aim and self._is_final and self.wants_fringe else None
         narrowings = (3 if self.sample.independent else 1) * (0 < self.reach < math.inf)
         while True:
             if known is not None:

@@ -43,7 +43,7 @@ def solve_sample(run: Run, bands: Sequence[Band], point: Point, growth: float = 
     known, least_error = None, math.inf
     while True:
         centre = gather(run, bands, point, known)
-        if run.is_final and known is None and not any(band.may_move for band in bands):
+        if run.is_final and known is None and run.master.freedom == 0:
             run.prove(centre)
         if run.is_final and run.proof is not None and run.gap <= run.target:
             return _answer(run, bands, run.best or centre, run.proof)
@@ -68,7 +68,7 @@ def solve_sample(run: Run, bands: Sequence[Band], point: Point, growth: float = 
                 band.dividers.append(
                     Window.around(found.profiles[k].window.amounts, found.thresholds[k])
                 )
-        known, factor = _recentre(run, bands, centre, found, solution)
+        known, factor = _recentre(run, bands, centre, found, solution, known is None)
         for band in bands:
             band.widen(factor)
         point, least_error = known.point, min(error, least_error)
@@ -115,7 +115,7 @@ def _stays_near(run: Run, bands: Sequence[Band], centre: Figures, inside: bool) 
 def gather(run: Run, bands: Sequence[Band], point: Point, known: Figures | None) -> Figures:
     """Scan every band around `point`, and evaluate it on the way."""
     amounts = [risk.amounts(point) for risk in run.problem.risks]
-    before = known.profiles if known else [None] * len(bands)
+    before = known.profiles if known and known.profiles else [None] * len(bands)
     scans = scan_shared(list(map(Band.clear, bands, amounts, before)), run.threads)
     profiles = [band.gather(amounts[k], before[k], scans[k]) for k, band in enumerate(bands)]
     return _cut_at(run, bands, run.evaluate(point, profiles))
@@ -211,11 +211,17 @@ def _is_within_noise(
 
 
 def _recentre(
-    run: Run, bands: Sequence[Band], centre: Figures, found: Figures, solution: Solution
+    run: Run,
+    bands: Sequence[Band],
+    centre: Figures,
+    found: Figures,
+    solution: Solution,
+    is_first: bool,
 ) -> tuple[Figures, float]:
     """The next centre, and a factor for the width of its bands.
 
-    Following a decision that ran away diverges, so the centre then goes only part of the way.
+    Following a decision that ran away diverges, so the centre then goes only part of the way. The
+    first time on all scenarios, it is taken on trust, which spares a pass.
     """
     problem = run.problem
     if found.point.is_ray:
@@ -236,4 +242,9 @@ def _recentre(
     step = promised / (2 * missed)
     between = Point(centre.point.x + step * (found.point.x - centre.point.x))
     trial = Trial.at(problem, bands, between, centre.thresholds)
+    if is_first and run.is_final:
+        guess = trial.at_var().estimate()
+        for band, var in zip(bands, guess.thresholds.tolist(), strict=True):
+            band.var = var
+        return guess, _WIDENING
     return min(centre, _check(run, bands, trial)[0], key=merit), _WIDENING
