@@ -64,6 +64,7 @@ def growth(paths: dict[str, Path]) -> Series:
 
 def draw(series: Series, path: Path) -> None:
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     clock, memory = figure.subplots(1, 2, sharex=True)
@@ -73,6 +74,8 @@ def draw(series: Series, path: Path) -> None:
         memory.semilogx(sizes, [usage.resident_mb for usage in runs.values()], "o-")
     last = series["afiro"][9].seconds
     clock.loglog([1e8, 1e9], [last / 20, last / 2], ":", color="grey", label="slope of N")
+    clock.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    clock.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     clock.set(xlabel="Scenarios", ylabel="Seconds, whole process")
     memory.set(xlabel="Scenarios", ylabel="Peak resident memory (MB)", ylim=(0, None))
     clock.legend(frameon=False)
