@@ -64,10 +64,11 @@ def run(*command, **settings):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="assumes a POSIX virtual environment")
-def test_a_wheel_a_source_archive_without_a_compiler_and_a_git_url(tmp_path):
+def test_a_wheel_a_source_archive_without_a_compiler_and_a_git_url(tmp_path, monkeypatch):
     compiler = build.system_compiler() or build.ZIG
-    strict = os.environ | {"CC": shlex.join([*compiler, *build.STRICT])}
-    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path, env=strict)
+    monkeypatch.setenv("CC", shlex.join([*compiler, *build.STRICT]))
+    assert build.system_compiler() == [*compiler, *build.STRICT]  # and no other in its place
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
     [wheel], [archive] = tmp_path.glob("*-py3-none-*.whl"), tmp_path.glob("*.tar.gz")
     assert not wheel.name.endswith("-any.whl")
     environment = Environment(tmp_path)

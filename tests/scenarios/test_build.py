@@ -29,7 +29,9 @@ def python(*arguments, cwd=None, **variables):
 def test_the_kernels_pass_their_tests_under_the_sanitizers(tmp_path, monkeypatch):
     monkeypatch.setenv("CC", "gcc")
     sanitizers = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-    build.build(tmp_path, flags=[*sanitizers, "-O1"])
+    assert (
+        set(build.build(tmp_path, flags=[*sanitizers, "-O1"])) == set(tmp_path.iterdir()) != set()
+    )
     runtime = subprocess.check_output(["gcc", "-print-file-name=libasan.so"], text=True).strip()
     settings = {"LD_PRELOAD": runtime, "ASAN_OPTIONS": "detect_leaks=0"}
     settings["KERNELS_UNDER_TEST"] = str(tmp_path)
