@@ -7,6 +7,7 @@ for small samples. Run ``python -m perf.validation``, or name some Netlib models
 import argparse
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
@@ -18,6 +19,7 @@ from unittest.mock import patch
 import numpy as np
 
 import aggcvar
+from aggcvar import cli
 from aggcvar.io.netlib.fetch import save_model
 from aggcvar.sampling import parse_count
 from aggcvar.validation import replications
@@ -26,6 +28,7 @@ from perf.portfolio_problems import stock_returns
 from perf.report import print_table
 
 MODELS = ("afiro", "adlittle", "agg", "israel", "e226", "ganges", "pilot")
+_ISLAND = str(files("aggcvar") / "examples" / "island")
 Problem = tuple[Any, dict[str, Any]]
 
 
@@ -39,9 +42,7 @@ def problems(models: Sequence[str]) -> Iterator[tuple[str, Problem]]:
     yield "A quadratic term on ten", (curved, {})
     history = aggcvar.Resample(-stock_returns(2500, 10))
     yield "2,500 rows, resampled", (_simplex(10), {"distribution": history})
-    examples = files("aggcvar") / "examples"
-    island = aggcvar.TwoStageProgram(str(examples / "island.lp"), "build_*")
-    yield "Two stages", (island, {"distribution": str(examples / "island.toml")})
+    yield "Two stages", (_island(), {"distribution": f"{_ISLAND}.toml"})
     yield "A knapsack of 20", (_knapsack(20), {"distribution": "normal(mean=1, sd=0.3)"})
 
 
@@ -53,6 +54,14 @@ def tables(size: int) -> Iterator[tuple[str, Callable[..., object]]]:
             f"Folds of {width} columns",
             partial(aggcvar.solve, _simplex(width), -returns, threads=1),
         )
+    with TemporaryDirectory() as folder:
+        path = str(Path(folder) / "island.parquet")
+        drawn = ["--distribution", f"{_ISLAND}.toml", "--scenarios", str(size), "--output", path]
+        with redirect_stdout(None), redirect_stderr(None):
+            cli.main(["scenarios", f"{_ISLAND}.lp", "--first-stage", "build_*", *drawn])
+        staged = partial(aggcvar.solve, _island(), path, threads=1)
+        yield "Folds of two stages", staged
+        yield "The same with `mean_weight`", partial(staged, mean_weight=0.5)
     walk = partial(aggcvar.portfolio.optimize, threads=1)
     yield "A walk forward on 30 assets", partial(walk, returns)
     cap = aggcvar.cvar(-returns.mean(axis=1))
@@ -70,6 +79,10 @@ def table_row(call: Callable[..., object], rounds: int = 5) -> list[float]:
     ]
     plain, checked = np.transpose(seconds)
     return [float(np.median(plain)), float(np.median(checked / plain))]
+
+
+def _island() -> aggcvar.TwoStageProgram:
+    return aggcvar.TwoStageProgram(f"{_ISLAND}.lp", "build_*")
 
 
 def _simplex(width: int) -> aggcvar.LinearProgram:

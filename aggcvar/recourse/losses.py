@@ -52,6 +52,16 @@ class Losses(Work):
         )
         return self._finite(losses, indices)
 
+    def tangents(self, start: int, stop: int) -> tuple[Rows, Floats]:
+        """These scenarios, and a row for each: its loss, and then its second stage's slopes."""
+        rows = self.scenarios.checked(start, stop)
+        found = self.subproblems.solve(self.x, rows, self._start.copy())
+        tangents = np.zeros((len(rows), 1 + self.x.size))
+        tangents[:, :1] = self._finite(self._sure + found.losses, range(start, stop))
+        solved = np.flatnonzero(np.isfinite(found.losses))
+        tangents[solved, 1:] = found.gradients(solved)
+        return rows, tangents
+
     def _solve(self, rows: Rows) -> Floats:
         return self._sure + self.subproblems.solve(self.x, rows, self._start.copy()).losses
 

@@ -30,7 +30,7 @@ LARGE = 200_000
 _REACHES = 1.0, 3.0, 10.0
 """The widths to try, over what chance alone calls for. Means and regimes move a fit farther. The
 first two share a pass."""
-_MOST_KEPT = 2**25
+MOST_KEPT = 2**25
 """Values."""
 _CLEARANCE = 2.0
 """Standard deviations of the losses' moves, which VaR must keep from the ends of its window."""
@@ -176,7 +176,7 @@ class Digest:
             losses, parts = kernels.product(rows, amounts), self._parts(start, stop)
             return _sort(rows, masses, losses, windows.values(), parts, self._count, len(rows))
 
-        pieces, room = [], min(source.size / 4, _MOST_KEPT / source.width)
+        pieces, room = [], min(source.size / 4, MOST_KEPT / source.width)
         with closing(self._threads):
             spans = (span for span in source.spans() if span[0] < self._stop)
             for piece in self._threads.map_here(task, spans):

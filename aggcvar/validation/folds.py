@@ -1,51 +1,36 @@
-"""Cross-validation, for a table: fit on the other rows, and score on the rows held out."""
+"""A table's folds: which rows are in each, the table without one, and the losses held out."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices, Rows
-from aggcvar.engine.clock import Clock, Stop
-from aggcvar.engine.executor import Threads
-from aggcvar.engine.formulation import Loss
-from aggcvar.errors import InputError
-from aggcvar.estimates import CONFIDENCE, Estimate, Validation
-from aggcvar.quadratic import quadratic_term
-from aggcvar.result import Result
 from aggcvar.scenarios.source import Source, Span
 from aggcvar.scenarios.without import Rest
-from aggcvar.solver.instance import Instance
-from aggcvar.solver.losses import rebound
-from aggcvar.solver.session import Session
-from aggcvar.two_stage import has_two_stages
-from aggcvar.validation.digest import LARGE, Digest, Excerpt
-from aggcvar.validation.intervals import Exposure, Intervals
-from aggcvar.validation.order import Order, find_order
-from aggcvar.validation.resolving import solve_in_time, unless_stopped
+from aggcvar.validation.intervals import Exposure
 
 FOLDS = 5
-NOTABLE = 0.04
-"""The change in a held-out figure, in deviations of its loss, that is worth a warning.
 
-For a loss about zero, that is under 2% of its CVaR at level 0.95.
-"""
 
-_RUNS = f"Each of {FOLDS} runs of consecutive rows was scored on a decision fitted to the others."
-_DEALT = (
-    f"The rows are sorted, so they were dealt out to {FOLDS} folds, and each was scored on a "
-    "decision fitted to the others."
-)
-_SCOPE = (
-    "That shows how this way of deciding does on unseen rows like these. It bounds no gap of this "
-    "decision, which saw every row, nor does it foresee anything unlike the table."
-)
-_UNEVEN = (
-    "The runs of consecutive rows that validate held out differ far more than by chance.{} That "
-    "is fair to a history whose regimes change. If the order of the rows means nothing, shuffle "
-    "them."
-)
+class Unfit(Exception):
+    """The problem has no optimum once a fold is held out."""
+
+
+def folds_of(source: Source, is_dealt: bool, start: int, stop: int) -> Indices:
+    """The fold of each row in a span."""
+    if is_dealt:
+        return dealt_to(np.arange(start, stop))
+    return runs_of([span_of(source, k)[1] for k in range(FOLDS)], start, stop)
+
+
+def runs_of(ends: Sequence[int], start: int, stop: int) -> Indices:
+    """The run of each row in a span, where the runs of consecutive rows have these `ends`."""
+    return np.arange(len(ends)).repeat(np.diff(np.clip([0, *ends], start, stop)))
+
+
+def span_of(source: Source, k: int) -> Span:
+    """The rows of fold `k`, where they are not dealt out."""
+    return source.size * k // FOLDS, source.size * (k + 1) // FOLDS
 
 
 def dealt_to(rows: Indices) -> Indices:
@@ -88,201 +73,11 @@ class Undealt(Source):
         return rounds * FOLDS + places + (places >= skipped)
 
 
-class Unfit(Exception):
-    """The problem has no optimum once a fold is held out."""
-
-
-def require_folds(instance: Instance) -> None:
-    """Refuse, before any solve, a table that cannot be cut."""
-    for stated in instance.losses:
-        source = stated.loss.binding.source
-        masses = np.ones(min(source.size, FOLDS)) if source.probabilities is None else None
-        if masses is None:
-            masses = np.array([source.masses(*_fold(source, k)).sum() for k in range(FOLDS)])
-        if source.size < FOLDS or np.count_nonzero(masses) < 2:
-            raise InputError(
-                f"{source.label}: validate holds out each of {FOLDS} folds in turn, so it needs "
-                f"{FOLDS} rows or more, and some probability in two of the folds."
-            )
-
-
-def cross_validate(session: Session, result: Result, clock: Clock) -> tuple[Validation, str | None]:
-    """Return the held-out figures, and a warning if they depend on the order of the rows.
-
-    Folds are runs of rows, so that a history's neighbours do not vouch for each other. A run of
-    a sorted table is unlike the rest, so its rows are dealt out. Uneven runs may be a history's
-    regimes or a mere grouping, and only the user can tell which.
-    """
-    assert result.x is not None
-    instance = session.instance
-    are_large = all(each.distribution or each.size >= LARGE for each in instance.losses)
-    sizes = _sizes_by_order(instance, result.x, clock, glance=are_large)
-    found, deviations = _score(session, result, clock, sizes["sorted"])
-    doubted = sizes["uneven"]
-    if are_large:  # Mixed folds of so many rows would score as the result itself does.
-        is_apart = _first_apart(instance, found, result, deviations, NOTABLE / 2)
-        doubted = set.union(*sizes.values()) if is_apart else set()
-    if not doubted - sizes["sorted"]:
-        return found, None
-    try:
-        dealt, _ = _score(session, result, clock, sizes["sorted"] | doubted)
-    except (Stop, Unfit):
-        return found, _UNEVEN.format("")
-    if apart := _first_apart(instance, found, dealt, deviations, NOTABLE):
-        return found, _UNEVEN.format(
-            " The held-out {} is {:.6g}, but {:.6g} if mixed.".format(*apart)
-        )
-    return found, None
-
-
-def _first_apart(
-    instance: Instance,
-    found: Validation,
-    other: Validation | Result,
-    deviations: Sequence[float],
-    share: float,
-) -> tuple[str, float, float] | None:
-    """The name and both values of a figure that differs by over this `share` of its deviation."""
-    objective = other.objective.value if isinstance(other, Validation) else other.objective
-    figures = [("objective", found.objective.value, objective)] if instance.has_objective else []
-    for k, limit in enumerate(found.limits):
-        figures.append((f"CVaR of limit {k + 1}", limit.value, other.limits[k].value))
-    for (name, value, theirs), deviation in zip(figures, deviations, strict=True):
-        if theirs is not None and abs(value - theirs) > share * deviation + 1e-6 * abs(theirs):
-            return name, value, theirs
-    return None
-
-
-def _sizes_by_order(
-    instance: Instance, x: Floats, clock: Clock, glance: bool
-) -> dict[Order, set[int]]:
-    """Tables of one size may describe the same scenarios, row by row, and so are cut alike."""
-    sizes: dict[Order, set[int]] = {"mixed": set(), "uneven": set(), "sorted": set()}
-    tables = {
-        id(each.loss.binding.source): each for each in instance.losses if not each.distribution
-    }
-    for stated in tables.values():
-        source = stated.loss.binding.source
-        amounts = np.zeros(source.width)  # In two stages, the loss is no key.
-        if not has_two_stages(instance.model):
-            amounts = Exposure.of(instance.model, stated.loss, x).amounts
-        runs = [_fold(source, k) for k in range(FOLDS)]
-        sizes[find_order(source, amounts, runs, clock.check, glance)].add(source.size)
-    return sizes
-
-
-def _score(
-    session: Session, result: Result, clock: Clock, dealt: set[int]
-) -> tuple[Validation, list[float]]:
-    """Deal out the tables of these sizes. Also return each held-out loss's deviation."""
-    assert result.objective is not None
-    assert result.x is not None
-    instance, found = session.instance, []
-    fits = list(_fits(session, result.x, clock, dealt))
-    with session.passes(clock.remaining) as threads:
-        for stated in instance.losses:
-            by_fold = [Exposure.of(instance.model, stated.loss, x) for x in fits]
-            held_out = _HeldOut(by_fold, stated.size in dealt)
-            exposure = Exposure(held_out, np.ones(1), 0.0, stated.loss.sign)
-            found.append(Intervals(exposure, [*stated.loss.tails], 1 - CONFIDENCE, threads))
-        curved = float(np.mean([quadratic_term(instance.model, x) or 0.0 for x in fits]))
-        if instance.has_objective:
-            objective = found[0].objective(instance.options.tails, result.mean_weight, curved)
-        else:
-            mean = float(instance.model.c @ np.mean(fits, axis=0)) + instance.model.constant
-            objective = Estimate(mean + curved, None, None)
-        pairs = zip(found[instance.has_objective :], instance.limits, strict=True)
-        limits = tuple(intervals.limit(limit) for intervals, limit in pairs)
-    doubt = next((each.doubt for each in found if each.doubt), None)
-    cut = _DEALT if dealt else _RUNS
-    if dealt and any(each.size not in dealt and not each.distribution for each in instance.losses):
-        cut += " Tables of another length were cut into runs."
-    validation = Validation(
-        method="folds",
-        confidence=CONFIDENCE,
-        samples=FOLDS,
-        objective=objective,
-        gap=(objective.value - result.objective) * (-1 if result.maximize else 1) + 0.0,
-        gap_bound=None,
-        relative_bound=None,
-        limits=limits,
-        accuracy=None,
-        looks=1,
-        message=" ".join(filter(None, [cut, _SCOPE, doubt])),
-    )
-    return validation, [each.deviation for each in found]
-
-
-def _fits(session: Session, x: Floats, clock: Clock, dealt: set[int]) -> Iterator[Floats]:
-    """The decision without each fold: from the digests if that stays near `x`, and else in full."""
-    instance, plain = session.instance, session.twin()
-    digests = _digests(instance, x, dealt, Threads(instance.options.thread_count, clock))
-    for k in range(FOLDS):
-        others = [fold for fold in range(FOLDS) if fold != k]
-        for tries in zip(*(each.excerpts(others) for each in digests.values()), strict=False):
-            excerpts = dict(zip(digests, tries, strict=True))
-            rest = instance.on(rebound(instance.losses, partial(_without, k, dealt, excerpts)))
-            fit = unless_stopped(solve_in_time(session.twin(instance.options.gap), rest, clock))
-            if fit.x is not None and _all_hold(instance, excerpts, fit.x):
-                break
-        else:
-            rest = instance.on(rebound(instance.losses, partial(_without, k, dealt, {})))
-            fit = unless_stopped(solve_in_time(plain, rest, clock))
-        if fit.x is None:
-            raise Unfit(f"without fold {k + 1} of {FOLDS}, the problem is {fit.status}")
-        yield fit.x
-
-
-def _digests(
-    instance: Instance, x: Floats, dealt: set[int], threads: Threads
-) -> dict[Source, Digest]:
-    """Of each large table, unless its losses are both costs and profits, or have two stages."""
-    digests = {}
-    for source, losses in _by_source(instance).items():
-        is_plain = not has_two_stages(instance.model) and len({loss.sign for loss in losses}) == 1
-        if not is_plain or source.size < LARGE:
-            continue
-        amounts = Exposure.of(instance.model, losses[0], x).amounts
-        tails = {tail for loss in losses for tail in loss.tails}
-        folds = partial(_folds_of, source, source.size in dealt)
-        digests[source] = Digest(source, amounts, tails, folds, FOLDS, threads)
-    return digests
-
-
-def _all_hold(instance: Instance, excerpts: dict[Source, Excerpt], x: Floats) -> bool:
-    losses = _by_source(instance)
-    return all(
-        excerpt.holds(Exposure.of(instance.model, losses[source][0], x).amounts)
-        for source, excerpt in excerpts.items()
-    )
-
-
-def _by_source(instance: Instance) -> dict[Source, list[Loss]]:
-    losses = defaultdict(list)
-    for stated in instance.losses:
-        losses[stated.loss.binding.source].append(stated.loss)
-    return losses
-
-
-def _folds_of(source: Source, is_dealt: bool, start: int, stop: int) -> Indices:
-    if is_dealt:
-        return dealt_to(np.arange(start, stop))
-    return runs_of([_fold(source, k)[1] for k in range(FOLDS)], start, stop)
-
-
-def runs_of(ends: Sequence[int], start: int, stop: int) -> Indices:
-    """The run of each row in a span, where the runs of consecutive rows have these `ends`."""
-    return np.arange(len(ends)).repeat(np.diff(np.clip([0, *ends], start, stop)))
-
-
-def _fold(source: Source, k: int) -> Span:
-    return source.size * k // FOLDS, source.size * (k + 1) // FOLDS
-
-
-def _without(k: int, dealt: set[int], excerpts: Mapping[Source, Source], source: Source) -> Source:
+def without(k: int, dealt: set[int], excerpts: Mapping[Source, Source], source: Source) -> Source:
+    """Its excerpt, or else its rows outside fold `k`. Tables of the sizes `dealt` are dealt out."""
     if source in excerpts:
         return excerpts[source]
-    rest = Undealt(source, k) if source.size in dealt else Rest(source, *_fold(source, k))
+    rest = Undealt(source, k) if source.size in dealt else Rest(source, *span_of(source, k))
     if rest.probabilities is not None:
         if not rest.probabilities.any():
             raise Unfit(f"fold {k + 1} of {FOLDS} holds all the probability")
@@ -290,7 +85,7 @@ def _without(k: int, dealt: set[int], excerpts: Mapping[Source, Source], source:
     return rest
 
 
-class _HeldOut(Source):
+class HeldOut(Source):
     """One column: each scenario's loss under the decision that was fitted without it."""
 
     def __init__(self, by_fold: Sequence[Exposure], is_dealt: bool) -> None:
@@ -303,7 +98,7 @@ class _HeldOut(Source):
     def take(self, indices: Indices) -> Floats:
         folds, losses = dealt_to(indices), np.empty(indices.size)
         if not self._is_dealt:
-            folds = np.searchsorted([_fold(self, k)[1] for k in range(FOLDS)], indices, "right")
+            folds = np.searchsorted([span_of(self, k)[1] for k in range(FOLDS)], indices, "right")
         for k, each in enumerate(self._by_fold):
             if (held_out := np.flatnonzero(folds == k)).size:
                 losses[held_out] = each.offset + each.source.losses_of(
@@ -316,7 +111,7 @@ class _HeldOut(Source):
             return self.take(np.arange(start, stop))
         pieces = []
         for k, exposure in enumerate(self._by_fold):
-            first, last = np.clip(_fold(self, k), start, stop).tolist()
+            first, last = np.clip(span_of(self, k), start, stop).tolist()
             if last > first:
                 pieces.append(
                     exposure.offset + exposure.source.losses(first, last, exposure.amounts)

@@ -13,7 +13,8 @@ from aggcvar.sampling import is_auto, is_count
 from aggcvar.solver.instance import Instance, as_limits
 from aggcvar.solver.session import Session
 from aggcvar.validation import exact
-from aggcvar.validation.folds import Unfit, cross_validate, require_folds
+from aggcvar.validation.cross_validation import cross_validate, require_folds
+from aggcvar.validation.folds import Unfit
 from aggcvar.validation.growth import Tally, first_size, grow
 from aggcvar.validation.replications import UNSERVED, replicate
 

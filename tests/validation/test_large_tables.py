@@ -7,7 +7,7 @@ import pytest
 
 import aggcvar
 from aggcvar import Limit, LinearProgram, portfolio
-from aggcvar.validation import digest, folds
+from aggcvar.validation import cross_validation, digest
 
 ROWS, WIDTH = digest.LARGE + 3, 5
 MODEL = LinearProgram(np.zeros(WIDTH), A_eq=np.ones((1, WIDTH)), b_eq=[1])
@@ -80,7 +80,7 @@ def test_fits_that_no_digest_holds_are_made_on_every_row(monkeypatch, verdicts):
 
 
 def test_a_short_crisis_is_noticed_though_few_of_its_rows_are_looked_at(monkeypatch):
-    monkeypatch.setattr(folds, "find_order", lambda *_: "mixed")
+    monkeypatch.setattr(cross_validation, "find_order", lambda *_: "mixed")
     table = COSTS.copy()
     table[50_000:50_300, 0] += 3000
     assert "if mixed" in aggcvar.solve(MODEL, table, validate=True).warning
