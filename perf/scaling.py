@@ -12,7 +12,7 @@ import numpy as np
 from aggcvar.io.netlib.fetch import save_model
 from aggcvar.scenarios.multipliers import Multiplier
 from aggcvar.scenarios.perturbed import PerturbedCosts
-from perf.process import Usage, run_solve
+from perf.process import Usage, run_solve, solve_seconds
 from perf.report import print_table
 
 POWERS = {"afiro": range(3, 10), "adlittle": range(3, 9)}
@@ -24,7 +24,7 @@ def threads(paths: dict[str, Path]) -> None:
     rows = []
     for name, path in paths.items():
         rounds = [
-            [run_solve(path, "--scenarios", 1e8, "--threads", n).result["seconds"] for n in (1, 2)]
+            [solve_seconds(path, "--scenarios", 1e8, "--threads", n) for n in (1, 2)]
             for _ in range(15 if name == "afiro" else 5)  # afiro's solves are short, and noisy
         ]
         one, two = map(median, zip(*rounds, strict=True))
