@@ -82,7 +82,7 @@ typedef struct {
     double *reciprocals;  /* of the pivots, by turn */
     Vectors l_columns, l_rows, u_columns, u_rows, etas; /* U's go by turn, and L's rows by slot */
     Line *l_pivots, *l_slots; /* The slots of L's columns, and of its rows that are not empty. */
-    Index l_height;
+    Index l_height, slacks; /* So many turns come first that are slacks', with no column in U. */
     double least; /* Values up to this are dropped on the way. */
     Index work;   /* entries that solves have read */
 } Factor;
@@ -117,7 +117,7 @@ static inline Index solve(Factor *f, Line *restrict slots, double *restrict x,
         }
         u->end = end;
     }
-    for (Index turn = f->u_columns.count - 1; turn >= 0; turn--) {
+    for (Index turn = f->u_columns.count - 1; turn >= f->slacks; turn--) {
         const Line slot = f->pivots[turn];
         if (side[slot] == 0) continue;
         const double value = side[slot] * f->reciprocals[turn];
@@ -125,6 +125,11 @@ static inline Index solve(Factor *f, Line *restrict slots, double *restrict x,
         if (magnitude(value) <= least) continue;
         slots[count] = slot, x[count++] = value;
         work += add_vector(side, &f->u_columns, turn, -value);
+    }
+    for (Index turn = f->slacks - 1; turn >= 0; turn--) {
+        const Line slot = slots[count] = f->pivots[turn];
+        x[count] = side[slot] * f->reciprocals[turn], side[slot] = 0;
+        count += magnitude(x[count]) > least;
     }
     f->work += work + f->etas.end + 4 * count + f->size;
     return count;

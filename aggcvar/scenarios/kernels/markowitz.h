@@ -226,7 +226,7 @@ static inline Index load(Factor *f, Elimination *e, const Vectors *matrix, const
             push(&f->u_rows, rows->indices[at], rows->entries[at]);
         take_turn(f, i, -1);
     }
-    f->work += 12 * rows->end + 40 * f->size;
+    f->slacks = f->u_rows.count, f->work += 12 * rows->end + 40 * f->size;
     return longest;
 }
 

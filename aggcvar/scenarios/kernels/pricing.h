@@ -19,12 +19,13 @@ typedef struct {
     double way, slope; /* `way` is 1 if the plane's value is to rise, and else −1 */
 } Exit;
 
-/* A score and a plane in one integer, whose maximum a compiler vectorises. */
+/* A score and a plane in one integer, whose maximum a compiler vectorises. The division takes most
+ * of the time, and far less in single precision. */
 INLINE int64_t ranked(double descent, double weight, Index plane) {
-    const double score = descent > FLAT ? descent * descent / weight : 0;
-    int64_t bits;
-    memcpy(&bits, &score, 8);
-    return (bits & -0x100000000) | plane;
+    const float score = (float)smaller(descent * descent, 1e30) / (float)weight + 1e-37f;
+    int32_t bits;
+    memcpy(&bits, &score, 4);
+    return descent > FLAT ? (int64_t)bits << 32 | plane : 0;
 }
 
 static Exit exit_by(const Simplex *s, Index plane) {

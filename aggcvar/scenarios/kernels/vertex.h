@@ -172,13 +172,13 @@ static inline void find_duals(Vertex *v, const double *vector, bool may_leave) {
 
 /* Take off `vector` the rows times their duals, which leaves nothing on the basic variables. */
 static inline void charge_rows(Vertex *v, double *vector) {
-    Index entries = 0;
-    for (Index i = 0; i < v->height; i++) {
-        if (v->duals[i] == 0) continue;
-        if (magnitude(v->duals[i]) > v->factor.least)
-            entries += 4 + add_vector(vector, &v->rows, i, -v->duals[i]);
-        v->duals[i] = 0;
-    }
+    Line *priced = v->solved_slots;
+    Index entries = 0, count = 0;
+    for (Line i = 0; i < v->height; i++)
+        priced[count] = i, count += magnitude(v->duals[i]) > v->factor.least;
+    for (Index k = 0; k < count; k++)
+        entries += 4 + add_vector(vector, &v->rows, priced[k], -v->duals[priced[k]]);
+    fill(v->duals, 0, v->height);
     v->work += 4. * (double)(entries + v->height);
 }
 
