@@ -31,22 +31,23 @@ class Independent(Distribution):
 
     def _bind(self, model: LinearProgram, draw: Draw) -> Binding:
         draw.refuse_drop_missing()
-        laws: dict[int, tuple[float, Multiplier]] = {}
-        if self.default is not None:
-            laws = {int(j): (model.c[j], self.default) for j in np.flatnonzero(model.c)}
-        # The nonzero costs keep their places, so naming one changes no other's draws.
-        named = self._named(model)
+        named, priced = self._named(model), np.flatnonzero(model.c)
         if model.path is not None and self.default not in (None, FIXED):
             _warn_of_constants(model, named)
-        laws |= named
+        sample = draw.size, draw.seed, draw.stream
+        if self.default is not None and priced.size and not named:
+            return Binding(PerturbedCosts(model.c[priced], self.default, *sample), priced)
+        # The nonzero costs keep their places, so naming one changes no other's draws.
+        laws = {int(j): (model.c[j], self.default) for j in priced if self.default} | named
         if not laws:
             raise InputError(
                 "The model has no nonzero costs to perturb. Give a table of scenarios, or a "
                 "distribution of the costs themselves."
             )
         nominal, multipliers = zip(*laws.values(), strict=True)
-        source = PerturbedCosts(np.array(nominal), multipliers, draw.size, draw.seed, draw.stream)
-        return Binding(source, np.array(list(laws)))
+        return Binding(
+            PerturbedCosts(np.array(nominal), multipliers, *sample), np.array(list(laws))
+        )
 
     def _named(self, model: LinearProgram) -> dict[int, tuple[float, Multiplier]]:
         entries = [*self.multipliers.items(), *self.costs.items()]
@@ -73,7 +74,9 @@ class Independent(Distribution):
 
 def _warn_of_constants(model: LinearProgram, named: Collection[int]) -> None:
     """A file may state its constant as a column, under a name that `read_model` cannot know."""
-    is_like = (model.lower == 1) & (model.upper == 1) & (model.c != 0) & ~model.integrality
+    if not (is_like := (model.lower == 1) & (model.upper == 1)).any():
+        return
+    is_like &= (model.c != 0) & ~model.integrality
     is_like[model.matrix.indices] = is_like[[j for j in named if j < is_like.size]] = False
     for column in np.flatnonzero(is_like)[:1]:
         warnings.warn(

@@ -76,26 +76,29 @@ def guess_sizes(problem: Problem, trust: Floats | float = 1.0) -> Floats:
     `trust` is the weight of each matrix entry in the fit.
     """
     region, width = problem.region, problem.region.lower.size
-    terms = _terms(problem, trust)
-    logs = terms.fit(np.zeros(width + 1))
 
-    # Sides are terms of one more variable, whose size is 1.
+    # Sides are terms of one more variable, whose size is 1. They count from the second fit on.
     limits = [np.inf, *(risk.limit for risk in problem.limits)]
     lower, upper = np.append(region.sides, np.array([[-np.inf] * len(limits), limits]), axis=1)
     sides = np.append(lower, np.where(lower == upper, 0.0, upper))
     given = np.flatnonzero(np.isfinite(sides) & (sides != 0))
-    rows, values = given % lower.size, np.log2(np.abs(sides[given]))
-    forces = (sides[given] > 0) == (given < lower.size)
+    rows, values = given % lower.size, sides[given]
+    forces = (values > 0) == (given < lower.size)
     forces |= (lower == upper)[rows]
-    groups = joined_rows(terms.rows, terms.columns, terms.height, width)
-    places = _places(values - terms.row_means(logs)[rows], groups[rows], forces)
-    is_small = (places < 0) & forces & (lower != upper)[rows]
-    importance = np.where(places > 0, 0.0, np.where(is_small, _IGNORED, 1.0))
+    terms = _terms(problem, trust, rows, values)
+    logs, means = terms.fit(np.zeros(width + 1))
 
-    terms = terms.joined(rows, np.full(rows.size, width), values, importance)
-    logs = terms.fit(logs)
-    if (lighter := terms.without_small(logs)) is not None:
-        logs = lighter.fit(logs)
+    first = terms.rows.size - rows.size
+    groups = joined_rows(terms.rows[:first], terms.columns[:first], terms.height, width)
+    places = _places(terms.values[first:] - means[rows], groups[rows], forces)
+    is_small = (places < 0) & forces & (lower != upper)[rows]
+    terms.importance[first:] = np.where(places > 0, 0.0, np.where(is_small, _IGNORED, 1.0))
+    logs, means = terms.fit(logs)
+
+    small = terms.values + logs.take(terms.columns) < (means - _APART / 2).take(terms.rows)
+    if small.any():
+        terms.importance[small] *= _IGNORED
+        logs, _ = terms.fit(logs)
 
     least = np.maximum(region.lower, -region.upper)
     most = np.maximum(np.abs(region.lower), np.abs(region.upper))
@@ -113,34 +116,16 @@ class _Terms:
     importance: Floats
     height: int
 
-    def joined(
-        self, rows: Indices, columns: Indices, values: Floats, importance: Floats
-    ) -> "_Terms":
-        places = np.append(self.rows, rows), np.append(self.columns, columns)
-        entries = np.append(self.values, values), np.append(self.importance, importance)
-        return _Terms(*places, *entries, self.height)
-
-    def row_means(self, logs: Floats) -> Floats:
-        totals = sum_by(
-            self.rows, self.importance * (self.values + logs[self.columns]), self.height
-        )
-        return totals / np.maximum(sum_by(self.rows, self.importance, self.height), 1e-300)
-
-    def without_small(self, logs: Floats) -> "_Terms | None":
-        """Lighten the terms that are far below the rest of their row, if there are any."""
-        small = self.values + logs[self.columns] < self.row_means(logs)[self.rows] - _APART / 2
-        if not small.any():
-            return None
-        importance = np.where(small, _IGNORED * self.importance, self.importance)
-        return _Terms(self.rows, self.columns, self.values, importance, self.height)
-
-    def fit(self, logs: Floats) -> Floats:
-        """Bring each term near its row's mean. The last size stays."""
+    def fit(self, logs: Floats) -> tuple[Floats, Floats]:
+        """Bring each term near its row's mean, and return those too. The last size stays."""
         return balance(self.rows, self.columns, self.values, self.importance, self.height, logs)
 
 
-def _terms(problem: Problem, trust: Floats | float) -> _Terms:
-    """The matrix, a row for each variable's bounds, and for each loss's costs or curvature."""
+def _terms(problem: Problem, trust: Floats | float, sided: Indices, sides: Floats) -> _Terms:
+    """The matrix, a row for each variable's bounds, and for each loss's costs or curvature.
+
+    Last, with no importance yet, come the `sides` of the rows that are `sided`.
+    """
     matrix = problem.region.matrix
     height, width = matrix.shape
     costs = np.array([problem.scale.costs, *(risk.scale.costs for risk in problem.limits)])
@@ -148,14 +133,18 @@ def _terms(problem: Problem, trust: Floats | float) -> _Terms:
         costs = np.vstack([costs, np.sqrt(problem.scale.squares)])
     losses, priced = np.nonzero(costs)
     own = np.repeat(np.arange(height), np.diff(matrix.indptr))
-    rows = np.concatenate([own, height + np.arange(width), height + width + losses])
-    columns = np.concatenate([matrix.indices, np.arange(width), priced])
-    values = np.abs(np.concatenate([matrix.data, np.ones(width), costs[losses, priced]]))
-    importance = np.ones(rows.size)
-    importance[: own.size], importance[own.size + width :] = trust, _COSTS / len(costs)
-    stored = slice(None) if values.all() else values > 0
-    entries = rows[stored], columns[stored], np.log2(values[stored]), importance[stored]
-    return _Terms(*entries, height + width + len(costs))
+    rows = np.concatenate([own, height + np.arange(width), height + width + losses, sided])
+    columns = np.concatenate([matrix.indices, np.arange(width), priced, np.full(sided.size, width)])
+    values = np.concatenate([matrix.data, np.ones(width), costs[losses, priced], sides])
+    importance = np.repeat(
+        [1.0, _COSTS / len(costs), 0.0], [own.size + width, losses.size, sided.size]
+    )
+    importance[: own.size] = trust
+    stored = slice(None) if values.all() else values != 0
+    values = np.log2(np.abs(values, out=values)[stored])
+    return _Terms(
+        rows[stored], columns[stored], values, importance[stored], height + width + len(costs)
+    )
 
 
 def _places(levels: Floats, groups: Indices, forces: np.ndarray) -> Indices:

@@ -4,8 +4,11 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
+import numpy as np
+
+from aggcvar.arrays import Floats
 from aggcvar.checks import real_number
 from aggcvar.errors import InputError, did_you_mean
 
@@ -24,21 +27,22 @@ class Law(NamedTuple):
 
     `LINEAR` is ``offset + scale·u``. `NORMAL` is ``offset + scale·z``, or for the top `share`
     of ``u`` an exponential of mean `factor`. `EXPONENTIATED` is ``factor·exp(offset + scale·z)``.
+    The law of several costs has an array wherever they differ.
     """
 
     shape: int
-    offset: float
-    scale: float
+    offset: Any
+    scale: Any
     share: float = 0.0
-    factor: float = 0.0
+    factor: Any = 0.0
 
-    def middle_and_spread(self) -> tuple[float, float]:
+    def middle_and_spread(self) -> tuple[Any, Any]:
         """A usual value, and about how far others are from it: for `LINEAR`, at the very most."""
         if self.shape == LINEAR:
             return self.offset + self.scale / 2, abs(self.scale) / 2
         if self.shape == NORMAL:
-            spikes = math.sqrt(2 * self.share) * math.hypot(self.factor, self.offset)
-            return self.offset, math.hypot(self.scale, spikes)
+            spikes = math.sqrt(2 * self.share) * np.hypot(self.factor, self.offset)
+            return self.offset, np.hypot(self.scale, spikes)
         middle = self.factor * math.exp(self.offset)
         return middle, abs(middle) * math.sinh(min(self.scale, 10.0))
 
@@ -91,7 +95,7 @@ class Multiplier:
         arguments = ", ".join(f"{key}={value!r}" for key, value in self.parameters.items())
         return f"{self.name}({arguments})"
 
-    def law(self, cost: float) -> Law:
+    def law(self, cost: Floats | float) -> Law:
         """Return the law of `cost` times this multiplier."""
         p = self.parameters
         if self.name == "uniform":

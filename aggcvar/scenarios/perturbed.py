@@ -34,12 +34,16 @@ class PerturbedCosts(Source):
     ) -> None:
         self.size, self.width = size, len(costs)
         if isinstance(multipliers, Multiplier):
-            multipliers = [multipliers] * self.width
-        pairs = zip(multipliers, costs.tolist(), strict=True)
-        laws = [multiplier.law(cost) for multiplier, cost in pairs]
-        self._laws, self._has_spikes = np.array(laws, np.float64), any(law.share for law in laws)
+            laws = [multipliers.law(costs)]
+            table = np.empty((7, self.width))
+            for line, field in zip(table, (*laws[0], *laws[0].middle_and_spread()), strict=True):
+                line[:] = field
+        else:
+            laws = [each.law(cost) for each, cost in zip(multipliers, costs.tolist(), strict=True)]
+            table = np.array([(*law, *law.middle_and_spread()) for law in laws]).T.copy()
+        self._laws, self._middles, self._spreads = table[:-2].T.copy(), table[-2], table[-1]
+        self._has_spikes = any(law.share for law in laws)
         self.is_quick = self._is_bounded = all(law.shape == LINEAR for law in laws)
-        self._middles, self._spreads = np.array([law.middle_and_spread() for law in laws]).T.copy()
         self._draws = self._laws, self.width, *Key(int(seed), stream)
         """The last arguments of every kernel."""
 

@@ -135,10 +135,12 @@ def test_balancing_is_a_weighted_least_squares_fit(each_path):
     rng = np.random.default_rng(0)
     rows, columns = np.divmod(np.arange(48), 6)
     values, weights = rng.normal(0, 9, 48), rng.random(48) + 0.1
-    found = sparse.balance(rows, columns, values, weights, 8, np.zeros(6))
+    found, means = sparse.balance(rows, columns, values, weights, 8, np.zeros(6))
     design = np.hstack([np.eye(6)[columns, :5], -np.eye(8)[rows]]) * np.sqrt(weights)[:, None]
     expected = np.linalg.lstsq(design, -values * np.sqrt(weights))[0][:5]
     np.testing.assert_allclose(found, [*expected, 0], atol=0.02)
+    terms = (values + found[columns]).reshape(8, 6)
+    np.testing.assert_allclose(means, np.average(terms, axis=1, weights=weights.reshape(8, 6)))
 
 
 @pytest.mark.parametrize("count", [0, 30, 60, 200])

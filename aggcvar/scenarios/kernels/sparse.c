@@ -31,12 +31,16 @@ static void find_ease(double *ease, const Terms *t) {
     for (Index j = 0; j < t->width; j++) ease[j] = ease[j] > 1e-9 ? 1 / ease[j] : 0;
 }
 
-/* By column, the weighted distance from their rows' means of the terms `values + logs[column]`. */
-static void pull(double *out, const Terms *t, const double *values, const double *logs) {
+/* By row, the weighted mean of the terms `values + logs[column]`. */
+INLINE void find_means(const Terms *t, const double *values, const double *logs) {
     fill(t->means, 0, t->height);
-    fill(out, 0, t->width);
     for (Index k = 0; k < t->count; k++)
         t->means[t->rows[k]] += t->shares[k] * ((values ? values[k] : 0) + logs[t->columns[k]]);
+}
+
+/* By column, the weighted distance of those terms from their rows' means. */
+INLINE void pull(double *out, const Terms *t, const double *values, const double *logs) {
+    find_means(t, values, logs), fill(out, 0, t->width);
     for (Index k = 0; k < t->count; k++) {
         const double term = (values ? values[k] : 0) + logs[t->columns[k]];
         out[t->columns[k]] += t->weights[k] * (term - t->means[t->rows[k]]);
@@ -45,16 +49,16 @@ static void pull(double *out, const Terms *t, const double *values, const double
 
 /* Change `logs` so that each term nears its row's mean, by conjugate gradients.
  *
- * The last stays. `scratch` has `count` + `height` + 5·`width` zeros.
+ * The last stays. `means` has `height` zeros, and `scratch` 5·`width` + `count` places.
  */
-KERNEL void balance(double *logs, double *scratch, const Index *rows, const Index *columns,
-                    const double *values, const double *weights, Index count, Index height,
-                    Index width, Index steps, double enough) {
+KERNEL void balance(double *logs, double *means, double *scratch, const Index *rows,
+                    const Index *columns, const double *values, const double *weights, Index count,
+                    Index height, Index width, Index steps, double enough) {
     double *excess = scratch, *step = excess + width, *direction = step + width;
     double *response = direction + width, *ease = response + width, *shares = ease + width;
     double last = __builtin_inf();
-    const Terms terms = {rows, columns, weights, count, height, width, shares, shares + count};
-    find_ease(ease, &terms), ease[width - 1] = 0;
+    const Terms terms = {rows, columns, weights, count, height, width, shares, means};
+    fill(scratch, 0, 5 * width), find_ease(ease, &terms), ease[width - 1] = 0;
     pull(excess, &terms, values, logs);
     for (Index done = 0; done < steps; done++) {
         double largest = 0;
@@ -62,7 +66,7 @@ KERNEL void balance(double *logs, double *scratch, const Index *rows, const Inde
             step[j] = -ease[j] * excess[j];
             largest = larger(largest, magnitude(step[j]));
         }
-        if (largest < enough) return;
+        if (largest < enough) break;
         const double norm = -dot(step, excess, width);
         for (Index j = 0; j < width; j++) direction[j] = step[j] + norm / last * direction[j];
         pull(response, &terms, NULL, direction);
@@ -71,6 +75,7 @@ KERNEL void balance(double *logs, double *scratch, const Index *rows, const Inde
         add_scaled(excess, response, length, width);
         last = norm;
     }
+    find_means(&terms, values, logs);
 }
 
 INLINE Index root_of(Index *parents, Index node) {

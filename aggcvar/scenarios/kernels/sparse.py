@@ -33,15 +33,17 @@ class Matrix:
 
 def balance(
     rows: Indices, columns: Indices, values: Floats, weights: Floats, height: int, logs: Floats
-) -> Floats:
+) -> tuple[Floats, Floats]:
     """From `logs`, go toward the columns' shifts that bring each value nearest its row's mean.
 
     That is a weighted least-squares fit, to two digits or for 30 steps. The last shift stays.
+    Return the shifts, and the means that they give.
     """
-    logs, scratch = logs.copy(), np.zeros(rows.size + height + 5 * logs.size)
+    logs, means = logs.copy(), np.zeros(height)
+    [scratch] = library.borrow(5 * logs.size + rows.size)
     terms = rows, columns, values, weights, rows.size
-    library.c.balance(logs, scratch, *terms, height, logs.size, 30, 0.01)
-    return logs
+    library.c.balance(logs, means, scratch, *terms, height, logs.size, 30, 0.01)
+    return logs, means
 
 
 def joined_rows(rows: Indices, columns: Indices, height: int, width: int) -> Indices:
