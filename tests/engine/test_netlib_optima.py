@@ -5,6 +5,7 @@ import csv
 import pytest
 
 import aggcvar
+from aggcvar.scenarios.kernels.simplex import Simplex
 from tests.conftest import SHARED
 
 QUICK_AT_500 = {"adlittle", "afiro", "agg2", "blend", "boeing1", "capri", "e226", "finnis"}
@@ -64,3 +65,22 @@ def test_partition_repeats_the_papers_counts(netlib_folder, name, iterations, bl
     path = netlib_folder / f"{name}.mps.gz"
     result = aggcvar.solve(path, 1e5, tail=0.1, seed=1, method="partition")
     assert (result.iterations, result.blocks) == (iterations, blocks)
+
+
+def test_the_simplex_method_never_passes_the_optimum_by_drifting_off_its_kinks(
+    netlib_folder, monkeypatch
+):
+    """pilot is so ill-conditioned that the kinks' inverse can lose every digit in ten steps."""
+    paths, run = [], Simplex.solve
+
+    def watched(simplex, costs, sides, kinks):
+        paths.append([])
+        for end in run(simplex, costs, sides, kinks):
+            paths[-1].append(simplex.objective(costs, kinks.caps))
+            yield end
+
+    monkeypatch.setattr(Simplex, "solve", watched)
+    solve(netlib_folder, {"name": "pilot", "tail": 0.1, "scenarios": 10**5, "seed": 0})
+    assert len(paths) > 1
+    for path in paths:
+        assert min(path) == pytest.approx(path[-1], rel=1e-4)

@@ -131,6 +131,22 @@ static bool find_atom_rates(Simplex *s) {
     return true;
 }
 
+static double typical_rate(const Simplex *s) {
+    const Index atoms = s->v.atoms.count;
+    return __builtin_sqrt(dot(s->atom_rates, s->atom_rates, atoms) / (double)atoms) + 1e-30;
+}
+
+/* Whether kinks that should stay active move along the edge, other than that of the plane that is
+ * `leaving`. Errors in the inverse can grow a thousandfold in a step, and no pivot shows it. */
+static bool has_drifted(const Simplex *s, Index leaving, double speed) {
+    const Vertex *v = &s->v;
+    double drift = 0;
+    for (Index r = 0; r < v->size; r++)
+        if (v->sides + v->kinks[r] != leaving)
+            drift = larger(drift, magnitude(s->atom_rates[v->kinks[r]]));
+    return drift > 1e-6 * speed + LEAST_PIVOT;
+}
+
 /* List the atoms that cross within `reach`, each with its step and what it adds to the slope. */
 static Index list_crossing(Simplex *s, double reach) {
     const Atoms *a = &s->v.atoms;
@@ -157,10 +173,7 @@ static Index list_crossing(Simplex *s, double reach) {
 
 /* Pass kinks until the slope is no longer negative, or `met` is. Only the near ones are looked at:
  * those within a `spread` of loss that follows the last steps. */
-static Entry pass_kinks(Simplex *s, double slope, Entry met, Index *passed) {
-    const Index atoms = s->v.atoms.count;
-    const double square = dot(s->atom_rates, s->atom_rates, atoms) / (double)atoms;
-    const double speed = __builtin_sqrt(square) + 1e-30;
+static Entry pass_kinks(Simplex *s, double slope, double speed, Entry met, Index *passed) {
     for (;; s->spread *= 8) {
         const double reach = smaller(s->spread / speed, met.step);
         Index count = list_crossing(s, reach);
@@ -174,7 +187,7 @@ static Entry pass_kinks(Simplex *s, double slope, Entry met, Index *passed) {
         }
         for (Index k = 0; k < count; k++) set_sign(s, s->crossing[k], -s->signs[s->crossing[k]]);
         s->spread = larger(larger(2 * met.step * speed, s->spread / 3), 1e-9);
-        add_scaled(s->values + s->v.sides, s->atom_rates, met.step, atoms);
+        add_scaled(s->values + s->v.sides, s->atom_rates, met.step, s->v.atoms.count);
         *passed = count;
         return met;
     }

@@ -54,8 +54,16 @@ static Index take_step(Simplex *s, Exit exit) {
     const double length = measure_edge(s, exit.plane);
     if (exit.plane >= v->sides && !is_mending) set_sign(s, exit.plane, exit.way);
     Entry met = first_side(s);
-    if (is_mending) met = mend_sides(s, exit.slope, met, &passed);
-    else if (v->atoms.count && find_atom_rates(s)) met = pass_kinks(s, exit.slope, met, &passed);
+    if (is_mending) {
+        met = mend_sides(s, exit.slope, met, &passed);
+    } else if (v->atoms.count && find_atom_rates(s)) {
+        const double speed = typical_rate(s);
+        if (s->age && has_drifted(s, exit.plane, speed)) {
+            s->is_ready = false;
+            return UNFINISHED;
+        }
+        met = pass_kinks(s, exit.slope, speed, met, &passed);
+    }
     if (met.plane == NONE) return ENDLESS;
     move_sides(s, met.step);
     v->work += (double)(4 * v->sides + 20 * v->moving_count + 2000);
