@@ -56,7 +56,10 @@ class PerturbedCosts(Source):
         longer = copy(self)
         # Two threads would else wait for each other's Python. But each copies its span's band and
         # fringe, so a small sample still gets a few: fresh memory costs more than drawing does.
-        longer._span = min(max(self.size * self.width // 6, 1_000_000), 8_000_000), 2**21
+        values, most = self.size * self.width, 8_000_000
+        if self.is_quick:  # Up to 20 ms, while the wait for the last span stays under 1% of all.
+            most = min(max(values // 128, most), 4 * most)
+        longer._span = min(max(values // 6, 1_000_000), most), 2**21
         longer._free_rows = free_rows
         return longer
 
