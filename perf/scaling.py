@@ -1,17 +1,13 @@
 """Time and memory against N and threads: ``python -m perf.scaling [--plot FILE.png]``."""
 
 import argparse
-import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 from tempfile import TemporaryDirectory
 
-import numpy as np
-
 from aggcvar.io.netlib.fetch import save_model
-from aggcvar.scenarios.multipliers import Multiplier
-from aggcvar.scenarios.perturbed import PerturbedCosts
 from perf.process import Usage, run_solve, solve_seconds
 from perf.report import print_table
 
@@ -23,26 +19,24 @@ Series = dict[str, dict[int, Usage]]
 def threads(paths: dict[str, Path]) -> None:
     rows = []
     for name, path in paths.items():
-        rounds = [
-            [solve_seconds(path, "--scenarios", 1e8, "--threads", n) for n in (1, 2)]
-            for _ in range(15 if name == "afiro" else 5)  # afiro's solves are short, and noisy
-        ]
-        one, two = map(median, zip(*rounds, strict=True))
-        rows.append([name, one, two, one / two])
-    # A virtual machine's second core is seldom a whole one.
-    source = PerturbedCosts(np.ones(10), Multiplier.parse("uniform"), 5 * 10**7, 0)
-    rounds = [[_drawing(source, n) for n in (1, 2)] for _ in range(9)]
-    one, two = map(median, zip(*rounds, strict=True))
-    rows.append(["drawing alone", one, two, one / two])
-    print_table(["Model at 1e8", "One thread (s)", "Two threads (s)", "Ratio"], rows)
+        # afiro's solves are short, and noisy.
+        rounds = [_round(path) for _ in range(21 if name == "afiro" else 7)]
+        one, two, both = map(median, zip(*rounds, strict=True))
+        rows.append([name, one, two, one / two, 2 * one / both])
+    print_table(
+        ["Model at 1e8", "One thread (s)", "Two threads (s)", "Ratio", "Two solves at once"], rows
+    )
 
 
-def _drawing(source: PerturbedCosts, count: int) -> float:
-    """The seconds in which so many threads draw `source` twice."""
-    start = time.perf_counter()
-    with ThreadPoolExecutor(count) as pool:
-        list(pool.map(PerturbedCosts.generate, [source] * 2))
-    return time.perf_counter() - start
+def _round(path: Path) -> tuple[float, float, float]:
+    """Seconds on one thread, on two, and on one while another such solve runs.
+
+    A virtual machine's second core is seldom a whole one. The last shows what it is worth.
+    """
+    solve = partial(solve_seconds, path, "--scenarios", 1e8, "--threads")
+    one, two = solve(1), solve(2)
+    with ThreadPoolExecutor(2) as pool:
+        return one, two, mean(pool.map(solve, [1, 1]))
 
 
 def growth(paths: dict[str, Path]) -> Series:
