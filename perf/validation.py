@@ -6,6 +6,7 @@ for small samples. Run ``python -m perf.validation``, or name some Netlib models
 
 import argparse
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
@@ -54,12 +55,23 @@ def tables(size: int) -> Iterator[tuple[str, Callable[..., object]]]:
             f"Folds of {width} columns",
             partial(aggcvar.solve, _simplex(width), -returns, threads=1),
         )
+    folds, costs = partial(aggcvar.solve, threads=1), -returns
+    costs[size // 5 : 2 * size // 5, :15] *= 3
+    yield "The same with a crisis", partial(folds, _simplex(30), costs)
+    rng = np.random.default_rng(0)
+    yield (
+        "Folds of losses that tie",
+        partial(folds, _simplex(6), rng.integers(3, size=(size, 6)) * 1.0),
+    )
+    knapsack = _knapsack(20)
+    profits = knapsack.c * rng.normal(1, 0.3, (size, 20))
+    yield "Folds of the knapsack", partial(folds, knapsack, profits)
     with TemporaryDirectory() as folder:
         path = str(Path(folder) / "island.parquet")
         drawn = ["--distribution", f"{_ISLAND}.toml", "--scenarios", str(size), "--output", path]
         with redirect_stdout(None), redirect_stderr(None):
             cli.main(["scenarios", f"{_ISLAND}.lp", "--first-stage", "build_*", *drawn])
-        staged = partial(aggcvar.solve, _island(), path, threads=1)
+        staged = partial(folds, _island(), path)
         yield "Folds of two stages", staged
         yield "The same with `mean_weight`", partial(staged, mean_weight=0.5)
     walk = partial(aggcvar.portfolio.optimize, threads=1)
@@ -70,6 +82,9 @@ def tables(size: int) -> Iterator[tuple[str, Callable[..., object]]]:
     returns = returns.copy()
     returns[: size // 4, :15] *= 3
     yield "The same after a change of regime", partial(walk, returns)
+    noise = rng.normal(5e-4, 0.01, (size, 30))
+    cap = 1.3 * aggcvar.cvar(-noise.mean(axis=1))
+    yield "`max_cvar` on means that differ by chance", partial(walk, noise, max_cvar=cap)
 
 
 def table_row(call: Callable[..., object], rounds: int = 5) -> list[float]:
@@ -128,6 +143,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--seeds", type=int, default=15)
     parser.add_argument("--patience", type=float, default=10.0, help="seconds for each row")
     given = parser.parse_args(arguments)
+    warnings.simplefilter("ignore", aggcvar.SampleWarning)
     print_table(
         [
             "Problem",

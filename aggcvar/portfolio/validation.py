@@ -1,7 +1,7 @@
 """How a portfolio does beyond its scenarios: walked forward on a history, or on the true fit."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -21,13 +21,15 @@ from aggcvar.portfolio.goals import Solved
 from aggcvar.portfolio.market import Market
 from aggcvar.portfolio.result import Portfolio
 from aggcvar.scenarios.table import Table
-from aggcvar.validation.digest import Digest, Excerpt
+from aggcvar.validation.digest import LARGE, Digest, can_digest
 from aggcvar.validation.folds import FOLDS, Unfit, runs_of
 from aggcvar.validation.intervals import Exposure, Intervals
+from aggcvar.validation.order import find_order
 from aggcvar.validation.replications import replicate
 from aggcvar.validation.validated import attempted
 
 Optimise = Callable[[Case], tuple[Portfolio, Solved | None]]
+_Fit = Callable[[Market], Portfolio]
 
 
 def validated(case: Case, optimise: Optimise) -> Portfolio:
@@ -45,7 +47,7 @@ def validated(case: Case, optimise: Optimise) -> Portfolio:
 
     def validate() -> tuple[Validation, None]:
         if case.market.distribution is None:
-            return _walk_forward(case, best, optimise, clock), None
+            return _walk_forward(case, best, solved, optimise, clock), None
         return _on_the_fit(case, solved, clock), None
 
     best = attempted(best, validate)
@@ -85,7 +87,9 @@ def _as_loss(floor: LimitEstimate) -> LimitEstimate:
     return replace(floor, value=-floor.value, low=low, high=high, at_most=most, at_least=None)
 
 
-def _walk_forward(case: Case, best: Portfolio, optimise: Optimise, clock: Clock) -> Validation:
+def _walk_forward(
+    case: Case, best: Portfolio, solved: Solved, optimise: Optimise, clock: Clock
+) -> Validation:
     """Score each fold of the later half on weights that were fitted to the rows before it."""
     assert best.objective is not None
     market = case.market.in_order()
@@ -94,13 +98,17 @@ def _walk_forward(case: Case, best: Portfolio, optimise: Optimise, clock: Clock)
     assert best.weights is not None
     if market.source.probabilities is not None and not market.source.masses(0, edges[0]).any():
         raise Unfit(f"the rows before fold 1 of {FOLDS} have no probability")
-    passes = Threads(Options(**case.options.of_solve).thread_count, clock)
-    losses, runs = -market.exposures(np.asarray(best.weights)), partial(runs_of, edges)
-    digest = Digest(market.source, losses, case.options.tails, runs, FOLDS + 1, passes)
-    outcomes, fits = [], list[Portfolio]()
-    for k in reversed(range(FOLDS)):  # Each fit is then near the last, even where regimes change.
-        excerpts = digest.until(edges[k]).excerpts(range(k + 1))
-        fits.insert(0, _fit(case, market.until(edges[k]), excerpts, optimise, clock))
+    digest = None
+    if size >= LARGE and can_digest(solved.session.instance):
+        digest = _digest(case, market, np.asarray(best.weights), edges, clock)
+
+    def fit_to(known: Market) -> Portfolio:
+        fit, _ = optimise(case.on(known, None if clock.remaining == math.inf else clock.remaining))
+        if fit.status == "time_limit" or fit.status == "interrupted":
+            raise Stop(fit.status)
+        return fit
+
+    outcomes, fits = [], _fits(market, edges, digest, fit_to)
     for fold, (fit, (start, stop)) in enumerate(zip(fits, pairwise(edges), strict=True), start=1):
         if fit.weights is None:
             raise Unfit(
@@ -125,6 +133,8 @@ def _walk_forward(case: Case, best: Portfolio, optimise: Optimise, clock: Clock)
         f"scored on weights fitted to the rows before it alone; their mean return was {earned}. "
         "That shows how this way of choosing has done, and bounds no gap of these weights."
     )
+    if kept := sum(fit is last for last, fit in pairwise(fits)):
+        said += f" To save time, {kept} of the folds kept the weights of the one before."
     return Validation(
         method="folds",
         confidence=CONFIDENCE,
@@ -140,22 +150,51 @@ def _walk_forward(case: Case, best: Portfolio, optimise: Optimise, clock: Clock)
     )
 
 
-def _fit(
-    case: Case, market: Market, excerpts: Iterable[Excerpt], optimise: Optimise, clock: Clock
-) -> Portfolio:
-    """On the first of the market's excerpts that proves enough, or else on all of its rows."""
+def _digest(
+    case: Case, market: Market, weights: Floats, edges: Sequence[int], clock: Clock
+) -> Digest:
+    """Its parts are the runs of rows that end at the `edges`."""
+    source, losses = market.source, -market.exposures(weights)
+    passes = Threads(Options(**case.options.of_solve).thread_count, clock)
+    digest = Digest(source, losses, case.options.tails, partial(runs_of, edges), len(edges), passes)
+    order = find_order(source, losses, list(pairwise([0, *edges])), clock.check, glance=True)
+    return digest if order == "mixed" else digest.widest()
 
-    def fitted(market: Market) -> Portfolio:
-        fit, _ = optimise(case.on(market, None if clock.remaining == math.inf else clock.remaining))
-        if fit.status == "time_limit" or fit.status == "interrupted":
-            raise Stop(fit.status)
-        return fit
 
-    for excerpt in excerpts:
-        fit = fitted(market.standing_for(excerpt))
-        if fit.weights is not None and excerpt.holds(-market.exposures(np.asarray(fit.weights))):
-            return fit
-    return fitted(market)
+def _fits(
+    market: Market, starts: Sequence[int], digest: Digest | None, fit_to: _Fit
+) -> list[Portfolio]:
+    """The portfolio for each fold, which begins at its row in `starts`.
+
+    Once a long history's fit has left the digest, only every third fold up to it gets a fit, on
+    all the rows. Each of the others keeps the weights of the fold before.
+    """
+    fits = list[Portfolio]()
+    for k in reversed(range(FOLDS)):  # Each fit is then near the last, even where regimes change.
+        known = market.until(starts[k])
+        if not (fit := digest and _digested(known, digest.until(starts[k]), range(k + 1), fit_to)):
+            break
+        fits.insert(0, fit)
+    earlier = list[Portfolio]()
+    for k in range(FOLDS - len(fits)):
+        is_due = market.source.size < LARGE or k % 3 == 0
+        earlier.append(fit_to(market.until(starts[k])) if is_due else earlier[-1])
+    return earlier + fits
+
+
+def _digested(market: Market, digest: Digest, parts: range, fit_to: _Fit) -> Portfolio | None:
+    """On the first excerpt where it holds. The last try is around the fit that left the widest."""
+    for _ in range(2):
+        losses = None
+        for excerpt in digest.excerpts(parts):
+            if (fit := fit_to(market.standing_for(excerpt))).weights is not None:
+                losses = -market.exposures(np.asarray(fit.weights))
+                if excerpt.holds(losses):
+                    return fit
+        if losses is None:
+            break
+        digest.move_to(losses)
+    return None
 
 
 def _scores(

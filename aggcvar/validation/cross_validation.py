@@ -1,7 +1,7 @@
 """Cross-validation, for a table: fit on the other rows, and score on the rows held out."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -21,8 +21,8 @@ from aggcvar.solver.instance import Instance
 from aggcvar.solver.losses import rebound
 from aggcvar.solver.session import Session
 from aggcvar.two_stage import has_two_stages
-from aggcvar.validation.digest import LARGE, Digest, Excerpt
-from aggcvar.validation.folds import FOLDS, HeldOut, Unfit, folds_of, span_of, without
+from aggcvar.validation.digest import LARGE, Digest, Excerpt, can_digest
+from aggcvar.validation.folds import FOLDS, Folds, HeldOut, Unfit
 from aggcvar.validation.intervals import Exposure, Intervals, two_stage_losses
 from aggcvar.validation.order import Order, find_order
 from aggcvar.validation.resolving import solve_in_time, unless_stopped
@@ -34,9 +34,9 @@ NOTABLE = 0.04
 For a loss about zero, that is under 2% of its CVaR at level 0.95.
 """
 
-_RUNS = f"Each of {FOLDS} runs of consecutive rows was scored on a decision fitted to the others."
+_RUNS = "Each of {} runs of consecutive rows was scored on a decision fitted to the others."
 _DEALT = (
-    f"The rows are sorted, so they were dealt out to {FOLDS} folds, and each was scored on a "
+    "The rows are sorted, so they were dealt out to {} folds, and each was scored on a "
     "decision fitted to the others."
 )
 _SCOPE = (
@@ -51,6 +51,12 @@ _UNEVEN = (
 
 _Digests = dict[Source, Digest | Strata]
 """What stands in for each large table in the fits."""
+_Scores = tuple[Validation, list[float]]
+"""The held-out figures, and each held-out loss's deviation."""
+
+
+class _TooFar(Exception):
+    """More than one fit has left the digests."""
 
 
 def require_folds(instance: Instance) -> None:
@@ -59,7 +65,7 @@ def require_folds(instance: Instance) -> None:
         source = stated.loss.binding.source
         masses = np.ones(min(source.size, FOLDS)) if source.probabilities is None else None
         if masses is None:
-            masses = np.array([source.masses(*span_of(source, k)).sum() for k in range(FOLDS)])
+            masses = np.array([source.masses(*run).sum() for run in Folds().runs(source.size)])
         if source.size < FOLDS or np.count_nonzero(masses) < 2:
             raise InputError(
                 f"{source.label}: validate holds out each of {FOLDS} folds in turn, so it needs "
@@ -76,17 +82,19 @@ def cross_validate(session: Session, result: Result, clock: Clock) -> tuple[Vali
     """
     assert result.x is not None
     instance = session.instance
-    are_large = all(each.distribution or each.size >= LARGE for each in instance.losses)
+    are_large = _are_large(instance)
     sizes = _sizes_by_order(instance, result.x, clock, glance=are_large)
-    found, deviations = _score(session, result, clock, sizes["sorted"])
+    found, deviations = _score(session, result, clock, sizes["sorted"], sizes["uneven"])
     doubted = sizes["uneven"]
-    if are_large:  # Mixed folds of so many rows would score as the result itself does.
+    if are_large:  # Mixed folds of so many rows would score about as the result itself does.
         is_apart = _first_apart(instance, found, result, deviations, NOTABLE / 2)
         doubted = set.union(*sizes.values()) if is_apart else set()
     if not doubted - sizes["sorted"]:
         return found, None
     try:
-        dealt, _ = _score(session, result, clock, sizes["sorted"] | doubted)
+        dealt: Validation | Result = result
+        if not (are_large and _cannot_overfit(instance)):
+            dealt, _ = _score(session, result, clock, sizes["sorted"] | doubted, set())
     except (Stop, Unfit):
         return found, _UNEVEN.format("")
     if apart := _first_apart(instance, found, dealt, deviations, NOTABLE):
@@ -94,6 +102,20 @@ def cross_validate(session: Session, result: Result, clock: Clock) -> tuple[Vali
             " The held-out {} is {:.6g}, but {:.6g} if mixed.".format(*apart)
         )
     return found, None
+
+
+def _are_large(instance: Instance) -> bool:
+    return all(each.distribution or each.size >= LARGE for each in instance.losses)
+
+
+def _cannot_overfit(instance: Instance) -> bool:
+    """Whether a fit to noise gains far less than is `NOTABLE`.
+
+    That is about a deviation for each variable, over the rows in the tail. The noise in a mean
+    counts as a tail of 0.05 would.
+    """
+    in_tail = min(each.size * min(0.05, *each.loss.tails) for each in instance.losses)
+    return instance.model.c.size / in_tail < NOTABLE / 8
 
 
 def _first_apart(
@@ -127,33 +149,41 @@ def _sizes_by_order(
         amounts = np.zeros(source.width)  # In two stages, the loss is no key.
         if not has_two_stages(instance.model):
             amounts = Exposure.of(instance.model, stated.loss, x).amounts
-        runs = [span_of(source, k) for k in range(FOLDS)]
+        runs = Folds().runs(source.size)
         sizes[find_order(source, amounts, runs, clock.check, glance)].add(source.size)
     return sizes
 
 
 def _score(
-    session: Session, result: Result, clock: Clock, dealt: set[int]
-) -> tuple[Validation, list[float]]:
-    """Deal out the tables of these sizes. Also return each held-out loss's deviation."""
+    session: Session, result: Result, clock: Clock, dealt: set[int], uneven: set[int]
+) -> _Scores:
+    """Deal out the tables of the sizes in `dealt`, and fit in the first of three ways that will do.
+
+    Five fits to every row of a large table would cost four solves. Those on its digest cost next to
+    nothing, and where they do not hold, two to its halves cost about one.
+    """
     assert result.x is not None
-    if digests := _digests(session, result.x, clock, dealt):
-        # A row that was left out of a sample may be what keeps its second stages feasible.
-        with suppress(NoSecondStage):
-            return _held_out(session, result, clock, dealt, digests)
-    return _held_out(session, result, clock, dealt, {})
+    score, folds = partial(_held_out, session, result, clock), Folds(FOLDS, dealt)
+    # Rows that a fit has not seen may be what keeps its second stages feasible.
+    if digests := _digests(session, result.x, clock, folds, uneven):
+        with suppress(NoSecondStage, _TooFar):
+            return score(folds, digests)
+    if _are_large(session.instance):
+        with suppress(NoSecondStage, Unfit):
+            return score(Folds(2, dealt), {})
+    return score(folds, {})
 
 
 def _held_out(
-    session: Session, result: Result, clock: Clock, dealt: set[int], digests: _Digests
-) -> tuple[Validation, list[float]]:
+    session: Session, result: Result, clock: Clock, folds: Folds, digests: _Digests
+) -> _Scores:
     assert result.objective is not None
-    instance, found = session.instance, []
-    fits = list(_fits(session, clock, dealt, digests))
+    instance, dealt, found = session.instance, folds.dealt, []
+    fits = _fits(session, clock, folds, digests)
     with session.passes(clock.remaining) as threads:
         for stated in instance.losses:
             by_fold = [Exposure.of(instance.model, stated.loss, x) for x in fits]
-            held_out = HeldOut(by_fold, stated.size in dealt)
+            held_out = HeldOut(by_fold, folds)
             exposure = Exposure(held_out, np.ones(1), 0.0, stated.loss.sign)
             found.append(Intervals(exposure, [*stated.loss.tails], 1 - CONFIDENCE, threads))
         curved = float(np.mean([quadratic_term(instance.model, x) or 0.0 for x in fits]))
@@ -165,13 +195,13 @@ def _held_out(
         pairs = zip(found[instance.has_objective :], instance.limits, strict=True)
         limits = tuple(intervals.limit(limit) for intervals, limit in pairs)
     doubt = next((each.doubt for each in found if each.doubt), None)
-    cut = _DEALT if dealt else _RUNS
+    cut = (_DEALT if dealt else _RUNS).format(folds.count)
     if dealt and any(each.size not in dealt and not each.distribution for each in instance.losses):
         cut += " Tables of another length were cut into runs."
     validation = Validation(
         method="folds",
         confidence=CONFIDENCE,
-        samples=FOLDS,
+        samples=folds.count,
         objective=objective,
         gap=(objective.value - result.objective) * (-1 if result.maximize else 1) + 0.0,
         gap_bound=None,
@@ -184,43 +214,62 @@ def _held_out(
     return validation, [each.deviation for each in found]
 
 
-def _fits(session: Session, clock: Clock, dealt: set[int], digests: _Digests) -> Iterator[Floats]:
+def _fits(session: Session, clock: Clock, folds: Folds, digests: _Digests) -> list[Floats]:
     """The decision without each fold: from the digests if it holds there, and else in full."""
     instance, plain = session.instance, session.twin()
-    for k in range(FOLDS):
-        others = [fold for fold in range(FOLDS) if fold != k]
-        for tries in zip(*(each.excerpts(others) for each in digests.values()), strict=False):
-            excerpts = dict(zip(digests, tries, strict=True))
-            rest = instance.on(rebound(instance.losses, partial(without, k, dealt, excerpts)))
-            fit = unless_stopped(solve_in_time(session.twin(instance.options.gap), rest, clock))
-            if fit.x is not None and _all_hold(instance, excerpts, fit.x):
-                break
-        else:
-            rest = instance.on(rebound(instance.losses, partial(without, k, dealt, {})))
-            fit = unless_stopped(solve_in_time(plain, rest, clock))
-        if fit.x is None:
-            raise Unfit(f"without fold {k + 1} of {FOLDS}, the problem is {fit.status}")
-        yield fit.x
+    fits: list[Floats | None] = []
+    for k in range(folds.count):
+        fits.append(_digested(session, clock, folds, k, digests))
+        if digests and _are_large(instance) and sum(x is None for x in fits) > 1:
+            raise _TooFar
+
+    def in_full(k: int) -> Floats:
+        rest = instance.on(rebound(instance.losses, partial(folds.without, k)))
+        if (fit := unless_stopped(solve_in_time(plain, rest, clock))).x is None:
+            raise Unfit(f"without fold {k + 1} of {folds.count}, the problem is {fit.status}")
+        return fit.x
+
+    return [in_full(k) if x is None else x for k, x in enumerate(fits)]
 
 
-def _digests(session: Session, x: Floats, clock: Clock, dealt: set[int]) -> _Digests:
+def _digested(
+    session: Session, clock: Clock, folds: Folds, k: int, digests: _Digests
+) -> Floats | None:
+    """The decision without fold `k`, on the first excerpts where it holds."""
+    instance, others = session.instance, [fold for fold in range(folds.count) if fold != k]
+    excerpts: dict[Source, Table] = {}
+
+    def without(source: Source) -> Source:
+        return excerpts.get(source) or folds.without(k, source)
+
+    for tries in zip(*(each.excerpts(others) for each in digests.values()), strict=False):
+        excerpts.update(zip(digests, tries, strict=True))
+        rest = instance.on(rebound(instance.losses, without))
+        fit = unless_stopped(solve_in_time(session.twin(instance.options.gap), rest, clock))
+        if fit.x is not None and _all_hold(instance, excerpts, fit.x):
+            return fit.x
+    return None
+
+
+def _digests(session: Session, x: Floats, clock: Clock, folds: Folds, uneven: set[int]) -> _Digests:
     """Of each large table, unless its losses are both costs and profits."""
     instance, digests = session.instance, _Digests()
     model, options = instance.model, instance.options
-    for source, losses in _by_source(instance).items():
+    for source, losses in _by_source(instance).items() if can_digest(instance) else ():
         if source.size < LARGE or len({loss.sign for loss in losses}) > 1:
             continue
         tails = {tail for loss in losses for tail in loss.tails}
-        folds = partial(folds_of, source, source.size in dealt)
+        parts = partial(folds.of_span, source.size), folds.count
         if not has_two_stages(model):
             amounts = Exposure.of(model, losses[0], x).amounts
             threads = Threads(options.thread_count, clock)
-            digests[source] = Digest(source, amounts, tails, folds, FOLDS, threads)
+            digest = Digest(source, amounts, tails, *parts, threads)
+            digests[source] = digest.widest() if source.size in uneven else digest
             continue
         totals, _ = two_stage_losses(model, losses[0].binding, x)
         tails |= {1.0} if options.mean_weight else set()
         with session.passes(clock.remaining) as threads:
-            if strata := Strata.of(totals, tails, folds, FOLDS, threads):
+            if strata := Strata.of(totals, tails, *parts, threads):
                 digests[source] = strata
     return digests
 

@@ -23,6 +23,7 @@ from aggcvar.scenarios.kernels import selection
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source
 from aggcvar.scenarios.table import Table
+from aggcvar.solver.instance import Instance
 
 LARGE = 200_000
 """Rows. With fewer, a digest costs as much as the fits that it spares."""
@@ -32,11 +33,18 @@ _REACHES = 1.0, 3.0, 10.0
 first two share a pass."""
 MOST_KEPT = 2**25
 """Values."""
+_MOST_TIED = 0.03
+"""The share of rows at VaR. Every excerpt would hold them all."""
 _CLEARANCE = 2.0
 """Standard deviations of the losses' moves, which VaR must keep from the ends of its window."""
 
 Parts = Callable[[int, int], Indices]
 """The part of each row in a span."""
+
+
+def can_digest(instance: Instance) -> bool:
+    """With integers, a fit that moves at all moves far, and averages flatter every far decision."""
+    return instance.options.relax or not instance.model.integrality.any()
 
 
 class Excerpt(Table):
@@ -47,12 +55,10 @@ class Excerpt(Table):
     def __init__(self, atoms: "_Atoms", windows: dict[float, Window], label: str) -> None:
         super().__init__(atoms.rows, atoms.masses / atoms.masses.sum(), label)
         self._losses, self._windows = atoms.losses[: atoms.singles], windows
-        self.tried: Floats | None = None
-        """The amounts that `holds` was last asked about."""
 
     def holds(self, amounts: Floats) -> bool:
         """Whether next to no row that was averaged has crossed VaR, at these new amounts."""
-        losses, old, self.tried = kernels.product(self.values, amounts), self._losses, amounts
+        losses, old = kernels.product(self.values, amounts), self._losses
         for tail, (_, low, high) in self._windows.items():
             moves = (losses[: old.size] - old)[(low <= old) & (old <= high)]
             if not moves.size:
@@ -111,7 +117,7 @@ class Digest:
         self._tails = sorted(tail for tail in tails if tail < 1)
         self._parts, self._count, self._stop = parts, count, source.size
         self._scans: dict[float, tuple[_Atoms, dict[float, Window]] | None] = {}
-        self._reaches = list(_REACHES if source.size >= LARGE else ())
+        self._reaches = list(_REACHES)
 
     def until(self, row: int) -> Self:
         """Say that no part from this row on will be chosen again."""
@@ -119,20 +125,24 @@ class Digest:
         return self
 
     def excerpts(self, chosen: Sequence[int]) -> Iterator[Excerpt]:
-        """The `chosen` parts, with ever more of their rows. A small table has no excerpts.
+        """The `chosen` parts, with ever more of their rows.
 
         To ask for the next says that one did not hold, and no other parts are given one so narrow.
-        After the widest, the digest is made once more, around the fit that left it.
         """
-        has_moved = False
-        while self._reaches:
-            if (excerpt := self._excerpt(chosen, self._reaches[0])) is None:
-                return
+        while excerpt := self._excerpt(chosen, self._reaches[0]):
             yield excerpt
-            if len(self._reaches) > 1 or has_moved or excerpt.tried is None:
-                del self._reaches[0]
-            else:
-                self._amounts, self._scans, has_moved = excerpt.tried, {}, True
+            if len(self._reaches) == 1:
+                return
+            del self._reaches[0]
+
+    def widest(self) -> Self:
+        """Say that the parts differ by more than chance, which spares the pass for narrow ones."""
+        del self._reaches[:-1]
+        return self
+
+    def move_to(self, amounts: Floats) -> None:
+        """Make the digest anew, around another decision."""
+        self._amounts, self._scans = amounts, {}
 
     def _excerpt(self, chosen: Sequence[int], reach: float) -> Excerpt | None:
         scanned = max(reach, _REACHES[1])
@@ -166,6 +176,9 @@ class Digest:
         losses = np.concatenate([pilot.losses(*span, amounts) for span in pilot.spans()])
         profile = Profile.of(amounts, losses, pilot.masses(0, pilot.size))
         for tail in self._tails:
+            _, low, high = Window.around(amounts, profile.var(tail))
+            if np.mean((low <= losses) & (losses <= high)) > _MOST_TIED:
+                return None
             share = reach * _share(tail, amounts, source.size) + 4 * rank_deviation(
                 tail, pilot.size
             )
@@ -195,7 +208,17 @@ def _window(profile: Profile, tail: float, share: float) -> Window:
     var, (below, above) = profile.var(tail), profile.reach(tail, share)
     amounts, low, high = Window.around(profile.window.amounts, var)
     # Past the end of the losses, there is still no use in going farther than on the other side.
-    return Window(amounts, low - min(below, 3 * above), high + min(above, 3 * below))
+    low, high = low - min(below, 3 * above), high + min(above, 3 * below)
+    # Where losses tie, the gap to the next ones is room for VaR that costs no rows.
+    losses = profile.losses
+    under, over = (
+        losses.max(where=losses < low, initial=-np.inf),
+        losses.min(where=losses > high, initial=np.inf),
+    )
+    low, high = (
+        end if np.isinf(far) else (end + far) / 2 for end, far in ((low, under), (high, over))
+    )
+    return Window(amounts, float(low), float(high))
 
 
 def _sort(

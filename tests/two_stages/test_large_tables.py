@@ -84,13 +84,13 @@ def test_rows_that_alone_keep_a_fit_feasible_are_not_left_out(stall, fits):
     demand[[7, -7]] = 90
     result = aggcvar.solve(stall, {"demand": demand}, tail=1, validate=True)
     assert result.validation.objective.value == pytest.approx(result.objective)
-    assert [fit.x[0] for fit in fits[5:]] == pytest.approx([85] * 5)
+    assert [fit.x[0] for fit in fits[5:]] == pytest.approx([85] * 2)
 
 
-def test_a_first_stage_too_wide_to_calibrate_is_fitted_on_every_row(stall, fits, monkeypatch):
+def test_a_first_stage_too_wide_to_calibrate_is_fitted_to_each_half(stall, fits, monkeypatch):
     monkeypatch.setattr(strata, "_ROWS_PER_SLOPE", LARGE)
     aggcvar.solve(stall, {"demand": DEMAND}, tail=1, validate=True)
-    assert sum(fit.scenarios for fit in fits) == 4 * DEMAND.size
+    assert [fit.scenarios for fit in fits] == [LARGE // 2 + 2, LARGE // 2 + 1]
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,5 +1,6 @@
 """Fits to a digest of a large table give the held-out figures that plain solves do."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -8,12 +9,14 @@ import pytest
 import aggcvar
 from aggcvar import Limit, LinearProgram, portfolio
 from aggcvar.validation import cross_validation, digest
+from aggcvar.validation.folds import dealt_to
 
 ROWS, WIDTH = digest.LARGE + 3, 5
 MODEL = LinearProgram(np.zeros(WIDTH), A_eq=np.ones((1, WIDTH)), b_eq=[1])
 RANDOM = np.random.default_rng(0)
 COSTS = RANDOM.standard_t(5, (ROWS, WIDTH)) * np.arange(4, 9) - np.arange(WIDTH)
 RUNS = [slice(ROWS * k // 5, ROWS * (k + 1) // 5) for k in range(5)]
+HALVES = [slice(ROWS // 2), slice(ROWS // 2, ROWS)]
 
 
 @pytest.fixture
@@ -26,9 +29,9 @@ def verdicts(monkeypatch):
     return found
 
 
-def held_out_losses(table, model=MODEL, masses=None, **goal):
+def held_out_losses(table, model=MODEL, masses=None, runs=RUNS, **goal):
     losses = []
-    for run in RUNS:
+    for run in runs:
         rest = None if masses is None else np.delete(masses, run) / np.delete(masses, run).sum()
         fit = aggcvar.solve(model, np.delete(table, run, 0), probabilities=rest, gap=1e-9, **goal)
         losses.append(table[run] @ fit.x)
@@ -72,11 +75,49 @@ def test_a_fit_that_leaves_the_digest_is_made_again_and_the_regime_is_noticed(ve
     assert "if mixed" in result.warning
 
 
-def test_fits_that_no_digest_holds_are_made_on_every_row(monkeypatch, verdicts):
+def test_fits_that_no_digest_holds_are_made_on_every_row_of_each_half(monkeypatch, verdicts):
     monkeypatch.setattr(digest, "_CLEARANCE", np.inf)
     found = aggcvar.solve(MODEL, COSTS, validate=True, gap=1e-9).validation
-    assert verdicts == [False] * 4  # three widths, and the widest again around its fit
-    assert found.objective.value == pytest.approx(aggcvar.cvar(held_out_losses(COSTS)), rel=1e-7)
+    assert verdicts == [False] * 4  # three widths, and the widest again for the second fold
+    right = aggcvar.cvar(held_out_losses(COSTS, runs=HALVES))
+    assert found.objective.value == pytest.approx(right, rel=1e-7)
+    assert (found.samples, found.message[:15]) == (2, "Each of 2 runs ")
+
+
+@pytest.mark.parametrize("is_sorted", [False, True])
+def test_with_integers_each_half_is_scored_on_a_fit_to_the_other(is_sorted, verdicts):
+    model = LinearProgram(MODEL.c, A_eq=np.ones((1, WIDTH)), b_eq=[7], integrality=1)
+    table = COSTS[np.argsort(COSTS[:, 1])] if is_sorted else COSTS
+    halves = [np.flatnonzero(dealt_to(np.arange(ROWS), 2) == k) for k in range(2)]
+    found = aggcvar.solve(model, table, validate=True).validation
+    right = aggcvar.cvar(held_out_losses(table, model, runs=halves if is_sorted else HALVES))
+    assert found.objective.value == pytest.approx(right, rel=1e-7)
+    assert (found.samples, verdicts) == (2, [])
+
+
+def test_a_half_with_all_the_probability_leaves_five_folds():
+    model = LinearProgram(MODEL.c, A_eq=np.ones((1, WIDTH)), b_eq=[2], integrality=1)
+    masses = (np.arange(ROWS) < ROWS // 2) / (ROWS // 2)
+    found = aggcvar.solve(model, COSTS, probabilities=masses, validate=True).validation
+    right = aggcvar.cvar(held_out_losses(COSTS, model, masses), probabilities=masses)
+    assert (found.samples, found.objective.value) == (5, pytest.approx(right, rel=1e-7))
+
+
+@pytest.mark.parametrize(("values", "samples"), [(3, 2), (20, 5)])
+def test_losses_that_tie_at_var_are_digested_unless_they_are_many(values, samples, verdicts):
+    table = np.random.default_rng(1).integers(values, size=(ROWS, WIDTH)) * 1.0
+    found = aggcvar.solve(MODEL, table, validate=True, gap=1e-9).validation
+    right = aggcvar.cvar(held_out_losses(table, runs=RUNS if samples == 5 else HALVES))
+    assert found.objective.value == pytest.approx(right, rel=1e-6)
+    assert (found.samples, sum(verdicts)) == (samples, 5 * (samples == 5))
+
+
+def test_the_figure_if_mixed_is_what_shuffled_folds_give():
+    table = COSTS.copy()
+    table[RUNS[1], 0] *= 6
+    said = aggcvar.solve(MODEL, table, validate=True).warning
+    right = aggcvar.cvar(held_out_losses(np.random.default_rng(1).permutation(table)))
+    assert float(re.search(r"but (\S+) if mixed", said)[1]) == pytest.approx(right, rel=1e-3)
 
 
 def test_a_short_crisis_is_noticed_though_few_of_its_rows_are_looked_at(monkeypatch):
@@ -117,7 +158,7 @@ def test_a_walk_through_a_change_of_regime_takes_its_digest_along(verdicts):
     returns, edges = COSTS / -1000, np.linspace(ROWS // 2, ROWS, 6).astype(int)
     returns[: ROWS // 4, :2] *= 4
     found = portfolio.optimize(returns, validate=True).validation
-    assert sum(verdicts) == 5 < len(verdicts) - 2
+    assert verdicts == [True, True, False, True, True, True]
     outcomes = [
         returns[start:stop] @ portfolio.optimize(returns[:start], gap=1e-9).weights
         for start, stop in pairwise(edges)
@@ -127,3 +168,15 @@ def test_a_walk_through_a_change_of_regime_takes_its_digest_along(verdicts):
         found.objective.high - found.objective.low,
     )
     assert found.objective.value == pytest.approx(right, abs=noise / 50)
+
+
+def test_a_walk_that_leaves_the_digest_is_refitted_at_every_third_fold(monkeypatch):
+    monkeypatch.setattr(digest, "_CLEARANCE", np.inf)
+    returns, edges = COSTS / -1000, np.linspace(ROWS // 2, ROWS, 6).astype(int)
+    found = portfolio.optimize(returns, validate=True, gap=1e-9).validation
+    outcomes = [
+        returns[start:stop] @ portfolio.optimize(returns[:start], gap=1e-9).weights
+        for start, stop in pairwise(edges[[0, 3, 5]])
+    ]
+    assert found.objective.value == pytest.approx(aggcvar.cvar(-np.concatenate(outcomes)), rel=1e-7)
+    assert "3 of the folds kept the weights" in found.message
