@@ -28,7 +28,7 @@ from perf import coverage_problems
 from perf.portfolio_problems import stock_returns
 from perf.report import print_table
 
-MODELS = ("afiro", "adlittle", "agg", "israel", "e226", "ganges", "pilot")
+MODELS = ("sc50b", "afiro", "adlittle", "agg", "israel", "e226", "ganges", "pilot")
 _ISLAND = str(files("aggcvar") / "examples" / "island")
 Problem = tuple[Any, dict[str, Any]]
 
@@ -39,6 +39,9 @@ def problems(models: Sequence[str]) -> Iterator[tuple[str, Problem]]:
             yield name, (aggcvar.read_model(save_model(name, Path(folder))), {})
     known = coverage_problems.limited()
     yield "Three assets with a limit", (known.model, known.keywords | {"tail": 0.05})
+    weak = aggcvar.Normal(np.linspace(0, -0.005, 20), np.eye(20))
+    goal = {"mean_weight": 1, "limits": aggcvar.Limit(at_most=0.6)}
+    yield "The least of 20 like means, with a limit", (_simplex(20), goal | {"distribution": weak})
     curved = aggcvar.QuadraticProgram(np.eye(10) / 10, np.ones(10), A_eq=np.ones((1, 10)), b_eq=[1])
     yield "A quadratic term on ten", (curved, {})
     history = aggcvar.Resample(-stock_returns(2500, 10))

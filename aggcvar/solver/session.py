@@ -91,14 +91,18 @@ class Session:
         finally:
             self._threads.close()
 
-    def twin(self, gap: float | None = None) -> Self:
+    def twin(self, gap: float | None = None, is_near: bool = True) -> Self:
         """A silent session on the same threads, which leaves this one's last answer alone.
 
-        With a `gap` of its own, it is for fresh draws, and starts each solve from that answer.
+        With a `gap` of its own, it is for fresh draws. If their optimum `is_near` that answer, each
+        solve starts from there.
         """
         twin = copy(self)
         twin._callback, twin.explains = None, False
-        twin._driver = self._new_driver() if gap is None else self._driver.twin(gap)
+        if gap is not None and is_near:
+            twin._driver = self._driver.twin(gap)
+        else:
+            twin._driver = self._new_driver(gap)
         twin._stages = self._stages and self._stages.twin()
         return twin
 
@@ -111,8 +115,9 @@ class Session:
                 self._driver = self._new_driver()
         self.instance = instance
 
-    def _new_driver(self) -> Driver:
-        return Driver(self.instance.options.method, self._threads, self.instance.options.gap)
+    def _new_driver(self, gap: float | None = None) -> Driver:
+        options = self.instance.options
+        return Driver(options.method, self._threads, options.gap if gap is None else gap)
 
     def _problem(self) -> Problem:
         instance, formulation, threads = self.instance, self._formulate(), self._threads

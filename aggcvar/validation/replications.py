@@ -49,6 +49,8 @@ _LEAST_IN_TAIL = 20
 """In a smaller replication. With fewer, its noise is not that of the whole sample, scaled."""
 _SLACK = 0.2
 """The share of its expected gap that a replication may leave unproven."""
+_FAR = 4
+"""An optimum that moves so many times as far as bands allow for is best found from scratch."""
 
 
 @dataclass(frozen=True)
@@ -92,18 +94,24 @@ def replicate(session: Session, result: Result, clock: Clock, error: float, look
         _deviation(each, error) * math.sqrt(plan.scoring / plan.share) for each in scores.limits
     ]
     sides, sign = _loosened(instance, noises), instance.sign
-    options = instance.options.but(gap=_enough(instance, result, plan.share, scores.scale))
-    twin, gaps, values = session.twin(options.gap), [], []
+    careful = _enough(instance, result, plan.share, scores.scale)
+    rough = _enough_for_means(instance, result, plan.share, scores)
+    options = instance.options.but(gap=max(careful, rough or 0.0))
+    twin, gaps, values = session.twin(options.gap, is_near=rough is None), [], []
     for stream in range(first + 1, first + 1 + plan.count):
         fresh = replace(instance.redrawn(stream, plan.share), options=options).changed(limits=sides)
         with session.passes(clock.remaining) as threads:
             # The draws of a resampled table are counted once, for the solve and for the decision.
             fresh = fresh.on(rebound(fresh.losses, lambda each: each.condensed(threads.map)))
         best = unless_stopped(solve_in_time(twin, fresh, clock))
-        if best.status != "infeasible":
-            with session.passes(clock.remaining) as threads:
-                values.append(_objective(fresh, result, twin.first_profiles, threads))
-            gaps.append(math.inf if best.bound is None else sign * (values[-1] - best.bound))
+        if best.status == "infeasible":
+            continue
+        with session.passes(clock.remaining) as threads:
+            values.append(_objective(fresh, result, twin.first_profiles, threads))
+        if options.gap > careful and _is_mostly_unproven(values[-1], best):
+            options, twin = options.but(gap=careful), session.twin(careful, is_near=False)
+            best = unless_stopped(solve_in_time(twin, replace(fresh, options=options), clock))
+        gaps.append(math.inf if best.bound is None else sign * (values[-1] - best.bound))
 
     finite = [gap for gap in gaps if gap < math.inf]
     # Limits that were moved out make a step in the gap, which is not convex. And where a tail is
@@ -202,6 +210,39 @@ def _enough(instance: Instance, result: Result, share: float, scale: float) -> f
     )
     gain *= (1 - result.mean_weight) * (free + 1) / (share * instance.own.size)
     return max(gap, min(_SLACK * gain / scale, 1e-3))
+
+
+def _enough_for_means(
+    instance: Instance, result: Result, share: float, scores: Scores
+) -> float | None:
+    """The same where noise in the means moves an optimum far more than that in the tails does.
+
+    Only the CVaRs, at their weights or prices, curve the objective: by about twice their loss's
+    deviation. A free variable gains its mean's variance over twice that, or at most its deviation.
+    """
+    assert result.x is not None
+    if share == 1 or instance.own is None or result.two_stage:
+        return None
+    own, weight = scores.deviations[0], result.mean_weight
+    risks = [(each.tail, (1 - weight) * each.weight * own) for each in result.levels]
+    for limit, deviation in zip(result.limits, scores.deviations[1:], strict=True):
+        risks.append((limit.tail, abs(limit.shadow_price or 0.0) * deviation))
+    noise = weight * own + sum(size for tail, size in risks if tail == 1)
+    risks = [(tail, size) for tail, size in risks if tail < 1]
+    curvature = 2 * sum(size for _, size in risks) + 2 * abs(result.quadratic or 0.0)
+    free = min(free_variables(instance.model, result.x), instance.own.loss.binding.source.width)
+    if not (free and curvature) or noise <= _FAR * sum(size / tail**0.5 for tail, size in risks):
+        return None
+    spread = noise * math.sqrt(free / (share * instance.own.size))
+    gain = min(spread**2 / (2 * curvature), spread)
+    return min(_SLACK * gain / max(abs(result.objective or 0.0), gain), 0.1)
+
+
+def _is_mostly_unproven(value: float, best: Result) -> bool:
+    """Whether most of the gap from a decision's `value` to the bound is the solve's own."""
+    if best.objective is None or best.bound is None:
+        return False
+    return abs(best.objective - best.bound) > 0.5 * abs(value - best.bound)
 
 
 def _deviation(found: LimitEstimate, error: float) -> float:

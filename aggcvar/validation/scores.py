@@ -26,12 +26,14 @@ class Scores:
             Intervals(exposure, [*stated.loss.tails], error, threads)
             for exposure, stated in zip(exposures, losses, strict=True)
         ]
+        self.deviations = [each.deviation for each in found]
+        """Of each loss."""
         self.objective, deviation = Estimate(*[result.objective] * 3), 0.0
         if instance.has_objective:
             self.objective = found[0].objective(
                 instance.options.tails, result.mean_weight, result.quadratic or 0.0
             )
-            deviation = found[0].deviation
+            deviation = self.deviations[0]
         # Where the decision is to do nothing, the costs alone say what counts as rounding.
         least = 1e-6 * float(np.abs(instance.model.c).mean()) or 1e-6
         self.scale = max(abs(self.objective.value), _LEAST_SCALE * deviation) or least
@@ -43,7 +45,7 @@ class Scores:
             if losses[k].distribution is not None:
                 sign = exposures[k].sign
                 worst = estimate.high if sign > 0 else estimate.low
-                scale = max(abs(limit.side), _LEAST_SCALE * found[k].deviation) or least
+                scale = max(abs(limit.side), _LEAST_SCALE * self.deviations[k]) or least
                 self.breaches.append(
                     math.inf if worst is None else sign * (worst - limit.side) / scale
                 )

@@ -220,3 +220,43 @@ def test_a_large_resampled_sample_is_scored_by_its_counts(monkeypatch):
     error = 7 * 0.3 / 0.2 / 1.15e6**0.5  # of the excess over VaR, on all the fresh scenarios
     assert found.objective.high - found.objective.low == pytest.approx(2 * 1.96 * error, rel=0.02)
     assert (found.samples, found.gap_bound) == (4, pytest.approx(0, abs=1e-9))
+
+
+@pytest.fixture
+def replicated(monkeypatch):
+    """The result of each replication's solve."""
+    found, solved = [], replications.solve_in_time
+    monkeypatch.setattr(
+        replications, "solve_in_time", lambda *given: found.append(solved(*given)) or found[-1]
+    )
+    return found
+
+
+def chasing_means(spread, **goal):
+    model = LinearProgram(np.zeros(8), A_eq=np.ones((1, 8)), b_eq=[1])
+    law = aggcvar.Normal(np.linspace(0, -spread, 8), np.eye(8))
+    return solve(model, 200_000, distribution=law, validate=True, **goal).validation
+
+
+@pytest.mark.parametrize(
+    "goal", [{"mean_weight": 0.99}, {"mean_weight": 1, "limits": Limit(at_most=0.9)}]
+)
+def test_replications_that_noisy_means_move_far_are_solved_afresh(goal, replicated, monkeypatch):
+    quick = chasing_means(0.01, **goal)
+    assert (len(replicated), max(each.passes for each in replicated) < 5) == (4, True)
+    monkeypatch.setattr(replications, "_enough_for_means", lambda *_: None)
+    assert quick.gap_bound == pytest.approx(chasing_means(0.01, **goal).gap_bound, rel=0.2)
+
+
+def test_a_replication_that_was_solved_too_roughly_is_solved_again(replicated, monkeypatch):
+    goal = {"mean_weight": 1, "limits": Limit(at_most=0.6)}
+    right = chasing_means(0.6, **goal)
+    monkeypatch.setattr(replications, "_enough_for_means", lambda *_: 0.1)
+    assert chasing_means(0.6, **goal).gap_bound == pytest.approx(right.gap_bound, rel=0.2)
+    assert len(replicated) == 4 + 5
+
+
+def test_a_vertex_is_proven_on_each_replication_by_the_solves_own_basis(replicated):
+    model = LinearProgram([-3, -2, 2], A_ub=[[1, 1, 0], [1, 0, -1]], b_ub=[4, 1])
+    solve(model, 200_000, distribution="uniform(0.9, 1.1)", validate=True)
+    assert [(each.status, each.blocks) for each in replicated] == [("optimal", 1)] * 4

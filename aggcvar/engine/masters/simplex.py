@@ -95,7 +95,7 @@ class SimplexMaster(Master):
 
     def prove(self, point: Point, cuts: Sequence[Cut], thresholds: Floats) -> Solution | None:
         problem, simplex = self.problem, self._simplex
-        if not (simplex and simplex.has_basis and self._region is problem.region):
+        if not (simplex and simplex.has_basis and self._region.matrix is problem.region.matrix):
             return None
         gradient = problem.objective.costs([cut.scenario for cut in cuts])
         duals = simplex.row_duals(simplex.prices_of(gradient / self._unit)) * self._unit
