@@ -18,13 +18,16 @@ from aggcvar.engine.methods.band.method import BandMethod, bracket
 from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
-from aggcvar.engine.run import Figures, Run, Unbounded
+from aggcvar.engine.run import Adrift, Figures, Run, Unbounded
 from aggcvar.engine.scaling import Scaling
+from aggcvar.engine.ties import break_ties
 from aggcvar.result import Progress, Status
 
 Report = Callable[[Progress], object] | None
 
 _RESCALINGS = 2
+_PATIENCE = 12
+"""For each limit. One that has a price in the end is broken without one only a few times."""
 _ROUNDING = 1e-11
 """No choice of units closes a gap that is smaller than this."""
 
@@ -39,20 +42,47 @@ class Continuous:
 
     def solve(self, problem: Problem, gap: float, report: Report = None) -> Outcome:
         """Return at once on a stop, with what is known by then."""
+        return self._solve(problem, gap, report, math.inf)
+
+    def solve_through_ties(self, problem: Problem, gap: float, report: Report = None) -> Outcome:
+        """The same, and far sooner where optima tie. It may then give no cuts and no blocks."""
+
+        def solve(changed: Problem) -> Outcome:
+            other = Continuous(self._method, self._threads)
+            is_looser = len(changed.limits) < len(problem.limits)
+            return (other.solve_through_ties if is_looser else other.solve)(changed, gap / 4)
+
+        try:
+            return self._solve(problem, gap, report, _PATIENCE * len(problem.limits))
+        except Adrift as adrift:
+            found = break_ties(problem, adrift, solve, self._gap_of, gap)
+        if found is None:
+            return self._solve(problem, gap, report, math.inf, self._iterations)
+        return replace(found, iterations=found.iterations + self._iterations)
+
+    def _gap_of(self, outcome: Outcome) -> float:
+        """That of another solver's outcome, in the terms of this one's last run."""
+        assert self.scaling is not None
+        assert outcome.best is not None
+        objective, x = outcome.best.objective, outcome.best.point.x / self.scaling.columns
+        unit = self._run.problem.gap_unit(objective - self._lost, x)
+        return max(objective - outcome.bound, 0.0) / unit
+
+    def _solve(
+        self, problem: Problem, gap: float, report: Report, patience: float, iterations: int = 0
+    ) -> Outcome:
         if problem.region.crossed().any():
             return Outcome("infeasible")
-        self._problem, self._iterations = problem, 0
+        self._problem, self._iterations, self._patience = problem, iterations, patience
         self._folded, self._lost = problem.folded()
         scaling, stalls = Scaling.of(self._folded, self.scaling), []
         while True:
             outcome, region = self._attempt(scaling, gap, report), problem.region
             if outcome.ray is not None:
                 if (far := scaling.first_far_side(region, outcome.ray)) is None:
-                    return confirmed(
-                        outcome,
-                        problem,
-                        Continuous(self._method, self._threads).solve(problem.feasibility(), 1.0),
-                    )
+                    other = Continuous(self._method, self._threads)
+                    solve = other.solve if patience == math.inf else other.solve_through_ties
+                    return confirmed(outcome, problem, solve(problem.feasibility(), 1.0))
                 scaling = scaling.reaching(far)
             elif outcome.status == "optimal" and outcome.x is None:  # It broke a far side.
                 assert self._run.best is not None
@@ -98,6 +128,7 @@ class Continuous:
         master.problem, master.gap = problem, gap
         run = self._run = Run(problem, master, self._clock, self._threads, gap, report)
         run.iterations, self._threads.heartbeat = self._iterations, run.report
+        run.patience = self._patience
         try:
             method.solve(run)
         except Infeasible as proof:

@@ -87,7 +87,7 @@ class Driver:
         self, problem: Problem, continuous: Continuous, report: Report = None
     ) -> tuple[Outcome, Continuous | IntegerSearch]:
         if problem.region.crossed().any() or not problem.region.integer.any():
-            return continuous.solve(problem, self._gap, report), continuous
+            return continuous.solve_through_ties(problem, self._gap, report), continuous
         search = IntegerSearch(problem, self._method, self._threads, self._gap, report)
         return search.solve(self._start), search
 

@@ -29,6 +29,14 @@ class Unbounded(Exception):
         self.ray = ray
 
 
+class Adrift(Exception):
+    """Master after master breaks limits that have no price. ties.py says what then."""
+
+    def __init__(self, weights: Floats) -> None:
+        self.weights = weights
+        """By risk, what makes such a limit's costs as large as the objective's, and else 0."""
+
+
 @dataclass(frozen=True)
 class Figures:
     """A point's figures on one sample, by risk. With `profiles` they are exact."""
@@ -72,6 +80,8 @@ class Run:
         self.blocks: Sequence[Blocks | None] = [None] * len(problem.risks)
         self.is_diagonal = False
         """Whether the costs were found to vary independently, in a large and sparse model."""
+        self.patience = math.inf
+        """The masters that may yet break only limits without a price, before it is `Adrift`."""
         self.begin(problem.size)
 
     def begin(self, sample: int) -> None:
@@ -171,6 +181,20 @@ class Run:
         if improves and not point.is_ray and self.is_feasible(found):
             self.best, self.latest = found, point
         return found
+
+    def watch_drift(self, found: Figures, master: Solution) -> None:
+        """Count a master that breaks limits, of which none has a price."""
+        problem, point = self.problem, found.point
+        if self.patience == math.inf or point.is_ray or not problem.limits:
+            return
+        weights = np.array([problem.scale.unit / risk.scale.unit for risk in problem.risks])
+        weights[: problem.first_limit] = 0.0
+        weights[master.prices > 1e-9 * weights] = 0.0
+        pairs = zip(problem.risks, found.cvars, strict=True)
+        is_broken = np.array([risk.excess(point, cvar) > 0 for risk, cvar in pairs])
+        self.patience -= bool(is_broken.any() and weights[is_broken].all())
+        if self.patience < 0:
+            raise Adrift(weights)
 
     def descends(self, found: Figures) -> bool:
         """Whether this is a ray along which the objective falls for ever."""

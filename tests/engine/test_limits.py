@@ -5,6 +5,7 @@ import pytest
 
 import aggcvar
 from aggcvar import Limit, LinearProgram, portfolio, solve
+from aggcvar.engine import continuous
 from perf.portfolio_problems import stock_returns
 from perf.shapes import cutting_planes, many_limits
 
@@ -73,3 +74,39 @@ def test_no_stop_returns_a_decision_that_breaks_a_limit(method):
         for table, cap in zip(problem.tables, problem.caps, strict=True):
             assert aggcvar.cvar(table @ result.x) <= cap * (1 + 1e-7)
     assert not all(kept)
+
+
+def tied(cost, size, room):
+    """Only the first variable may cost anything, so nearly every decision ties with the best."""
+    table = np.random.default_rng(0).normal(size=(size, 12))
+    model = LinearProgram(
+        np.append(cost, np.zeros(11)), A_eq=np.ones((1, 12)), b_eq=[1], constant=2
+    )
+    return model, table, room * solve(SIMPLEX, table).objective
+
+
+@pytest.mark.parametrize("cost", [0, 1])
+def test_a_limit_that_only_chooses_among_tied_optima_is_met_in_few_passes(cost):
+    model, table, cap = tied(cost, 300_000, 1.1)
+    result = solve(model, None, limits=Limit(table, at_most=cap), time_limit=20)
+    assert (result.status, result.objective, result.bound) == ("optimal", 2, pytest.approx(2))
+    assert result.limits[0].value == pytest.approx(aggcvar.cvar(table @ result.x))
+    assert result.limits[0].value <= cap
+    assert result.limits[0].shadow_price == 0
+    assert result.passes < 12
+
+
+@pytest.mark.parametrize("room", [0.99, 1.01, 1.1])
+def test_breaking_ties_too_soon_changes_no_answer(room, monkeypatch):
+    """Without the first variable, the least CVaR is about 1.04 times as large."""
+    model, table, cap = tied(1, 3000, room)
+    right = solve(model, None, limits=Limit(table, at_most=cap), method="full")
+    tries, break_ties = [], continuous.break_ties
+    monkeypatch.setattr(continuous, "_PATIENCE", 0)
+    monkeypatch.setattr(continuous, "break_ties", lambda *a: tries.append(1) or break_ties(*a))
+    result = solve(model, None, limits=Limit(table, at_most=cap))
+    assert (result.status, len(tries)) == (right.status, 1)
+    if room < 1:
+        assert result.limits[0].reachable == pytest.approx(cap / room, rel=1e-6)
+    else:
+        assert result.objective == pytest.approx(right.objective, rel=1e-6)

@@ -58,6 +58,7 @@ def by_splitting(run: Run, bands: Sequence[Band], centre: Figures, inside: bool)
         run.report()
         if is_solved(run, found, solution):
             return solution, outer
+        run.watch_drift(found, solution)
         if run.is_final and run.settles(found, solution, strictness=4):
             stuck = True  # By its own account the solver is there, but the checks say no.
         else:
