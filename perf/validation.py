@@ -48,6 +48,7 @@ def problems(models: Sequence[str]) -> Iterator[tuple[str, Problem]]:
     yield "2,500 rows, resampled", (_simplex(10), {"distribution": history})
     yield "Two stages", (_island(), {"distribution": f"{_ISLAND}.toml"})
     yield "A knapsack of 20", (_knapsack(20), {"distribution": "normal(mean=1, sd=0.3)"})
+    yield "A knapsack of 5", (_knapsack(5), {})
 
 
 def tables(size: int) -> Iterator[tuple[str, Callable[..., object]]]:

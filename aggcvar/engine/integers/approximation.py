@@ -21,7 +21,7 @@ _FEW_IN_TAIL = 200
 """Up to so many scenarios in a tail, some hundreds of blocks are nearly exact for every decision
 of interest. With more they only slow the MIP down."""
 
-_SMALL, _STREAMED = 2**20, 6
+_SMALL, _STREAMED = 2**18, 6
 """Storing more values than this costs as much as so many passes, which may be all that it takes."""
 
 _MOST_BLOCKS = 400

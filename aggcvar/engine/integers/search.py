@@ -135,7 +135,10 @@ class IntegerSearch:
         problem, pricing = self._problem, self._pricing
         solver = Continuous(self._method, self._threads)
         relaxed = replace(problem, region=problem.region.relaxed())
-        found = pricing.solve(solver, relaxed, min(self._target / 4, 1e-7))
+        # With a `start`, nothing is rounded, and the relaxation only gives the first cuts.
+        found = pricing.solve(
+            solver, relaxed, min(self._target / 4, 1e-7) if start is None else 1e-2
+        )
         if found.status == "unbounded":
             search = IntegerSearch(problem.feasibility(), self._method, self._threads, 1.0)
             return confirmed(found, problem, search.solve())
