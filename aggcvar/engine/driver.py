@@ -36,14 +36,14 @@ class Driver:
     def __init__(self, method: str, threads: Threads, gap: float) -> None:
         self._method, self._threads, self._clock, self._gap = method, threads, threads.clock, gap
         self._continuous = Continuous(method, threads)
-        self._last: Floats | None = None
-        self._start: Floats | None = None
-        """For a twin, the decision on the first sample."""
+        self._leaders: list[Floats] = []
+        self._starts: list[Floats] = []
+        """For a twin, the best integer decisions on the first sample."""
 
     def solve(self, problem: Problem, report: Report = None) -> Outcome:
         outcome, solver = self._attempt(problem, self._continuous, report)
         if outcome.is_proven:
-            self._last = outcome.x
+            self._leaders = solver.leaders if isinstance(solver, IntegerSearch) else []
             return outcome
         self._clock.grant(GRACE)
         return solver.salvage(outcome)
@@ -51,7 +51,7 @@ class Driver:
     def twin(self, gap: float) -> "Driver":
         """One for other samples of the last problem, which starts from its answer."""
         twin = Driver(self._method, self._threads, gap)
-        twin._continuous, twin._start = self._continuous.twin(), self._last
+        twin._continuous, twin._starts = self._continuous.twin(), self._leaders
         return twin
 
     def explain(self, problem: Problem, proof: Outcome) -> Explanation:
@@ -89,7 +89,7 @@ class Driver:
         if problem.region.crossed().any() or not problem.region.integer.any():
             return continuous.solve_through_ties(problem, self._gap, report), continuous
         search = IntegerSearch(problem, self._method, self._threads, self._gap, report)
-        return search.solve(self._start), search
+        return search.solve(self._starts), search
 
 
 def _least_of(problem: Problem, k: int, others: list[int]) -> Problem:

@@ -44,6 +44,8 @@ class Pricing:
         """The bound on each assignment whose continuous part is solved."""
         self._excesses: dict[bytes, Floats] = {}
         """What `visit` found of each point."""
+        self.offered: list[Figures] = []
+        """Every decision that was found to be feasible."""
         self.rescale(Scaling.of(problem))
 
     def rescale(self, scaling: Scaling) -> None:
@@ -127,6 +129,7 @@ class Pricing:
         return found
 
     def _offer(self, found: Figures) -> None:
+        self.offered.append(found)
         if self.best is None or found.objective < self.best.objective:
             self.best = found
 

@@ -41,6 +41,8 @@ _REPAIRS = 5
 """The most roundings to try, each farther inside the limits, for a first decision."""
 
 
+_LEADERS = 4
+"""Decisions that a search on another sample visits first."""
 _VAST = 2.0**30
 """An integer this large has too few digits left for HiGHS's tolerances, and misleads its search."""
 
@@ -83,12 +85,21 @@ class IntegerSearch:
         self._nodes = _FIRST_NODES
         self._vast = np.zeros_like(region.integer)
 
-    def solve(self, start: Floats | None = None) -> Outcome:
-        """Return at once on a stop, with what is known by then. A `start` spares the rounding."""
+    @property
+    def leaders(self) -> list[Floats]:
+        """The best few decisions, from the best down."""
+        ranked = sorted(self._pricing.offered, key=lambda found: found.objective)
+        return [found.point.x for found in ranked[:_LEADERS]]
+
+    def solve(self, starts: Sequence[Floats] = ()) -> Outcome:
+        """Return at once on a stop, with what is known by then.
+
+        `starts` are the `leaders` on another sample. They spare the rounding, and some searches.
+        """
         try:
-            if start is None and (self._method != "band" or not self._pricing.known.is_in_memory):
+            if not starts and (self._method != "band" or not self._pricing.known.is_in_memory):
                 self._open()  # The relaxation may take long, and be slow to stop.
-            return self._relax(start) or self._close_gap()
+            return self._relax(starts) or self._close_gap()
         except Stop as stop:
             return self._outcome(stop.reason)
         except KeyboardInterrupt:
@@ -130,15 +141,13 @@ class IntegerSearch:
         pricing.known.visit(Point(found.x))
         self._search(self._boxes[0], nodes=1)
 
-    def _relax(self, start: Floats | None) -> Outcome | None:
+    def _relax(self, starts: Sequence[Floats]) -> Outcome | None:
         """Solve without integrality, which may settle the status, and round the answer."""
         problem, pricing = self._problem, self._pricing
         solver = Continuous(self._method, self._threads)
         relaxed = replace(problem, region=problem.region.relaxed())
-        # With a `start`, nothing is rounded, and the relaxation only gives the first cuts.
-        found = pricing.solve(
-            solver, relaxed, min(self._target / 4, 1e-7) if start is None else 1e-2
-        )
+        # With `starts`, nothing is rounded, and the relaxation only gives the first cuts.
+        found = pricing.solve(solver, relaxed, 1e-2 if starts else min(self._target / 4, 1e-7))
         if found.status == "unbounded":
             search = IntegerSearch(problem.feasibility(), self._method, self._threads, 1.0)
             return confirmed(found, problem, search.solve())
@@ -150,9 +159,10 @@ class IntegerSearch:
         self._vast = problem.region.integer & (np.abs(found.x) > _VAST)
         if self._vast.any():
             return self._with_vast_integers(found.x)
-        if start is not None:
-            pricing.price([start])
-        if start is None or pricing.best is None:
+        for x in starts[1:]:
+            pricing.visit(x)
+        pricing.price(starts[:1])
+        if not starts or pricing.best is None:
             self._round(found.x)
         if self._method == "full" and found.blocks:
             pricing.known.use_blocks(found.blocks)
