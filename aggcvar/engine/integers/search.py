@@ -40,9 +40,9 @@ _ROUNDINGS = 20
 _REPAIRS = 5
 """The most roundings to try, each farther inside the limits, for a first decision."""
 
-
 _LEADERS = 4
 """Decisions that a search on another sample visits first."""
+
 _VAST = 2.0**30
 """An integer this large has too few digits left for HiGHS's tolerances, and misleads its search."""
 
