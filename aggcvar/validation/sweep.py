@@ -22,6 +22,8 @@ _PILOT_SHARE = 32
 _MOST_PICKED = 2**21
 _DEVIATIONS = 6
 _POWERS = 5
+_CACHED = 2**15
+"""Losses that are sifted at a time, so that they and their masses stay in the cache."""
 
 
 @dataclass(frozen=True)
@@ -117,16 +119,22 @@ class Sweep:
 def _sift(
     source: Source, windows: Sequence[Window], origin: float, start: int, stop: int
 ) -> tuple[Floats, Floats, list[Floats]]:
-    losses, masses = source.losses(start, stop, windows[0].amounts), source.masses(start, stop)
-    whole = selection.moments(losses, masses, -math.inf, origin)
-    above, inside = np.zeros((len(windows), _POWERS)), []
-    for sums, window in zip(above, windows, strict=True):
-        if window.high < math.inf:
-            sums[:] = selection.moments(losses, masses, window.high, window.high)
-        within = np.flatnonzero((losses >= window.low) & (losses <= window.high) & (masses > 0))
-        kept = losses[within], masses[within]
+    every = source.losses(start, stop, windows[0].amounts)
+    whole, above = np.zeros(_POWERS), np.zeros((len(windows), _POWERS))
+    kept: list[list[Floats]] = [[] for _ in windows]
+    for first in range(0, every.size, _CACHED):
+        losses = every[first : first + _CACHED]
+        masses = source.masses(start + first, start + first + losses.size)
+        whole += selection.moments(losses, masses, -math.inf, origin)
+        for sums, pieces, window in zip(above, kept, windows, strict=True):
+            if window.high < math.inf:
+                sums += selection.moments(losses, masses, window.high, window.high)
+            within = np.flatnonzero((losses >= window.low) & (losses <= window.high) & (masses > 0))
+            pieces.append(np.stack([losses[within], masses[within]]))
+    inside = []
+    for found in map(np.hstack, kept):
         # More than a window is meant to hold are ties, which need take no room.
-        share = within.size / losses.size
+        share = found.shape[1] / every.size
         is_crowded = share > 1 / 64 and share * source.size > HELD_WHOLE
-        inside.append(np.stack(merge_ties(*kept) if is_crowded else kept))
+        inside.append(np.stack(merge_ties(*found)) if is_crowded else found)
     return whole, above, inside

@@ -85,6 +85,16 @@ def test_rows_with_probabilities_are_exact_and_have_no_interval():
     assert found.warning is None
 
 
+def test_many_rows_each_keep_their_own_probability():
+    rng = np.random.default_rng(2)
+    losses, masses = rng.normal(size=100_000), rng.dirichlet(np.ones(100_000))
+    worst = np.argsort(-losses)
+    in_tail = np.diff(np.minimum(np.cumsum(masses[worst]), 0.1), prepend=0)
+    found = evaluate(ONE, [1], losses[:, None], tail=0.1, probabilities=masses)
+    assert found.mean.value == pytest.approx(masses @ losses, rel=1e-9)
+    assert found.tails[0].cvar.value == pytest.approx(in_tail @ losses[worst] / 0.1, rel=1e-9)
+
+
 def test_resampled_rows_are_draws_and_have_one():
     law = aggcvar.Resample([[1], [2], [9]], [0.5, 0.4, 0.1])
     cvar = evaluate(ONE, [1], 1e5, tail=0.2, distribution=law).tails[0].cvar
