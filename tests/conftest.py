@@ -41,5 +41,9 @@ def shared_folder(name):
 
 
 def pytest_collection_modifyitems(items):
-    """The longest files go first, or one core would wait for the other at the end."""
-    items.sort(key=lambda item: item.path.name not in ("test_install.py", "test_build.py"))
+    """The longest files go first, or one core would wait for the other at the end.
+
+    So do the tests that fork, which is unsafe once JAX has started its threads.
+    """
+    first = "test_build.py", "test_install.py", "test_isolation.py"
+    items.sort(key=lambda item: item.path.name not in first)

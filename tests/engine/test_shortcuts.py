@@ -167,12 +167,12 @@ def test_each_step_of_the_ladder_fits_or_is_short(load):
 
 def test_a_sample_in_between_spares_a_cramped_band_its_failures(monkeypatch):
     def passes():
-        result = aggcvar.solve(spread(40), 2e6, tail=0.5, distribution="mixture")
+        result = aggcvar.solve(spread(40), 1e6, tail=0.5, distribution="mixture")
         assert result.status == "optimal"
         return result.passes
 
     for module in (band, method):
-        monkeypatch.setattr(module, "room_for", lambda width: 150_000)
+        monkeypatch.setattr(module, "room_for", lambda width: 100_000)
     assert passes() < 4
     monkeypatch.setattr(method, "within_room", lambda size, target, load: target)
     assert passes() > 4

@@ -30,7 +30,7 @@ def test_the_kernels_pass_their_tests_under_the_sanitizers(tmp_path, monkeypatch
     monkeypatch.setenv("CC", "gcc")
     sanitizers = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
     assert (
-        set(build.build(tmp_path, flags=[*sanitizers, "-O1"])) == set(tmp_path.iterdir()) != set()
+        set(build.build(tmp_path, flags=[*sanitizers, "-Og"])) == set(tmp_path.iterdir()) != set()
     )
     runtime = subprocess.check_output(["gcc", "-print-file-name=libasan.so"], text=True).strip()
     settings = {"LD_PRELOAD": runtime, "ASAN_OPTIONS": "detect_leaks=0"}
