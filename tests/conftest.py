@@ -19,6 +19,18 @@ def _ctrl_c_works():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture
+def results_of(monkeypatch):
+    """Give it a module and the name of a function, for a list that gets each call's result."""
+
+    def watch(module, name):
+        found, call = [], getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *given: found.append(call(*given)) or found[-1])
+        return found
+
+    return watch
+
+
 @pytest.fixture(scope="session")
 def netlib_folder():
     """The Netlib models and reference optima, which are other people's and not in the project."""

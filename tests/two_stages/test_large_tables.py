@@ -13,13 +13,9 @@ RUNS = [slice(DEMAND.size * k // 5, DEMAND.size * (k + 1) // 5) for k in range(5
 
 
 @pytest.fixture
-def fits(monkeypatch):
+def fits(results_of):
     """The result of each solve that validation makes."""
-    found, solve = [], cross_validation.solve_in_time
-    monkeypatch.setattr(
-        cross_validation, "solve_in_time", lambda *given: found.append(solve(*given)) or found[-1]
-    )
-    return found
+    return results_of(cross_validation, "solve_in_time")
 
 
 def best_stocks(demand, short, masses=None):

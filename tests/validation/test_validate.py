@@ -223,13 +223,9 @@ def test_a_large_resampled_sample_is_scored_by_its_counts(monkeypatch):
 
 
 @pytest.fixture
-def replicated(monkeypatch):
+def replicated(results_of):
     """The result of each replication's solve."""
-    found, solved = [], replications.solve_in_time
-    monkeypatch.setattr(
-        replications, "solve_in_time", lambda *given: found.append(solved(*given)) or found[-1]
-    )
-    return found
+    return results_of(replications, "solve_in_time")
 
 
 def chasing_means(spread, **goal):
