@@ -29,6 +29,26 @@ def assert_same_as_partition(lp, costs, **keywords):
     return result
 
 
+@pytest.mark.parametrize(
+    ("name", "tail", "seed"), [("adlittle", 5e-5, 1), ("israel", 2.5e-5, 0), ("capri", 1e-4, 0)]
+)
+def test_a_tail_too_thin_for_the_smaller_samples_takes_few_passes(netlib_folder, name, tail, seed):
+    result = aggcvar.solve(netlib_folder / f"{name}.mps.gz", 1e6, tail=tail, seed=seed)
+    assert result.status == "optimal"
+    assert result.passes < 3
+
+
+@pytest.mark.parametrize("kind", ["plain", "sorted", "tied", "weighted"])
+def test_a_band_of_the_highest_losses_gives_the_optimum(kind, results_of):
+    rng = np.random.default_rng(4)
+    costs = rng.standard_t(4, (200_000, 8))
+    costs = {"sorted": np.sort(costs, axis=0)[:, ::-1], "tied": np.sign(costs)}.get(kind, costs)
+    masses = rng.dirichlet(np.ones(len(costs))) if kind == "weighted" else None
+    tops = results_of(band.Band, "_scan_top")
+    assert_same_as_partition(budget(8), costs, tail=5e-5, probabilities=masses)
+    assert any(tops)
+
+
 def test_blend_ties_every_scenario_at_its_optimum(netlib_folder):
     result = aggcvar.solve(netlib_folder / "blend.mps.gz", 1e7, seed=1)
     assert result.status == "optimal"

@@ -26,6 +26,8 @@ _EDGES = np.array([-1.5, -0.75, -0.3, -0.1, 0.0, 0.1, 0.3, 0.75, 1.5])
 _MOST_COPIED = 0.15
 """A band of over this share on each side costs more to copy out than a whole table does to use."""
 _MOST_TIED = 2**17
+_TOP_SHARE, _TOP_ROWS = 0.01, 2**14
+"""A band of the highest losses holds at least the lesser of these. Fewer save next to no time."""
 _REMEMBERED = 12
 _NARROWING = 0.6
 
@@ -50,6 +52,8 @@ class Band:
         self.room = min(sample.size, room_for(sample.width))
         self._expected = self.room
         self._aim: Aim | None = None
+        self._top = 0.0
+        """The share of the highest losses that the first scan is to take, if it is not aimed."""
         self.dividers: list[Window] = []
         self.splits: deque[Window] = deque(maxlen=_REMEMBERED)
         """The latest decisions at which this band, or one on a smaller sample, was split."""
@@ -76,6 +80,16 @@ class Band:
         tied = profile.masses[profile.losses == self.var].sum()
         if tied > 8 * share and tied * self.sample.size > min(self.room, _MOST_TIED):
             self._stop_keeping()
+
+    def take_top(self, share: float) -> None:
+        """Overrule `follow`, where the smaller sample had next to nothing in its tail.
+
+        Its decision was fitted to those few losses, so they say nothing of where VaR will be.
+        """
+        size = self.sample.size
+        if self._aim and self.room:
+            share = max(share, min(_TOP_SHARE, _TOP_ROWS / size))
+            self._top = self.tail + min(share, 0.4 * self.room / size)
 
     def notice_ties(self, losses: Floats, final_size: int) -> bool:
         """Set and return `needs_splits`, given the atoms' losses at an optimum."""
@@ -142,11 +156,12 @@ class Band:
         window = Window.around(
             amounts, self.var if known is None else known.var(self.tail), self.reach
         )
-        is_plain = self.room and not self.dividers
+        is_plain = self.room and not (self.dividers or self._top)
         return Request(self.sample, window, Room(self._expected, self.room)) if is_plain else None
 
     def gather(self, amounts: Floats, known: Profile | None, done: Scanned | None) -> Profile:
         """Scan the sample around a decision, unless that is `done`, and return its profile."""
+        done = self._scan_top(amounts) if self._top else done
         move = self._aim.move if self._aim and self._is_final and self.wants_fringe else None
         narrowings = (3 if self.sample.independent else 1) * (0 < self.reach < math.inf)
         while True:
@@ -271,6 +286,18 @@ class Band:
         if self._centre is not None and np.array_equal(amounts, self._centre[0]):
             return self._centre[1]
         return self._threads.product(self.atoms.rows, amounts)
+
+    def _scan_top(self, amounts: Floats) -> Scanned | None:
+        """`None` if ties or a misleading subsample leave the aim to do as best it can."""
+        share, self._top = self._top, 0.0
+        low = locate(self.sample, amounts, share, self._threads).low
+        room = Room(int(1.5 * share * self.sample.size), self.room)
+        with suppress(Overflow):
+            atoms, profile = scan(self.sample, Window(amounts, low), room, self._threads)
+            if profile.covers(self.tail):
+                self.reach, self._aim = profile.var(self.tail) - low, None
+                return atoms, profile
+        return None
 
     def _check_window(self, estimate: Profile) -> Window:
         """On all scenarios only VaR is wanted, and not the width of a next band."""

@@ -29,6 +29,8 @@ from aggcvar.scenarios.source import Source
 _FEW = 300
 """So many scenarios take one master less time than aggregating them takes several."""
 _MANY_COSTS = 250
+_FEWEST_IN_TAIL = 5
+"""Scenarios, for a sample to say where VaR lies in the next."""
 
 
 class BandMethod:
@@ -156,6 +158,8 @@ def _bands_after(
             band.splits = last.splits
             band.splits.extend(last.dividers)
             band.follow(answer.found.profiles[k], share, lessons[k])
+            if band.tail * last.sample.size < _FEWEST_IN_TAIL:
+                band.take_top(share)
     return bands
 
 
