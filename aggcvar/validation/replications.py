@@ -5,8 +5,9 @@ optimum of a sample is too good on average, so these gaps average at least the t
 the decision's objective must be unbiased, which a sample's own CVaR is not: VaR is held at the
 value that the solve found, as one more variable of the decision.
 
-A large sample is replicated at a fifth of its size. A sample's gap is convex in its noise and is 0
-without any, so √5 times the noise gives at least √5 times the gap: that factor is taken off again.
+A large sample is replicated at a fifth of its size, or more if its tail is thin. A sample's gap is
+convex in its noise and is 0 without any, so √5 times the noise gives at least √5 times the gap:
+that factor is taken off again.
 """
 
 import math
@@ -75,13 +76,14 @@ class _Plan:
         drawn = [stated for stated in instance.losses if stated.distribution]
         largest = max(stated.size for stated in drawn)
         in_tail = min(stated.size * min(stated.loss.tails) for stated in drawn)
-        if largest < LARGE or _SHARE * in_tail < _LEAST_IN_TAIL:
+        if largest < LARGE or (least := _LEAST_IN_TAIL / in_tail) > 1 - 1e-9:
             return cls(STREAMS - 1, 1.0, min(max(10**7 // largest, 1), 10))
         # Student's quantile for a small error is very large on few degrees of freedom.
-        count = 4 if error > 0.02 else 6
+        count, share = 4 if error > 0.02 else 6, max(_SHARE, least)
         if instance.limits:
-            return cls(count, _SHARE, min(max(1.2e6 / largest, 0.25), 1.2))
-        return cls(count, _SHARE, min(max(3.5e5 / largest, 0.1), 1.0), is_pooled=True)
+            return cls(count, share, min(max(1.2e6 / largest, 0.25, least), 1.2))
+        # In a thinner tail, the error in the VaR that is held would bias a pooled score.
+        return cls(count, share, min(max(3.5e5 / largest, 0.1, least), 1.0), is_pooled=share < 0.5)
 
 
 def replicate(session: Session, result: Result, clock: Clock, error: float, look: int = 1) -> Look:
@@ -274,7 +276,8 @@ def _loosened(instance: Instance, noises: Sequence[float]) -> list[float] | None
 
 
 def _message(instance: Instance, plan: _Plan, gaps: Sequence[float], doubt: str | None) -> str:
-    size = "the same size" if plan.share == 1 else "a fifth of the size"
+    names = {1.0: "the same size", _SHARE: "a fifth of the size"}
+    size = names.get(plan.share, f"{plan.share:.0%} of the size")
     said = [
         f"The gap is from {plan.count} independent samples of {size}, and errs high. "
         "It says nothing of whether the distribution is the right one."

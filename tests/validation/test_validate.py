@@ -228,6 +228,28 @@ def replicated(results_of):
     return results_of(replications, "solve_in_time")
 
 
+@pytest.mark.parametrize(
+    ("in_tail", "sizes", "words"),
+    [
+        (100, [40_000] * 4, "a fifth of the size"),
+        (50, [80_000] * 4, "40% of the size"),
+        (20, [200_000] * 10, "the same size"),
+    ],
+)
+def test_no_smaller_replication_has_under_20_in_its_tail(replicated, in_tail, sizes, words):
+    model, tail = LinearProgram([1.0], bounds=(1, 1)), in_tail / 200_000
+    found = solve(model, 200_000, tail=tail, validate=True).validation
+    assert ([each.scenarios for each in replicated], words in found.message) == (sizes, True)
+
+
+@pytest.mark.parametrize("in_tail", [25, 50])
+def test_the_interval_of_a_thin_tail_covers(in_tail):
+    model, tail = LinearProgram([1.0], bounds=(1, 1)), in_tail / 200_000
+    results = [solve(model, 200_000, tail=tail, seed=seed, validate=True) for seed in range(50)]
+    found = [result.validation.objective for result in results]
+    assert sum(each.low < 1 - tail / 2 < each.high for each in found) >= 44  # 47.5 on average
+
+
 def chasing_means(spread, **goal):
     model = LinearProgram(np.zeros(8), A_eq=np.ones((1, 8)), b_eq=[1])
     law = aggcvar.Normal(np.linspace(0, -spread, 8), np.eye(8))
