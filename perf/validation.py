@@ -29,6 +29,7 @@ from perf.portfolio_problems import stock_returns
 from perf.report import print_table
 
 MODELS = ("sc50b", "afiro", "adlittle", "agg", "israel", "e226", "ganges", "pilot")
+_THIN = 1e-4, 5e-5, 2.5e-5, 1e-5
 _ISLAND = str(files("aggcvar") / "examples" / "island")
 Problem = tuple[Any, dict[str, Any]]
 
@@ -36,7 +37,10 @@ Problem = tuple[Any, dict[str, Any]]
 def problems(models: Sequence[str]) -> Iterator[tuple[str, Problem]]:
     with TemporaryDirectory() as folder:
         for name in models:
-            yield name, (aggcvar.read_model(save_model(name, Path(folder))), {})
+            model = aggcvar.read_model(save_model(name, Path(folder)))
+            yield name, (model, {})
+            for tail in _THIN if name == "afiro" else ():
+                yield f"afiro at a tail of {tail:f}".rstrip("0"), (model, {"tail": tail})
     known = coverage_problems.limited()
     yield "Three assets with a limit", (known.model, known.keywords | {"tail": 0.05})
     weak = aggcvar.Normal(np.linspace(0, -0.005, 20), np.eye(20))
