@@ -62,7 +62,8 @@ class Band:
         self.partition: BlockPartition | None = None
         self.needs_splits = False
         """Whether so many scenarios tie that a larger sample must be told where to divide them."""
-        self.wants_fringe = True
+        self.expects_vertex = False
+        """Whether `x` should stay put. A fringe then costs more than the odd quick pass."""
         self.has_grown = False
         """Whether the last rescan took in scenarios that had crossed VaR."""
         self._centre: tuple[Floats, Floats] | None = None
@@ -162,7 +163,8 @@ class Band:
     def gather(self, amounts: Floats, known: Profile | None, done: Scanned | None) -> Profile:
         """Scan the sample around a decision, unless that is `done`, and return its profile."""
         done = self._scan_top(amounts) if self._top else done
-        move = self._aim.move if self._aim and self._is_final and self.wants_fringe else None
+        wants_fringe = self._is_final and not (self.expects_vertex and self.sample.is_quick)
+        move = self._aim.move if self._aim and wants_fringe else None
         narrowings = (3 if self.sample.independent else 1) * (0 < self.reach < math.inf)
         while True:
             if known is not None:

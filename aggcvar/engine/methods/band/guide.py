@@ -45,9 +45,7 @@ class Guide:
         for risk, hint in zip(run.problem.risks, self._hints, strict=True):
             band = Band(risk.source, risk, True, run.threads)
             band.has_blocks = hint.has_blocks
-            band.wants_fringe = bool(
-                self._freedom or run.problem.limits or not risk.source.is_quick
-            )
+            band.expects_vertex = not (self._freedom or run.problem.limits)
             # The two optima are as far apart as that of a sample of this size is from the truth.
             size = int(1 / (1 / risk.source.size + 1 / hint.size)) + 1
             share = half_width(risk.tail, size, self._freedom) * (1.5 if run.problem.limits else 1)

@@ -146,9 +146,8 @@ def _bands_after(
     bands = _bands(run, samples)
     for k, (band, last) in enumerate(zip(bands, answer.bands, strict=True)):
         band.has_blocks = last.has_blocks
-        # A vertex tends to stay. Just after the pilot, a fringe costs more than the odd quick pass.
-        is_vertex = answer.freedom == 0 and not run.problem.limits
-        band.wants_fringe = not (is_vertex and last.holds_all and band.sample.is_quick)
+        # A vertex tends to stay, and just after the pilot a fringe would be long.
+        band.expects_vertex = last.holds_all and not (answer.freedom or run.problem.limits)
         if not (last.holds_all and last.sample.size == band.sample.size):
             share = _share(run, answer, k, run.is_final)
             if band.sample.independent or run.is_final:  # Then it holds the smaller one.
