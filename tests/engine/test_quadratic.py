@@ -146,15 +146,14 @@ def test_many_independent_costs_start_from_newtons_steps(monkeypatch, dense_fact
     assert result.objective == pytest.approx(right, rel=1e-6)
 
 
-def test_short_rows_do_not_rule_out_a_factor_by_atoms(monkeypatch):
+def test_short_rows_do_not_rule_out_a_factor_by_atoms(results_of):
     """Once eliminated, a row of two variables ties them, which would take a row for each of all."""
-    rng, made = np.random.default_rng(2), []
+    rng = np.random.default_rng(2)
     pairs = sparse.kron(sparse.eye_array(10, 150), np.ones((1, 2)))
     linear = aggcvar.LinearProgram(np.ones(300), pairs, [0.005] * 10, np.ones((1, 300)), [1])
     table, curvatures = rng.random((40, 300)), np.diag(rng.uniform(0.5, 1, 300))
     right = solve_conic(linear, Cap(table, 0.25, None), {0.25: 1.0}, 0.0, [], curvatures).objective
-    over = Equations.over
-    monkeypatch.setattr(Equations, "over", lambda *given: made.append(over(*given)) or made[-1])
+    made = results_of(Equations, "over")
     result = aggcvar.solve(QuadraticProgram._of(linear, sparse.csr_array(curvatures)), table, 0.75)
     assert {type(each) for each in made} == {ByAtoms}
     assert (result.status, result.objective) == ("optimal", pytest.approx(right, rel=1e-6))

@@ -20,13 +20,9 @@ HALVES = [slice(ROWS // 2), slice(ROWS // 2, ROWS)]
 
 
 @pytest.fixture
-def verdicts(monkeypatch):
+def verdicts(results_of):
     """Whether each fit to an excerpt was kept."""
-    found, holds = [], digest.Excerpt.holds
-    monkeypatch.setattr(
-        digest.Excerpt, "holds", lambda *given: found.append(holds(*given)) or found[-1]
-    )
-    return found
+    return results_of(digest.Excerpt, "holds")
 
 
 def held_out_losses(table, model=MODEL, masses=None, runs=RUNS, **goal):
