@@ -104,18 +104,18 @@ class Polyhedron:
         """Whether `x` is in a scaled set: both next to its own size, and in the user's units."""
         if not ((self.lower <= x) & (x <= self.upper)).all():
             return False
-        activity, terms = self._matrix.times(x)
+        activity, terms = self.compiled.times(x)
         excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
         excess -= np.minimum(self.leeway, _SCALED_FEASIBILITY * min(np.abs(x).max(), 1.0))
         return bool((excess <= ROUNDING * terms).all())
 
     def terms(self, x: Floats) -> Floats:
         """By row, the size of the terms that add up to its value at `x`."""
-        return self._matrix.times(x)[1]
+        return self.compiled.times(x)[1]
 
     def room(self, x: Floats) -> Floats:
         """How far inside each of the `sides` `x` is."""
-        return OUTWARD * (self.sides - np.concatenate([self._matrix.times(x)[0], x]))
+        return OUTWARD * (self.sides - np.concatenate([self.compiled.times(x)[0], x]))
 
     def bound(self, costs: Floats, duals: Floats, x: Floats, sizes: Floats) -> float:
         """A lower bound on ``costs·x`` over the set, by weak duality, from any row `duals`.
@@ -132,7 +132,7 @@ class Polyhedron:
             # A dual that should be 0 may be all the terms that a column has.
             least = noise and noise * np.abs(duals).max(initial=sizes.max())
             kept, sides = self.priced_sides(np.where(np.abs(duals) > least, duals, 0.0))
-            charged, charges = self._matrix.transposed_times(kept)
+            charged, charges = self.compiled.transposed_times(kept)
             reduced, terms = costs - charged, sizes + np.abs(costs) + charges
             best = np.where(reduced > 0, self.lower, self.upper)
             best = np.where(np.abs(reduced) <= OPTIMALITY * terms, x, best)
@@ -158,5 +158,6 @@ class Polyhedron:
         return float(sides[sides > 0].min(initial=1.0))
 
     @cached_property
-    def _matrix(self) -> Matrix:
+    def compiled(self) -> Matrix:
+        """The matrix as kernels take it."""
         return Matrix(self.matrix)

@@ -10,11 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from aggcvar.arrays import Floats, sum_by
+from aggcvar.arrays import Floats
 from aggcvar.engine.polyhedron import OUTWARD, ROUNDING, Polyhedron
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Risk, Scale
 from aggcvar.engine.sizes import guess_sizes
+from aggcvar.scenarios.kernels.scaling import scale_rows
 
 FAR = 2.0**20
 """A side this many times the size of its row or variable is left out until it is broken."""
@@ -31,17 +32,13 @@ class Scaling:
 
     def __init__(self, region: Polyhedron, sizes: Floats) -> None:
         self._region, self.sizes = region, sizes
-        self.columns = np.where(region.integer, 1.0, _power_of_two(sizes))
-        matrix = region.matrix
-        self._owners = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        entries = matrix.data * self.columns.take(matrix.indices)
-        terms = np.abs(matrix.data) * sizes.take(matrix.indices)
-        self.rows = _power_of_two(self._row_units(np.abs(entries), terms))
-        self._matrix = copy(matrix)  # SciPy's constructor would check it all again.
-        self._matrix.data = entries / self.rows[self._owners]
-        self._units = np.append(self.rows, self.columns)
-        totals = sum_by(self._owners, terms, self.rows.size)
-        self._reach = FAR * np.append(np.maximum(totals, self.rows), sizes)
+        self.columns = np.where(region.integer, 1.0, np.exp2(np.log2(sizes).round()))
+        self._matrix = copy(region.matrix)  # SciPy's constructor would check it all again.
+        self.rows, totals, self._matrix.data = scale_rows(
+            region.compiled, region.sides, sizes, self.columns, region.integer, _SPREAD
+        )
+        self._units = np.concatenate([self.rows, self.columns])
+        self._reach = FAR * np.concatenate([np.maximum(totals, self.rows), sizes])
         """How far from 0 a side may be, in the user's units, and still be kept."""
 
     @classmethod
@@ -115,39 +112,17 @@ class Scaling:
     def _sizes_at(self, region: Polyhedron, x: Floats) -> Floats:
         """Each variable's size, or if more, that at which it would first matter to a row."""
         lower, upper = region.sides[:, : self.rows.size]
-        needs = np.maximum(region.terms(x), np.maximum(lower, -upper))
-        matrix, needed = region.matrix, needs[self._owners] > 0
+        matrix, needs = region.matrix, np.maximum(region.terms(x), np.maximum(lower, -upper))
+        needs = needs.repeat(np.diff(matrix.indptr))
+        needed = needs > 0
         steps = np.full(x.size, np.inf)
-        ratios = needs[self._owners][needed] / np.abs(matrix.data[needed])
+        ratios = needs[needed] / np.abs(matrix.data[needed])
         np.minimum.at(steps, matrix.indices[needed], ratios)
         usual = np.abs(x / self.sizes).max() or 1.0
         sizes = np.maximum(np.where(steps < np.inf, steps, 0.0), np.abs(x))
         sizes = np.where(sizes > 0, sizes, usual * self.sizes)
         most = np.abs(region.sides[:, self.rows.size :]).max(axis=0)
         return np.maximum(np.minimum(sizes, np.where(most > 0, most, np.inf)), region.integer)
-
-    def _row_units(self, entries: Floats, terms: Floats) -> Floats:
-        """Between each row's largest term and its smallest. A big-M counts as little as it may.
-
-        `entries` are the matrix's sizes in the columns' units, and `terms` at the variables' sizes.
-        """
-        height = self._region.row_lower.size
-        whole = self._region.integer.take(self._region.matrix.indices)
-        top, largest, smallest = np.zeros(height), np.zeros(height), np.full(height, np.inf)
-        np.maximum.at(top, self._owners, terms)
-        np.maximum.at(largest, self._owners, terms * ~whole)
-        np.minimum.at(smallest, self._owners, entries)
-        largest = np.where(largest > 0, largest, top)
-        units = np.sqrt(largest) * np.sqrt(np.minimum(smallest, largest))
-        sides = np.abs(self._region.sides[:, :height])
-        sides = np.where(sides > 0, sides, np.inf).min(axis=0)
-        # Terms that must cancel leave their rounding behind, which has to stay under HiGHS's
-        # tolerance: its branch and bound can crash otherwise. A lone big-M has nothing to cancel.
-        is_lone = (np.bincount(self._owners, whole, height) <= 1) & (sides == np.inf)
-        most = np.where(is_lone, 2.0**40, 2.0**20)
-        units = np.maximum(units, np.maximum(largest / _SPREAD, top / most))
-        # A row with no terms holds or not by the sign of its side, however small that is.
-        return np.where(units > 0, units, np.where(sides < np.inf, sides, 1.0))
 
     def _are_far(self, region: Polyhedron) -> np.ndarray:
         return (OUTWARD * region.sides > self._reach) & np.isfinite(region.sides)
@@ -157,7 +132,3 @@ class Scaling:
         return np.array_equal(self._region.integer, region.integer) and (
             old is new or (old.shape == new.shape and not (old != new).nnz)
         )
-
-
-def _power_of_two(sizes: Floats) -> Floats:
-    return np.exp2(np.log2(sizes).round())

@@ -1,27 +1,16 @@
-"""Guess how large each variable will be, in a way that follows any change of the user's units.
+"""Guess how large each variable will be, in a way that follows any change of the user's units."""
 
-In a well-scaled row, the terms ``|a_ij|·size_j`` and the side are all alike. Taking logarithms
-makes that a least-squares fit, as in Curtis and Reid's scaling. The matrix and the costs fix the
-ratios of the sizes, and the sides and bounds fix their level. A side such as 1e10 often stands
-for infinity and one such as 1e-12 for zero, so the fit heeds only those near the largest side
-that forces the variables away from zero.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from aggcvar.arrays import Floats, Indices, sum_by
 from aggcvar.engine.polyhedron import Polyhedron
 from aggcvar.engine.problem import Problem
-from aggcvar.scenarios.kernels.sparse import balance, joined_rows
+from aggcvar.scenarios.kernels.scaling import fit_sizes
 
-_COSTS = 1 / 16
-"""The weight of a cost in the fit, next to a matrix entry: costs differ for good reasons too."""
-_IGNORED = 1 / 1024
-"""The weight of a term that is too small to matter in its row."""
-_APART = 10.0
-"""Terms or sides that differ by this power of two are not of one kind."""
+_DOUBTED = 2.0**-20
+"""The weight in the fit of an entry that may be only rounding."""
 _NOISE = 1e-9
 """Other solvers take any matrix entry up to this size for 0."""
 _BIG_M = 1e-5
@@ -52,7 +41,7 @@ def without_noise(problem: Problem) -> Problem:
     doubted = (entries <= _NOISE) & are_negligible(entries)
     if not doubted.any():
         return problem
-    sizes = guess_sizes(problem, np.where(doubted, _IGNORED**2, 1.0))
+    sizes = guess_sizes(problem, np.where(doubted, _DOUBTED, 1.0))
     matrix = matrix.copy()
     matrix.data[doubted & are_negligible(entries * sizes[matrix.indices])] = 0.0
     matrix.eliminate_zeros()
@@ -70,94 +59,18 @@ def _are_big_ms(region: Polyhedron, rows: Indices) -> np.ndarray:
     return is_whole & holds[rows]
 
 
-def guess_sizes(problem: Problem, trust: Floats | float = 1.0) -> Floats:
+def guess_sizes(problem: Problem, trust: Floats | None = None) -> Floats:
     """Return a positive size for each variable, which is within its bounds where they allow.
 
     `trust` is the weight of each matrix entry in the fit.
     """
-    region, width = problem.region, problem.region.lower.size
-
-    # Sides are terms of one more variable, whose size is 1. They count from the second fit on.
-    limits = [np.inf, *(risk.limit for risk in problem.limits)]
-    lower, upper = np.append(region.sides, np.array([[-np.inf] * len(limits), limits]), axis=1)
-    sides = np.append(lower, np.where(lower == upper, 0.0, upper))
-    given = np.flatnonzero(np.isfinite(sides) & (sides != 0))
-    rows, values = given % lower.size, sides[given]
-    forces = (values > 0) == (given < lower.size)
-    forces |= (lower == upper)[rows]
-    terms = _terms(problem, trust, rows, values)
-    logs, means = terms.fit(np.zeros(width + 1))
-
-    first = terms.rows.size - rows.size
-    groups = joined_rows(terms.rows[:first], terms.columns[:first], terms.height, width)
-    places = _places(terms.values[first:] - means[rows], groups[rows], forces)
-    is_small = (places < 0) & forces & (lower != upper)[rows]
-    terms.importance[first:] = np.where(places > 0, 0.0, np.where(is_small, _IGNORED, 1.0))
-    logs, means = terms.fit(logs)
-
-    small = terms.values + logs.take(terms.columns) < (means - _APART / 2).take(terms.rows)
-    if small.any():
-        terms.importance[small] *= _IGNORED
-        logs, _ = terms.fit(logs)
-
+    region = problem.region
+    costs = [problem.scale.costs, *(risk.scale.costs for risk in problem.limits)]
+    caps = [np.inf, *(risk.limit for risk in problem.limits)]
+    if problem.objective.quadratic is not None:
+        costs, caps = [*costs, np.sqrt(problem.scale.squares)], [*caps, np.inf]
+    sizes = fit_sizes(region.compiled, region.sides, np.array(costs), np.array(caps), trust)
     least = np.maximum(region.lower, -region.upper)
     most = np.maximum(np.abs(region.lower), np.abs(region.upper))
-    sizes = np.minimum(np.exp2(logs[:width].clip(-500, 500)), np.where(most > 0, most, np.inf))
+    sizes = np.minimum(sizes, np.where(most > 0, most, np.inf))
     return np.maximum(sizes, np.maximum(np.where(least < np.inf, least, 0.0), region.integer))
-
-
-@dataclass(frozen=True)
-class _Terms:
-    """Entries of a matrix, as powers of two, each with its weight in the fit."""
-
-    rows: Indices
-    columns: Indices
-    values: Floats
-    importance: Floats
-    height: int
-
-    def fit(self, logs: Floats) -> tuple[Floats, Floats]:
-        """Bring each term near its row's mean, and return those too. The last size stays."""
-        return balance(self.rows, self.columns, self.values, self.importance, self.height, logs)
-
-
-def _terms(problem: Problem, trust: Floats | float, sided: Indices, sides: Floats) -> _Terms:
-    """The matrix, a row for each variable's bounds, and for each loss's costs or curvature.
-
-    Last, with no importance yet, come the `sides` of the rows that are `sided`.
-    """
-    matrix = problem.region.matrix
-    height, width = matrix.shape
-    costs = np.array([problem.scale.costs, *(risk.scale.costs for risk in problem.limits)])
-    if problem.objective.quadratic is not None:
-        costs = np.vstack([costs, np.sqrt(problem.scale.squares)])
-    losses, priced = np.nonzero(costs)
-    own = np.repeat(np.arange(height), np.diff(matrix.indptr))
-    rows = np.concatenate([own, height + np.arange(width), height + width + losses, sided])
-    columns = np.concatenate([matrix.indices, np.arange(width), priced, np.full(sided.size, width)])
-    values = np.concatenate([matrix.data, np.ones(width), costs[losses, priced], sides])
-    importance = np.repeat(
-        [1.0, _COSTS / len(costs), 0.0], [own.size + width, losses.size, sided.size]
-    )
-    importance[: own.size] = trust
-    stored = slice(None) if values.all() else values != 0
-    values = np.log2(np.abs(values, out=values)[stored])
-    return _Terms(
-        rows[stored], columns[stored], values, importance[stored], height + width + len(costs)
-    )
-
-
-def _places(levels: Floats, groups: Indices, forces: np.ndarray) -> Indices:
-    """Say whether each side is far below (< 0), near (0) or far above (> 0) its group's size.
-
-    Levels that are not `_APART` form a cluster. A group's size is that of its highest cluster
-    with a side that `forces`, or else that of its lowest.
-    """
-    order = np.lexsort((levels, groups))
-    breaks = (np.diff(levels[order]) > _APART) | (np.diff(groups[order]) != 0)
-    clusters = np.zeros(levels.size, np.intp)
-    clusters[order[1:]] = np.cumsum(breaks)
-    home = np.full(groups.max(initial=0) + 1, levels.size)
-    np.minimum.at(home, groups, clusters)
-    np.maximum.at(home, groups[forces], clusters[forces])
-    return clusters - home[groups]

@@ -15,7 +15,7 @@ from aggcvar.scenarios.kernels import build
 
 HERE = Path(__file__).parent
 KERNEL_TESTS = ["test_kernels.py", "test_stream.py", "test_joint_kernels.py", "test_simplex.py"]
-KERNEL_TESTS += ["test_recourse_kernel.py"]
+KERNEL_TESTS += ["test_recourse_kernel.py", "test_scaling.py"]
 
 
 def python(*arguments, cwd=None, **variables):

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from scipy import optimize
 from scipy import sparse as scipy_sparse
-from scipy.sparse import csgraph
 
 import aggcvar
 from aggcvar.scenarios import kernels
@@ -129,28 +128,6 @@ def test_sparse_products_and_their_sizes(each_path):
     np.testing.assert_allclose(matrix.transposed_times(y), [y @ dense, abs(y) @ abs(dense)])
     with pytest.raises(ValueError, match="takes 14 values"):
         matrix.times(y)
-
-
-def test_balancing_is_a_weighted_least_squares_fit(each_path):
-    rng = np.random.default_rng(0)
-    rows, columns = np.divmod(np.arange(48), 6)
-    values, weights = rng.normal(0, 9, 48), rng.random(48) + 0.1
-    found, means = sparse.balance(rows, columns, values, weights, 8, np.zeros(6))
-    design = np.hstack([np.eye(6)[columns, :5], -np.eye(8)[rows]]) * np.sqrt(weights)[:, None]
-    expected = np.linalg.lstsq(design, -values * np.sqrt(weights))[0][:5]
-    np.testing.assert_allclose(found, [*expected, 0], atol=0.02)
-    terms = (values + found[columns]).reshape(8, 6)
-    np.testing.assert_allclose(means, np.average(terms, axis=1, weights=weights.reshape(8, 6)))
-
-
-@pytest.mark.parametrize("count", [0, 30, 60, 200])
-def test_rows_are_joined_as_the_components_of_their_graph_are(count, each_path):
-    rng = np.random.default_rng(count)
-    rows, columns = rng.integers(40, size=count), rng.integers(25, size=count)
-    graph = scipy_sparse.coo_array((np.ones(count), (rows, 40 + columns)), (65, 65))
-    parts = csgraph.connected_components(graph, directed=False)[1][:40]
-    firsts = np.argmax(parts[:, None] == parts, axis=1)
-    np.testing.assert_array_equal(sparse.joined_rows(rows, columns, 40, 25), firsts)
 
 
 @pytest.mark.parametrize(("size", "boundary"), [(1, 64), (1001, 64), (200_000, 2**21)])
