@@ -16,6 +16,7 @@ from aggcvar.engine.masters.interior import equations
 from aggcvar.engine.masters.interior.master import InteriorMaster
 from aggcvar.engine.masters.simplex import SimplexMaster
 from aggcvar.engine.methods.band import diagonal, method
+from aggcvar.scenarios.kernels.simplex import Simplex
 from perf.portfolio_problems import stock_returns
 from perf.textbook import Cap, solve_textbook
 
@@ -325,3 +326,13 @@ def test_the_simplex_master_sees_hard_models_through(name, netlib_folder, used):
     result = aggcvar.solve(aggcvar.read_model(netlib_folder / f"{name}.mps.gz"), 1e5)
     assert result.status == "optimal"
     assert used.total() - used["SimplexMaster"] <= (name == "25fv47")
+
+
+def test_a_slope_that_spoils_the_proof_is_followed_however_flat(netlib_folder, used, monkeypatch):
+    sharpen, ends = Simplex.sharpen, []
+    monkeypatch.setattr(Simplex, "sharpen", lambda self: ends.append(sharpen(self)) or ends[-1])
+    model = aggcvar.read_model(netlib_folder / "pilotnov.mps.gz")
+    for seed in range(6):
+        assert aggcvar.solve(model, 1e5, tail=0.1, seed=seed).status == "optimal"
+    assert ends
+    assert set(used) == {"SimplexMaster"}

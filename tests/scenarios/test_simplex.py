@@ -156,3 +156,12 @@ def test_a_copy_keeps_the_vertex_and_no_pointer_to_the_original():
     assert (simplex.has_basis, twin.has_basis) == (True, False)
     assert run(twin, costs, sides, kinks) == End.OPTIMAL
     assert twin.steps == simplex.steps
+
+
+def test_a_slope_that_seems_flat_is_followed_only_on_request():
+    simplex = Simplex(sparse.csr_array([[1.0, 1.0]]), 0, 10)
+    sides = np.array([[0.0, 0.0, -np.inf], [np.inf, np.inf, 2.0]])
+    assert run(simplex, np.array([1.0, -1e-11]), sides, NO_KINKS) == End.OPTIMAL
+    assert simplex.z.tolist() == [0, 0]
+    assert simplex.sharpen()
+    assert simplex.z.tolist() == [0, 2]

@@ -79,14 +79,18 @@ class SimplexMaster(Master):
         kinks = _kinks(problem, levels, parts)
         pauses = self._run(simplex, costs, sides, kinks)
         value = _approach(simplex, pauses, costs, kinks, self.gap) if self.may_stop_short else None
-        if value is not None:
-            found = self._read(simplex, levels, kinks)
-            if region.contains(found.point.x):
-                self.freedom = found.freedom
-                return replace(found, value=value * self._unit, bound=-np.inf, cuts=(), duals=None)
+        if value is not None and region.contains((found := self._read(simplex, value)).point.x):
+            self.freedom = found.freedom
+            return found
         for _ in pauses:
             pass
-        found = self._read(simplex, levels, kinks)
+        if self.guide is not None:  # No answer rests on it, so it needs no proof.
+            found = self._read(simplex, simplex.objective(costs, kinks.caps))
+            found = replace(found, bound=found.value)
+        elif (found := self._proven(simplex, levels, kinks)).bound == -np.inf:
+            with self._clock.in_master():  # A slope is judged by its own terms, which may be tiny.
+                is_sharper = simplex.sharpen()
+            found = self._proven(simplex, levels, kinks) if is_sharper else found
         allowed = 0.1 * self.gap * problem.gap_unit(found.value, found.point.x)
         if not (found.value - found.bound <= allowed and region.contains(found.point.x)):
             raise Unsuited
@@ -143,7 +147,9 @@ class SimplexMaster(Master):
         """Those blocks stay active that are still there."""
         ids, tables = np.concatenate([these.ids for these in levels]), [b.means for b in levels]
         if simplex.kinks.size and not all(map(operator.is_, tables, self._tables)):
-            simplex.kinks = np.flatnonzero(np.isin(ids, self._ids[simplex.kinks], kind="sort"))
+            active = self._ids[simplex.kinks]
+            old = np.flatnonzero(ids <= active.max())
+            simplex.kinks = old[np.isin(ids[old], active, kind="sort")] if old.size else old
         self._ids, self._tables = ids, tables
 
     def _run(self, simplex: Simplex, costs: Floats, sides: Floats, kinks: Kinks) -> Iterator[None]:
@@ -162,22 +168,24 @@ class SimplexMaster(Master):
                 raise Unsuited(has_crawled=True)
             yield
 
-    def _read(self, simplex: Simplex, levels: Sequence[Blocks], kinks: Kinks) -> Solution:
-        problem, weights = self.problem, self.problem.objective.weights
+    def _read(self, simplex: Simplex, value: float) -> Solution:
+        """Where it has got to, with no bound."""
+        problem, levels = self.problem, len(self._tables)
+        x, thresholds = simplex.z[:-levels], simplex.z[-levels:] * problem.risks[0].scale.unit
+        point = Point(problem.region.tidy(x * (np.abs(x) > 1e-18)))  # All of it may be rounding.
+        freedom, weights = max(simplex.kinks.size - levels, 0), problem.objective.weights
+        return Solution(point, value * self._unit, -np.inf, thresholds, weights, freedom, ())
+
+    def _proven(self, simplex: Simplex, levels: Sequence[Blocks], kinks: Kinks) -> Solution:
+        found = self._read(simplex, np.nan)
+        problem, weights = self.problem, found.prices
         shares, cuts = simplex.tail_shares(kinks.caps), []
         for k, (risk, these) in enumerate(zip(problem.risks, levels, strict=True)):
             own = shares[kinks.ends[k] - these.masses.size : kinks.ends[k]]
             cuts.append(Cut(k, these.average(own * (weights.sum() / weights[k]), risk.tail)))
-        x, thresholds = simplex.z[: -len(levels)], simplex.z[-len(levels) :]
-        x = x * (np.abs(x) > 1e-18)  # Even the largest may be rounding.
+        duals = simplex.row_duals(simplex.prices) * self._unit
         return Solution.of(
-            problem,
-            Point(problem.region.tidy(x)),
-            cuts,
-            weights,
-            simplex.row_duals(simplex.prices) * self._unit,
-            thresholds * problem.risks[0].scale.unit,
-            freedom=max(simplex.kinks.size - len(levels), 0),
+            problem, found.point, cuts, weights, duals, found.thresholds, found.freedom
         )
 
 

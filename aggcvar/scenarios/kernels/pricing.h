@@ -21,11 +21,11 @@ typedef struct {
 
 /* A score and a plane in one integer, whose maximum a compiler vectorises. The division takes most
  * of the time, and far less in single precision. */
-INLINE int64_t ranked(double descent, double weight, Index plane) {
+INLINE int64_t ranked(double descent, double flat, double weight, Index plane) {
     const float score = (float)smaller(descent * descent, 1e30) / (float)weight + 1e-37f;
     int32_t bits;
     memcpy(&bits, &score, 4);
-    return descent > FLAT ? (int64_t)bits << 32 | plane : 0;
+    return descent > flat ? (int64_t)bits << 32 | plane : 0;
 }
 
 static Exit exit_by(const Simplex *s, Index plane) {
@@ -40,12 +40,12 @@ static Exit choose_exit(Simplex *s) {
     int64_t best = 0;
     for (Index j = 0; j < v->sides; j++) {
         const double descent = ways[j] == EITHER_WAY ? magnitude(prices[j]) : -ways[j] * prices[j];
-        const int64_t rank = ranked(descent, weights[j], j);
+        const int64_t rank = ranked(descent, s->flat, weights[j], j);
         best = rank > best ? rank : best;
     }
     for (Index r = 0; r < v->size; r++) {
         const Index plane = v->sides + v->kinks[r];
-        const int64_t rank = ranked(-exit_by(s, plane).slope, weights[plane], plane);
+        const int64_t rank = ranked(-exit_by(s, plane).slope, s->flat, weights[plane], plane);
         best = rank > best ? rank : best;
     }
     return best >> 32 ? exit_by(s, best & 0xFFFFFFFF) : (Exit){NONE, 0, 0};

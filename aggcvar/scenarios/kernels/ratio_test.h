@@ -177,8 +177,8 @@ static Entry pass_kinks(Simplex *s, double slope, double speed, Entry met, Index
     for (;; s->spread *= 8) {
         const double reach = smaller(s->spread / speed, met.step);
         Index count = list_crossing(s, reach);
-        if (count && sum_of(s->rises, count) >= -slope - FLAT / 2) {
-            count = select_crossing(s, count, -slope - FLAT / 2);
+        if (count && sum_of(s->rises, count) >= -slope - s->flat / 2) {
+            count = select_crossing(s, count, -slope - s->flat / 2);
             met = (Entry){s->crossing[count], INSIDE, s->steps[count]};
         } else if (reach < met.step && s->spread < 1e12) {
             continue;

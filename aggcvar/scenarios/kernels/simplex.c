@@ -141,11 +141,13 @@ static Index advance(Simplex *s) {
     return UNFINISHED;
 }
 
-/* Go on until the work reaches `budget`. `tally` gets the active kinks, the work and the steps. */
-KERNEL Index run_simplex(uint8_t *state, Index *tally, double budget) {
+/* Go on until no slope is over `flat`, or the work reaches `budget`. `tally` gets the active kinks,
+ * the work and the steps. */
+KERNEL Index run_simplex(uint8_t *state, Index *tally, double budget, double flat) {
     Simplex *s = (Simplex *)state;
     Vertex *v = &s->v;
     Index end = UNFINISHED;
+    s->flat = flat;
     while (end == UNFINISHED && v->work < budget) {
         end = advance(s);
         v->work += 6. * (double)v->factor.work, v->factor.work = 0;

@@ -3,7 +3,7 @@
 
 #include "vertex.h"
 
-static const double FEASIBLE = 1e-9, FLAT = 1e-10, NEGLIGIBLE = 1e-14, EITHER_WAY = 2;
+static const double FEASIBLE = 1e-9, NEGLIGIBLE = 1e-14, EITHER_WAY = 2;
 
 enum { GRADIENT, NORMAL, EDGE };       /* What a step expresses. */
 enum { UNTOUCHED, WIDENED, RESTORED }; /* What has become of the sides. */
@@ -22,6 +22,7 @@ typedef struct {
     Expression expressions[3]; /* The gradient's is the `prices`. The others are 0 between steps. */
 
     double *weights, *reference; /* of pricing.h */
+    double flat;                 /* A slope up to this counts as none. */
 
     /* Of ratio_test.h. The kinks that lie ahead are the planes in `crossing`. */
     double *atom_rates, *steps, *rises, leeway, spread;

@@ -18,6 +18,8 @@ from aggcvar.scenarios.kernels import library
 INSIDE, LOWER, UPPER, HELD = range(4)
 """Where a variable or a row is. One that is held is on no side, but is kept where it is."""
 
+_FLAT = 1e-10
+"""A slope that counts as none."""
 _SLICE = 5e7
 """The work between two pauses."""
 _MORE_ATOMS = 2**16
@@ -105,12 +107,13 @@ class Simplex:
         state = self._open(costs, sides, kinks)
         if self._is_new:
             library.c.crash_simplex(state)
-        self._is_new, end, tally = False, End.UNFINISHED, self._tally
-        before, tally[1:] = np.array([self.work, self.steps]), 0
+        self._is_new, end, self._tally[1:] = False, End.UNFINISHED, 0
         while end == End.UNFINISHED:
-            end = End(library.c.run_simplex(state, tally, tally[1] + _SLICE))
-            self.work, self.steps = (before + tally[1:]).tolist()
-            yield end
+            yield (end := self._run(_FLAT))
+
+    def sharpen(self) -> bool:
+        """From an optimum, go down slopes that seemed flat too. Return whether that soon ends."""
+        return self._run(_FLAT / 1000) == End.OPTIMAL
 
     def objective(self, costs: Floats, caps: Floats) -> float:
         """Its value where a solve has paused; infinite if a side is still broken there."""
@@ -148,6 +151,14 @@ class Simplex:
         edges = np.empty((planes.size, self._variables))
         library.c.simplex_edges(self._session.state, edges, planes, planes.size)
         return edges
+
+    def _run(self, flat: float) -> End:
+        assert self._session is not None
+        _, work, steps = self._tally.tolist()
+        end = library.c.run_simplex(self._session.state, self._tally, work + _SLICE, flat)
+        self.work += int(self._tally[1]) - work
+        self.steps += int(self._tally[2]) - steps
+        return End(end)
 
     def _scratch_size(self, atoms: int) -> int:
         """More than `carve` takes of either type. What is never touched takes no memory."""
