@@ -73,7 +73,8 @@ class Atoms:
         _, mass, total = selection.totals(losses, masses, window.high)
         mass += self.masses[self.singles :].sum()
         total += (self.masses[self.singles :] * self.losses[self.singles :]).sum()
-        inside = np.flatnonzero((losses >= window.low) & (losses <= window.high))
+        is_inside = (losses >= window.low) & (losses <= window.high)
+        inside = slice(None) if is_inside.all() else np.flatnonzero(is_inside)
         return Profile(window, losses[inside], masses[inside], mean, float(mass), float(total))
 
     def mean(self) -> Floats:

@@ -191,7 +191,7 @@ def test_spikes_that_overflow_the_band_only_narrow_it(monkeypatch):
             kept.append(atoms.singles)
         return atoms, profile
 
-    monkeypatch.setattr(ladder, "_is_quick", lambda *_: False)  # Short steps would foresee them.
+    monkeypatch.setattr(ladder, "is_quick", lambda *_: False)  # Short steps would foresee them.
     monkeypatch.setattr(band, "room_for", lambda width: cap)
     monkeypatch.setattr(band, "scan", counting)
     monkeypatch.setattr(band.Band, "_stop_keeping", lambda _: pytest.fail("it kept no band"))

@@ -32,7 +32,7 @@ def ladder(problem: Problem, clock: Clock, kind: Kind) -> list[Rung]:
     whole = min(max(3 * pilot, min(2**18 // width, 2**14)), room_for(width) // 2)
     if kind == "simplex":  # whose masters are cheap, next to holding a wide sample whole
         whole = min(whole, max(_AFFORDABLE // width, 2000))
-    if _is_quick(problem, kind) and problem.size > whole:  # A band takes little more than a master.
+    if is_quick(problem, kind) and problem.size > whole:  # A band takes little more than a master.
         pilot = min(pilot, max(8 * width, 2000))
         whole = min(whole, 3 * pilot)
     if kind == "interior":
@@ -41,13 +41,13 @@ def ladder(problem: Problem, clock: Clock, kind: Kind) -> list[Rung]:
     while rungs[-1][0] > whole and not any(risk.source.is_averaged for risk in problem.risks):
         size, samples = rungs[-1]
         size = max(
-            size // (QUICK_GROWTH if _is_quick(problem, kind) else GROWTH), min(pilot, whole // 2)
+            size // (QUICK_GROWTH if is_quick(problem, kind) else GROWTH), min(pilot, whole // 2)
         )
         rungs.append((size, smaller(samples, size, clock)))
     return rungs[::-1]
 
 
-def _is_quick(problem: Problem, kind: Kind) -> bool:
+def is_quick(problem: Problem, kind: Kind) -> bool:
     return kind == "simplex" and all(risk.source.is_quick for risk in problem.risks)
 
 
@@ -72,6 +72,11 @@ def half_width(tail: float, size: int, freedom: int, gain: float = 0.0) -> float
     return (4 + reach * math.sqrt(freedom)) * rank_deviation(tail, size)
 
 
+def narrowed(share: float) -> float:
+    """A quick scan's `half_width`. If the band would cost more than a pass, risk the odd pass."""
+    return max(0.75 * share, min(share, 0.25 / _SCANNED))
+
+
 def within_room(size: int, target: int, load: float) -> int:
     """The next sample after one of `size`: `target`, or one on the way if its band would not fit.
 
@@ -92,7 +97,7 @@ def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int, kind
     """
     width = sum(risk.source.width for risk in problem.risks)
     masters = _AFFORDABLE + 100 * (problem.region.matrix.nnz + freedom**2 * width)
-    masters, scan = (masters // 5, width / _SCANNED) if _is_quick(problem, kind) else (masters, 0)
+    masters, scan = (masters // 5, width / _SCANNED) if is_quick(problem, kind) else (masters, 0)
     higher = [rung for rung in rungs if rung[0] > size]
     to_go = {higher[-1][0]: 0.0}
 

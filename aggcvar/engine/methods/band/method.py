@@ -13,7 +13,9 @@ from aggcvar.engine.methods.band.band import Band, room_for
 from aggcvar.engine.methods.band.guide import Guide
 from aggcvar.engine.methods.band.ladder import (
     half_width,
+    is_quick,
     ladder,
+    narrowed,
     next_rung,
     once_each,
     smaller,
@@ -166,6 +168,8 @@ def _share(run: Run, answer: Answer, k: int, is_final: bool) -> float:
     """Risk `k`'s `half_width` after `answer`."""
     band, gain = answer.bands[k], answer.gains[k] if is_final else 0.0
     share = half_width(band.tail, band.sample.size, answer.freedom, gain)
+    if is_quick(run.problem, run.master.kind):
+        share = narrowed(share)
     # A limit's own sampling error moves `x` along the frontier.
     return 1.5 * share if run.problem.limits else share
 
