@@ -40,6 +40,8 @@ _MOST_FAILURES = 3
 """Of the simplex master. Coarse blocks may have no optimum, or one too far out to be proven."""
 _ROUND = 1e6
 """Nanoseconds of Python for each master."""
+_ASKING = 2000
+"""Nanoseconds for each nonzero of the model, to find what the interior master would take."""
 _NEGLIGIBLE = 2e7
 """Nanoseconds that are not worth a change of master."""
 
@@ -170,7 +172,8 @@ class Choice(Master):
         return self._general is not None and self._general.tighten()
 
     def _is_crawling(self, counts: Sequence[int], spent: float) -> bool:
-        return spent > max(_NEGLIGIBLE, 0.3 * self._least(counts))
+        asking = _ASKING * self.problem.region.matrix.nnz
+        return spent > max(_NEGLIGIBLE, 0.3 * self._least(counts)) + asking
 
     def _is_outrun(self, counts: Sequence[int], spent: float) -> bool:
         """Whether the interior master would have done better than one solve by the simplex."""

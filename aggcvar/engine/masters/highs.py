@@ -26,6 +26,12 @@ _PLACES = np.array([highspy.HighsBasisStatus(place) for place in range(5)], dtyp
 QUICK: dict[str, Any] = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 """The model is scaled already, and Devex pricing needs no set-up."""
 
+_STEEPEST_FROM = 20_000
+"""Nonzeros, from which a cold start pays for steepest-edge pricing."""
+_INTERIOR_FROM, _INTERIOR_ROW = 5e7, 5
+"""Rows × nonzeros, and nonzeros in a row. From there a cold start is, as a rule, two to five times
+as fast by an interior-point method and a crossover."""
+
 _WATCHED_FROM = 10_000
 """Nonzeros. Ctrl-C reaches HiGHS only through a callback, which a quick solve can do without."""
 
@@ -168,6 +174,10 @@ def optimal_basis(
     costs: Floats, region: Polyhedron, clock: Clock
 ) -> tuple[Indices, Indices] | None:
     """The `Place` of each column and of each row where `costs` are least, if they have a least."""
-    highs = Highs(clock, **QUICK)
+    highs, height, entries = Highs(clock, **QUICK), region.row_lower.size, region.matrix.nnz
+    if height * entries >= _INTERIOR_FROM and entries >= _INTERIOR_ROW * height:
+        highs.set(solver="ipx")
+    elif entries >= _STEEPEST_FROM:
+        highs.set(simplex_dual_edge_weight_strategy=2)
     highs.load_lp(costs, region)
     return highs.basis() if highs.run() == Status.kOptimal else None
