@@ -42,7 +42,7 @@ class Atoms:
         """Every scenario. An array of float64 is not copied."""
         if source.is_quick and not isinstance(source, Table):  # Turn its columns in the cache.
             rows = _empty_rows(source.size, source.width)
-            for start, stop in cut(source.size, max(2**15 // source.width, 128)):
+            for start, stop in cut(source.size, max(2**13 // source.width, 128)):
                 rows[start:stop] = source.checked(start, stop)
         else:
             rows = np.ascontiguousarray(source.checked(0, source.size), np.float64)

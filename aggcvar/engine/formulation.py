@@ -145,12 +145,12 @@ def _typical_sizes(source: Source) -> Floats:
     runs = 1 if source.independent or source.size <= 256 else 4
     starts = [source.size * run // runs for run in range(runs)]
     spans = [(start, min(start + 256 // runs, source.size)) for start in starts]
-    rows = np.abs(np.concatenate([source.checked(*span) for span in spans]))
+    rows = np.concatenate([source.checked(*span) for span in spans])
     masses = np.concatenate([source.masses(*span) for span in spans])
     if not masses.any():  # then look where the probability is
         likeliest = int(np.argmax(source.masses(0, source.size)))
         return np.abs(source.checked(likeliest, likeliest + 1)[0]).astype(np.float64)
-    return np.einsum("i,ij->j", masses / masses.sum(), rows)
+    return np.einsum("i,ij->j", masses / masses.sum(), np.abs(rows, out=rows))
 
 
 def _sure_costs(source: Source, wanted: np.ndarray) -> Floats:

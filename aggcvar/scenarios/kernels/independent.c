@@ -209,7 +209,8 @@ KERNEL Index independent_scan(double *band, Index band_room, double *sums, Index
             const Place i = place_in(&tile, inside[k]);
             const bool is_inside = losses[i] != losses[i];
             wanted[n_inside] = noted[n_noted] = first + inside[k];
-            notes[n_noted] = losses[i], notes[room + n_noted] = radii[i], inside[n_inside] = i;
+            notes[n_noted] = losses[i], inside[n_inside] = i;
+            if (units) notes[room + n_noted] = radii[i];
             n_inside += is_inside, n_noted += units || !is_inside;
         }
         const Index n_above = (Index)sum_of(is_above, size), n_wanted = n_above + n_inside;

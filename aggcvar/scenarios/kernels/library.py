@@ -83,15 +83,23 @@ def load(path: str | None = None, folder: Path = build.FOLDER) -> Any:
     return kernels
 
 
+def address(array: np.ndarray) -> int:
+    """That of its first value, whatever its layout."""
+    try:
+        return ctypes.addressof(_NOTHING.from_buffer(array))  # a third of the time
+    except TypeError:
+        return array.ctypes.data
+
+
 def scratch(size: int) -> np.ndarray:
     """Doubles that start on a cache line: a vector that straddles two takes twice as long.
 
-    If they would fill half a huge page, they start on one. NumPy asks Linux for those under any
+    If they would fill a fifth of a huge page, they start on one. NumPy asks Linux for those under any
     array of twice their size, and as a rule they take a seventh of the time to fault in.
     """
-    line = 8 if size < _HUGE_PAGE // 2 else _HUGE_PAGE
+    line = 8 if size < _HUGE_PAGE // 5 else _HUGE_PAGE
     values = np.empty(-(-size // line) * line + line)
-    start = -values.ctypes.data // 8 % line
+    start = -address(values) // 8 % line
     return values[start : start + size]
 
 

@@ -60,4 +60,4 @@ def _layout(rows: Rows) -> tuple[int, bool, int, int, int, bool]:
     (height, width), (down, across), size = rows.shape, rows.strides, rows.itemsize
     by_columns = down == size and (across != size or width == 1)
     stride = (across if by_columns else down) // size
-    return rows.ctypes.data, size == 4, height, width, stride, by_columns
+    return library.address(rows), size == 4, height, width, stride, by_columns
