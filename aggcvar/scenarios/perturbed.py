@@ -139,17 +139,19 @@ class PerturbedCosts(Source):
         has_radii = units is not None
         reach = (-1.0, 0.0) if bounds is None or move is None else _reach(half, used, bounds, move)
         tile = min(max(2**17 // max(used, 1) // 128 * 128, 512), TILE)  # to fit the second cache
-        room, sums, above = min(count, 2**20 // self.width) + tile, np.zeros((2, self.width)), 0
-        scratch, band, notes, noted = library.borrow(
-            used * (tile + 8), room * self.width, 2 * room, room
+        room, above = min(count, 2**20 // self.width) + tile, 0
+        totals, scratch, band, notes, noted = library.borrow(
+            2 * self.width + 5, used * (tile + 8), room * self.width, 2 * room, room
         )
+        totals[:] = 0
+        sums, counts = totals[5:].reshape(2, -1), totals[:3].view(np.intp)
         band, notes, noted = band.reshape(room, -1), notes.reshape(2, -1), noted.view(np.intp)
         free, placed = self._free_rows() if self._free_rows else band[:0], 0
-        stop, usual_radii = start + count, np.zeros(2) if stretches else None
+        stop, usual_radii = start + count, totals[3:5] if stretches else None
         copied, pieces = list[Floats](), list[Any]()
         while start < stop or not pieces:  # as often as the lists fill up
             target = band if len(free) < placed + tile else free[placed:]
-            counts = np.zeros(3, np.intp)
+            counts[:] = 0
             start += library.c.independent_scan(
                 target, len(target), sums, noted, notes, room, counts, scratch, tile, start,
                 stop - start, x, low, high, *reach, self._middles, units, usual_radii, used_only,

@@ -113,7 +113,8 @@ def borrow(*sizes: int) -> list[np.ndarray]:
     """Doubles, each lot from a cache line on, which are this thread's until it next borrows.
 
     Memory that is mapped anew for each task is faulted in each time, and unmapping it stops every
-    other thread.
+    other thread. A short array of NumPy's may share a cache line with another thread's, and
+    running totals in such a pair can slow both by half.
     """
     ends = list(accumulate(-(-size // 8) * 8 for size in sizes))
     if getattr(_LENT, "values", np.empty(0)).size < ends[-1]:
