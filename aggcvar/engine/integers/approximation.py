@@ -63,17 +63,21 @@ class Approximation:
 
     def _profile(self, risk: Risk, amounts: Floats) -> Profile:
         source = risk.source
-        is_early = self._visits <= _STREAMED and source.size * source.width > _SMALL
-        if not self.is_in_memory or (is_early and not self._takes_blocks(risk)):
+        if self._is_streamed(risk):
             return exact_profile(source, amounts, risk.tail, self._threads)
         if id(source) not in self._atoms:
             self._atoms[id(source)] = Atoms.of(source)
         self._threads.count(source.size)
         return self._atoms[id(source)].profile(amounts, risk.tail)
 
+    def _is_streamed(self, risk: Risk) -> bool:
+        is_large = risk.source.size * risk.source.width > _SMALL
+        return not self.is_in_memory or (is_large and self._visits <= _STREAMED)
+
     def _takes_blocks(self, risk: Risk) -> bool:
         is_thin = risk.tail * risk.source.size <= _FEW_IN_TAIL
-        return self.is_in_memory and is_thin and self.size - len(self.cuts) < _MOST_BLOCKS
+        has_room = self.size - len(self.cuts) < _MOST_BLOCKS
+        return is_thin and has_room and not self._is_streamed(risk)
 
     def _split(self, k: int, amounts: Floats, var: float) -> None:
         atoms = self._atoms[id(self._problem.risks[k].source)]
