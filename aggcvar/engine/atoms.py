@@ -73,9 +73,8 @@ class Atoms:
         _, mass, total = selection.totals(losses, masses, window.high)
         mass += self.masses[self.singles :].sum()
         total += (self.masses[self.singles :] * self.losses[self.singles :]).sum()
-        is_inside = (losses >= window.low) & (losses <= window.high)
-        inside = slice(None) if is_inside.all() else np.flatnonzero(is_inside)
-        return Profile(window, losses[inside], masses[inside], mean, float(mass), float(total))
+        inside = selection.between(losses, masses, window.low, window.high)
+        return Profile(window, *inside, mean, float(mass), float(total))
 
     def mean(self) -> Floats:
         return np.einsum("i,ij->j", self.masses, self.rows)

@@ -48,7 +48,8 @@ class Profile:
     tail_mean: Floats | None = None
     """The average scenario of the tail, in the columns that the decision uses, if known."""
     _risks: dict[float, tuple[float, float]] = field(default_factory=dict, repr=False)
-    """`risk` by tail, as far as it has been asked for."""
+    _quantiles: dict[float, float] = field(default_factory=dict, repr=False)
+    """`risk` by tail and `_select` by mass, as far as they have been asked for."""
 
     @classmethod
     def of(cls, amounts: Floats, losses: Floats, masses: Floats) -> Self:
@@ -66,7 +67,7 @@ class Profile:
 
     def var(self, tail: float) -> float:
         """VaR if the window covers it, and otherwise the nearest loss that it holds."""
-        return self.risk(tail)[0]
+        return self._select(tail)
 
     def reach(self, tail: float, share: float) -> tuple[float, float]:
         """How far below and above VaR a `share` of the mass extends, extrapolated if need be."""
@@ -92,7 +93,10 @@ class Profile:
         return self.above_total + total - threshold * (self.above_mass + mass)
 
     def _select(self, mass: float) -> float:
-        return selection.select(self.losses, self.masses, mass * MASS_SLACK - self.above_mass)
+        if mass not in self._quantiles:
+            inside = mass * MASS_SLACK - self.above_mass
+            self._quantiles[mass] = selection.select(self.losses, self.masses, inside)
+        return self._quantiles[mass]
 
 
 def locate(source: Source, amounts: Floats, tail: float, threads: Threads) -> Window:
@@ -158,10 +162,9 @@ def _sift(
     source: Source, window: Window, start: int, stop: int
 ) -> tuple[tuple[float, ...], Floats, Floats]:
     losses, masses = source.losses(start, stop, window.amounts), source.masses(start, stop)
-    possible, reached = masses > 0, losses >= window.low
-    totals = (*selection.totals(losses, masses, window.high), bool((possible & ~reached).any()))
-    inside = np.flatnonzero(possible & reached & (losses <= window.high))
-    losses, masses = losses[inside], masses[inside]
+    has_lower = bool(((masses > 0) & (losses < window.low)).any())
+    totals = (*selection.totals(losses, masses, window.high), has_lower)
+    losses, masses = selection.between(losses, masses, window.low, window.high)
     if losses.size and losses.min() == losses.max():
         return totals, losses[:1].copy(), masses.sum(keepdims=True)
     return totals, losses, masses

@@ -40,6 +40,8 @@ class Scaling:
         self._units = np.concatenate([self.rows, self.columns])
         self._reach = FAR * np.concatenate([np.maximum(totals, self.rows), sizes])
         """How far from 0 a side may be, in the user's units, and still be kept."""
+        self._applied: tuple[Polyhedron, Polyhedron] | None = None
+        """The last region, and what became of it. Another sample's problem has the same."""
 
     @classmethod
     def of(cls, problem: Problem, last: Self | None = None) -> Self:
@@ -55,7 +57,10 @@ class Scaling:
 
     def apply(self, problem: Problem) -> Problem:
         """Return `problem` in these units, less its far sides."""
-        region = self.region(problem.region).keeping(~self._are_far(problem.region))
+        if self._applied is None or not _are_same(self._applied[0], problem.region):
+            near = self.region(problem.region).keeping(~self._are_far(problem.region))
+            self._applied = problem.region, near
+        region = self._applied[1]
 
         def scaled(risk: Risk) -> Risk:
             return replace(
@@ -132,3 +137,8 @@ class Scaling:
         return np.array_equal(self._region.integer, region.integer) and (
             old is new or (old.shape == new.shape and not (old != new).nnz)
         )
+
+
+def _are_same(old: Polyhedron, new: Polyhedron) -> bool:
+    pairs = (old.sides, new.sides), (old.integer, new.integer), (old.leeway, new.leeway)
+    return all(np.array_equal(*pair) for pair in pairs)

@@ -12,7 +12,9 @@ from aggcvar.solver.session import Session
 def solve_in_time(session: Session, instance: Instance, clock: Clock) -> Result:
     seconds = None if clock.remaining == math.inf else clock.remaining
     informs = instance.options.value_of_information and session.explains  # A twin needs none.
-    options = instance.options.but(time_limit=seconds, value_of_information=informs)
+    options = instance.options
+    if (seconds, informs) != (options.time_limit, options.value_of_information):
+        options = options.but(time_limit=seconds, value_of_information=informs)
     return session.solve(replace(instance, options=options))
 
 

@@ -23,7 +23,10 @@ _MOST_PICKED = 2**21
 _DEVIATIONS = 6
 _POWERS = 5
 _CACHED = 2**15
-"""Losses that are sifted at a time, so that they and their masses stay in the cache."""
+"""Losses that a quick source makes at a time. Fresh memory for more costs more than they do."""
+
+Kept = tuple[Floats, Floats]
+"""Losses and their masses."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Sweep:
         windows = [Window(amounts)]
         if source.size > HELD_WHOLE:
             size = source.size // _PILOT_SHARE
-            size = max(size if source.independent else min(size, _MOST_PICKED), HELD_WHOLE // 4)
+            size = max(size if source.independent else min(size, _MOST_PICKED), HELD_WHOLE // 16)
             pilot = Sweep(subsample(source, size, threads.clock.check), amounts, tails, threads)
             windows = [pilot._window(tail) for tail in tails]
             self._origin = pilot.mean  # so that the powers do not cancel
@@ -95,21 +98,21 @@ class Sweep:
 
     def _collect(self, windows: list[Window]) -> tuple[Moments, list[tuple[Profile, Moments]]]:
         whole, above = np.zeros(_POWERS), np.zeros((len(windows), _POWERS))
-        kept: list[list[Floats]] = [[] for _ in windows]
+        kept: list[list[Kept]] = [[] for _ in windows]
         count = 0
         task = partial(_sift, self._source, windows, self._origin)
         for sums, their_above, their_inside in self._threads.map(task, self._source):
             whole += sums
             above += their_above
             for pieces, inside in zip(kept, their_inside, strict=True):
-                count += inside.shape[1]
+                count += inside[0].size
                 if count > MAX_KEPT:
                     pieces.clear()
-                elif inside.size:
+                else:
                     pieces.append(inside)
         mean, parts = self._origin + whole[1], []
         for window, pieces, sums in zip(windows, kept, above, strict=True):
-            losses, masses = np.hstack(pieces) if pieces and count <= MAX_KEPT else np.empty((2, 0))
+            losses, masses = _joined(pieces) if count <= MAX_KEPT else np.empty((2, 0))
             beyond = Moments(window.high if window.high < math.inf else self._origin, sums)
             total = sums[1] + sums[0] * beyond.origin
             parts.append((Profile(window, losses, masses, mean, sums[0], total), beyond))
@@ -118,23 +121,27 @@ class Sweep:
 
 def _sift(
     source: Source, windows: Sequence[Window], origin: float, start: int, stop: int
-) -> tuple[Floats, Floats, list[Floats]]:
-    every = source.losses(start, stop, windows[0].amounts)
-    whole, above = np.zeros(_POWERS), np.zeros((len(windows), _POWERS))
-    kept: list[list[Floats]] = [[] for _ in windows]
-    for first in range(0, every.size, _CACHED):
-        losses = every[first : first + _CACHED]
-        masses = source.masses(start + first, start + first + losses.size)
+) -> tuple[Floats, Floats, list[Kept]]:
+    whole, lowest, upper = np.zeros(_POWERS), min(min(each[1:]) for each in windows), []
+    step = _CACHED if source.is_quick else stop - start
+    for first in range(start, stop, step):
+        span = first, min(first + step, stop)
+        losses, masses = source.losses(*span, windows[0].amounts), source.masses(*span)
         whole += selection.moments(losses, masses, -math.inf, origin)
-        for sums, pieces, window in zip(above, kept, windows, strict=True):
-            if window.high < math.inf:
-                sums += selection.moments(losses, masses, window.high, window.high)
-            within = np.flatnonzero((losses >= window.low) & (losses <= window.high) & (masses > 0))
-            pieces.append(np.stack([losses[within], masses[within]]))
-    inside = []
-    for found in map(np.hstack, kept):
+        upper.append(selection.between(losses, masses, lowest, math.inf))
+    losses, masses = _joined(upper)
+    above, inside = np.zeros((len(windows), _POWERS)), []
+    for sums, (_, low, high) in zip(above, windows, strict=True):
+        if high < math.inf:
+            sums += selection.moments(losses, masses, high, high)
+        found = selection.between(losses, masses, low, high)
         # More than a window is meant to hold are ties, which need take no room.
-        share = found.shape[1] / every.size
+        share = found[0].size / (stop - start)
         is_crowded = share > 1 / 64 and share * source.size > HELD_WHOLE
-        inside.append(np.stack(merge_ties(*found)) if is_crowded else found)
+        inside.append(merge_ties(*found) if is_crowded else found)
     return whole, above, inside
+
+
+def _joined(pieces: Sequence[Kept]) -> Kept:
+    losses, masses = zip(*pieces, strict=True)
+    return pieces[0] if len(pieces) == 1 else (np.concatenate(losses), np.concatenate(masses))

@@ -80,6 +80,13 @@ def test_losses_and_their_masses(each_path, size, decimals):
     over = losses > 0
     expected = [masses @ losses, masses @ over, masses @ (losses * over)]
     assert selection.totals(losses, masses, 0.0) == pytest.approx(expected)
+    expected = [masses @ (over * (losses - 0.3) ** power) for power in range(5)]
+    assert selection.moments(losses, masses, 0.0, 0.3) == pytest.approx(expected)
+    some = masses * (labels > 0)
+    inside = (np.abs(losses) <= 1) & (some > 0)
+    found = selection.between(losses, some, -1, 1)
+    np.testing.assert_array_equal(found, [losses[inside], some[inside]])
+    assert selection.between(losses, masses, -np.inf, np.inf)[0] is losses
     steps = np.array([0, 0.25, 1])
     mixed = np.outer(1 - steps, losses - 0.1) + np.outer(steps, others + 0.3)
     found = selection.excess_between(losses, others, 0.1, -0.3, masses, steps)

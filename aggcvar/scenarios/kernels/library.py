@@ -94,8 +94,8 @@ def address(array: np.ndarray) -> int:
 def scratch(size: int) -> np.ndarray:
     """Doubles that start on a cache line: a vector that straddles two takes twice as long.
 
-    If they would fill a fifth of a huge page, they start on one. NumPy asks Linux for those under any
-    array of twice their size, and as a rule they take a seventh of the time to fault in.
+    If they would fill a fifth of a huge page, they start on one. NumPy asks Linux for those
+    under any array of twice their size, and as a rule they take a seventh of the time to fault in.
     """
     line = 8 if size < _HUGE_PAGE // 5 else _HUGE_PAGE
     values = np.empty(-(-size // line) * line + line)

@@ -59,21 +59,40 @@ KERNEL void loss_totals(double *totals, const double *losses, const double *mass
     }
 }
 
-KERNEL void loss_moments(double *sums, const double *losses, const double *masses, Index count,
-                         double floor, double origin) {
-    ALIGNED double steps[TILE], terms[TILE];
+KERNEL Index list_between(Index *listed, const double *losses, const double *masses, Index count,
+                          double low, double high) {
+    uint8_t flags[TILE + 4];
+    Place places[TILE + 4];
+    Index found = 0;
     for (Index at = 0; at < count; at += TILE) {
         const double *l = losses + at, *m = masses + at;
         const Index size = fewer(TILE, count - at);
-        for (Index i = 0; i < size; i++) {
-            steps[i] = l[i] - origin;
-            terms[i] = (l[i] > floor ? 1. : 0.) * m[i];
-        }
-        sums[0] += sum_of(terms, size);
-        for (int power = 1; power <= 4; power++) {
-            for (Index i = 0; i < size; i++) terms[i] *= steps[i];
-            sums[power] += sum_of(terms, size);
-        }
+        for (Index i = 0; i < size; i++) flags[i] = (l[i] >= low) & (l[i] <= high) & (m[i] > 0);
+        for (Index k = 0, more = list_flagged(places, flags, size); k < more; k++)
+            listed[found++] = at + places[k];
+    }
+    return found;
+}
+
+/* Add one loss's part to lane `lane` of each power's partial sums. */
+INLINE void add_powers(double (*partial)[8], int lane, double loss, double mass, double floor,
+                       double origin) {
+    double term = (loss > floor ? 1. : 0.) * mass;
+    UNROLLED for (int power = 0; power < 5; power++)
+        partial[power][lane] += term, term *= loss - origin;
+}
+
+KERNEL void loss_moments(double *sums, const double *losses, const double *masses, Index count,
+                         double floor, double origin) {
+    for (Index at = 0; at < count; at += TILE) {
+        const double *l = losses + at, *m = masses + at;
+        const Index size = fewer(TILE, count - at), whole = size / 8 * 8;
+        ALIGNED double partial[5][8] = {{0}};
+        for (Index i = 0; i < whole; i += 8)
+            ROLLED for (int k = 0; k < 8; k++)
+                add_powers(partial, k, l[i + k], m[i + k], floor, origin);
+        for (Index i = whole; i < size; i++) add_powers(partial, 0, l[i], m[i], floor, origin);
+        for (int power = 0; power < 5; power++) sums[power] += sum_of_eight(partial[power]);
     }
 }
 

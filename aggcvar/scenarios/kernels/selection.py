@@ -21,6 +21,19 @@ def totals(losses: Floats, masses: Floats, high: float) -> list[float]:
     return sums.tolist()
 
 
+def between(losses: Floats, masses: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+    """Return the losses from `low` to `high` that have a mass, and their masses.
+
+    If that is all of them, they are not copied.
+    """
+    [places] = library.borrow(losses.size)
+    places = places.view(np.intp)
+    count = library.c.list_between(places, losses, masses, losses.size, low, high)
+    if count == losses.size:
+        return losses, masses
+    return losses.take(places[:count]), masses.take(places[:count])
+
+
 def moments(losses: Floats, masses: Floats, floor: float, origin: float) -> Floats:
     """Return the weighted sums of ``(L − origin)ᵏ`` over the losses above `floor`, to k = 4."""
     sums = np.zeros(5)

@@ -54,6 +54,8 @@ class Band:
         self._aim: Aim | None = None
         self._top = 0.0
         """The share of the highest losses that the first scan is to take, if it is not aimed."""
+        self.floor: float | None = None
+        """The loss at which those begin, once it is known."""
         self.dividers: list[Window] = []
         self.splits: deque[Window] = deque(maxlen=_REMEMBERED)
         """The latest decisions at which this band, or one on a smaller sample, was split."""
@@ -292,8 +294,9 @@ class Band:
     def _scan_top(self, amounts: Floats) -> Scanned | None:
         """`None` if ties or a misleading subsample leave the aim to do as best it can."""
         share, self._top = self._top, 0.0
-        low = locate(self.sample, amounts, share, self._threads).low
-        room = Room(int(1.5 * share * self.sample.size), self.room)
+        if self.floor is None:
+            self.floor = locate(self.sample, amounts, share, self._threads).low
+        low, room = self.floor, Room(int(1.5 * share * self.sample.size), self.room)
         with suppress(Overflow):
             atoms, profile = scan(self.sample, Window(amounts, low), room, self._threads)
             if profile.covers(self.tail):

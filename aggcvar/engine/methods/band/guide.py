@@ -11,6 +11,9 @@ from aggcvar.engine.methods.band.rung import Answer, solve_sample
 from aggcvar.engine.profile import Profile, Window
 from aggcvar.engine.run import Run
 
+_THIN = 30
+"""With fewer scenarios in its tail, a sample's optimum moves farther than `half_width` foresees."""
+
 
 @dataclass(frozen=True)
 class _Hint:
@@ -38,18 +41,23 @@ class Guide:
         self._point = answer.found.point
         self._hints = list(map(_Hint.of, answer.bands, answer.found.profiles))
         self._freedom = answer.freedom
+        self._floors: list[float | None] = [None] * len(self._hints)
+        """Those of the last sample's bands, which began from the same point."""
 
-    def solve(self, run: Run) -> Answer:
+    def solve(self, run: Run) -> None:
         run.begin(run.problem.size)
         bands = []
-        for risk, hint in zip(run.problem.risks, self._hints, strict=True):
+        for risk, hint, floor in zip(run.problem.risks, self._hints, self._floors, strict=True):
             band = Band(risk.source, risk, True, run.threads)
-            band.has_blocks = hint.has_blocks
+            band.has_blocks, band.floor = hint.has_blocks, floor
             band.expects_vertex = not (self._freedom or run.problem.limits)
             # The two optima are as far apart as that of a sample of this size is from the truth.
             size = int(1 / (1 / risk.source.size + 1 / hint.size)) + 1
             share = half_width(risk.tail, size, self._freedom) * (1.5 if run.problem.limits else 1)
             band.splits.extend(hint.splits)
             band.follow(hint.profile, max(share, min(2 * self._freedom / size, 0.5)), hint.lesson)
+            if risk.tail * size < _THIN:
+                band.take_top(share)
             bands.append(band)
-        return solve_sample(run, bands, self._point)
+        solve_sample(run, bands, self._point)
+        self._floors = [band.floor for band in bands]

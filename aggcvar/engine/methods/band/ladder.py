@@ -26,6 +26,14 @@ Rung = tuple[int, list[Source]]
 
 def ladder(problem: Problem, clock: Clock, kind: Kind) -> list[Rung]:
     """From the pilot up to every scenario. Each sample is taken from the next, not the whole."""
+    rungs = [(problem.size, [risk.source for risk in problem.risks])]
+    for size in lower_sizes(problem, kind):
+        rungs.append((size, smaller(rungs[-1][1], size, clock)))
+    return rungs[::-1]
+
+
+def lower_sizes(problem: Problem, kind: Kind) -> list[int]:
+    """Those of the rungs under the whole sample, from the top down."""
     width = max((risk.source.width for risk in problem.risks), default=1)
     # A larger pilot saves masters, so it pays where a master is dear next to a scan.
     pilot = min(max(20 * problem.region.matrix.nnz // width, 8 * width, 2000), 2**14)
@@ -37,14 +45,10 @@ def ladder(problem: Problem, clock: Clock, kind: Kind) -> list[Rung]:
         whole = min(whole, 3 * pilot)
     if kind == "interior":
         pilot, whole = 5 * width + 500, min(WHOLE_INSIDE * width + 2000, whole)
-    rungs = [(problem.size, [risk.source for risk in problem.risks])]
-    while rungs[-1][0] > whole and not any(risk.source.is_averaged for risk in problem.risks):
-        size, samples = rungs[-1]
-        size = max(
-            size // (QUICK_GROWTH if is_quick(problem, kind) else GROWTH), min(pilot, whole // 2)
-        )
-        rungs.append((size, smaller(samples, size, clock)))
-    return rungs[::-1]
+    sizes, growth = [problem.size], QUICK_GROWTH if is_quick(problem, kind) else GROWTH
+    while sizes[-1] > whole and not any(risk.source.is_averaged for risk in problem.risks):
+        sizes.append(max(sizes[-1] // growth, min(pilot, whole // 2)))
+    return sizes[1:]
 
 
 def is_quick(problem: Problem, kind: Kind) -> bool:

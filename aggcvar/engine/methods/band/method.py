@@ -15,6 +15,7 @@ from aggcvar.engine.methods.band.ladder import (
     half_width,
     is_quick,
     ladder,
+    lower_sizes,
     narrowed,
     next_rung,
     once_each,
@@ -48,6 +49,9 @@ class BandMethod:
 
     def solve(self, run: Run) -> None:
         problem, answer, self._last = run.problem, self._last, None
+        if self._guide is not None and lower_sizes(problem, run.master.kind):
+            self._guide.solve(run)
+            return
         start = None
         if answer and answer.size >= problem.size:
             pairs = zip(answer.bands, problem.risks, strict=True)
@@ -60,9 +64,7 @@ class BandMethod:
             answer = None
 
         rungs = ladder(problem, run.clock, run.master.kind)
-        if self._guide is not None and len(rungs) > 1:
-            answer = self._guide.solve(run)
-        elif answer is None:
+        if answer is None:
             size, samples = rungs[0]
             run.begin(size)
             answer = _solve_pilot(run, samples, start)

@@ -25,6 +25,8 @@ from aggcvar.scenarios import kernels
 
 _NEAR, _ALONE = 12, 6
 """For each free direction: the atoms that give the Hessian, and those that become blocks."""
+_FEWEST_IN_TAIL = 40
+"""With fewer, CVaR is far from smooth, and the first blocks hold the whole tail anyway."""
 _STEPS = 12
 _SHARES = np.array([1, 0.7, 1 / 2, 1 / 4, 1 / 16, 0])
 
@@ -32,6 +34,8 @@ _SHARES = np.array([1, 0.7, 1 / 2, 1 / 4, 1 / 16, 0])
 def sketch(run: Run, trial: Trial, inside: bool) -> tuple[Solution, Trial] | None:
     """Descend from `trial` for as long as steps take many atoms across VaR. Nothing is proven."""
     problem, bands, freedom = run.problem, trial.bands, run.master.freedom
+    if all(band.tail * band.sample.size < _FEWEST_IN_TAIL for band in bands):
+        return None
     prices = np.zeros(len(bands)) if run.solution is None else run.solution.prices.copy()
     prices[: problem.first_limit] = [term.weight for term in problem.objective.terms]
     tails, trial = [TailMean(band) for band in bands], trial.at_var()
