@@ -22,6 +22,7 @@ from perf.report import print_table
 
 RUNS = 500
 SCENARIOS, LARGE = 1000, 200_000
+THIN = 10 / LARGE
 ACCURACY = 0.02
 SIZES = (200, 2000, 20_000)
 LAWS = {"evaluate": ("uniform", "normal", "t5"), "heavy": ("lognormal", "t3", "t2", "t1.5")}
@@ -44,7 +45,15 @@ SOLVES |= {
     "large-t1.5": (partial(problems.portfolio, 1.5), {"scenarios": LARGE}),
     "large-auto": (partial(problems.portfolio, None), {"scenarios": "auto", "accuracy": 2e-4}),
 }
+SOLVES |= {
+    "thin-normal": (partial(problems.portfolio, None, tail=THIN), {"scenarios": LARGE}),
+    "thin-t4": (partial(problems.portfolio, 4, 0.5, THIN), {"scenarios": LARGE}),
+    "thin-uniform": (partial(problems.one_uniform_cost, LARGE, THIN), {"scenarios": LARGE}),
+    "thin-limit": (partial(problems.limited, -0.38, THIN), {"scenarios": LARGE}),
+    "thin-integer": (partial(problems.whole_lots, LARGE, THIN), {"scenarios": LARGE}),
+}
 SHARES = {"integer": 0.5, "t1.5": 0.4, "large-integer": 0.5, "large-t1.5": 0.4, "large-auto": 0.4}
+SHARES |= {"thin-integer": 0.5}
 """Of the runs, for the problems that are dearest to solve."""
 
 

@@ -38,43 +38,44 @@ def standard_tail(df: float | None, tail: float = TAIL) -> tuple[float, float]:
     return var, float(law.pdf(var)) / tail * (1 if df is None else (df + var**2) / (df - 1))
 
 
-def portfolio(df: float | None, mean_weight: float = 0.0) -> Known:
+def portfolio(df: float | None, mean_weight: float = 0.0, tail: float = TAIL) -> Known:
     """Three assets, long-only. It maximises, so the tail holds the lowest returns."""
-    factor = (1 - mean_weight) * standard_tail(df)[1]
+    factor = (1 - mean_weight) * standard_tail(df, tail)[1]
 
     def objective(x: Floats) -> float:
         return float(MEANS @ x - factor * np.sqrt(x @ SCALE @ x))
 
     law = Normal(MEANS, SCALE) if df is None else StudentT(MEANS, scale=SCALE, df=df)
-    keywords = {"distribution": law, "mean_weight": mean_weight}
+    keywords = {"distribution": law, "mean_weight": mean_weight, "tail": tail}
     return Known(_budgeted(), objective, _most(objective), keywords)
 
 
-def one_uniform_cost(size: int = 1000) -> Known:
+def one_uniform_cost(size: int = 1000, tail: float = TAIL) -> Known:
     """A uniform cost against a sure one just above its CVaR: many samples pick the wrong vertex."""
-    costs = np.array([1 - TAIL / 2, 1 - TAIL / 2 + 0.003 * np.sqrt(1000 / size)])
+    costs = 1 - tail / 2 + np.array([0, 0.003 * np.sqrt(1000 / size * tail / TAIL)])
     model = LinearProgram([1.0, costs[1]], A_eq=[[1, 1]], b_eq=[1])
     only_first = Independent(None, {"x0": Multiplier.parse("uniform")})
-    return Known(model, lambda x: float(costs @ x), costs[0], {"distribution": only_first})
+    keywords = {"distribution": only_first, "tail": tail}
+    return Known(model, lambda x: float(costs @ x), costs[0], keywords)
 
 
-def limited() -> Known:
+def limited(floor: float = -0.18, tail: float = TAIL) -> Known:
     """The most mean return with a floor under the tail."""
-    lowest, floor = portfolio(None), -0.18
+    lowest = portfolio(None, tail=tail)
     optimum = _most(lambda x: float(MEANS @ x), lambda x: lowest.objective(x) - floor)
-    keywords = lowest.keywords | {"mean_weight": 1, "limits": Limit(at_least=floor, tail=TAIL)}
+    keywords = lowest.keywords | {"mean_weight": 1, "limits": Limit(at_least=floor, tail=tail)}
     return Known(_budgeted(), lambda x: float(MEANS @ x), optimum, keywords, lowest.objective)
 
 
-def whole_lots(size: int = 1000) -> Known:
+def whole_lots(size: int = 1000, tail: float = TAIL) -> Known:
     """Whole lots of one asset, under a floor that the best number of them, 5, only just meets."""
     mean, sd = MEANS[0], np.sqrt(SCALE[0, 0])
-    lowest = float(mean - standard_tail(None)[1] * sd)
+    lowest = float(mean - standard_tail(None, tail)[1] * sd)
     model = LinearProgram([mean], bounds=(0, 10), integrality=1, maximize=True)
     keywords = {
         "distribution": Normal(mean, [[sd**2]]),
         "mean_weight": 1,
-        "limits": Limit(at_least=(5 + 0.005 * np.sqrt(1000 / size)) * lowest, tail=TAIL),
+        "limits": Limit(at_least=(5 + 0.005 * np.sqrt(50 / size / tail)) * lowest, tail=tail),
     }
     return Known(model, lambda x: mean * x[0], 5 * mean, keywords, lambda x: lowest * x[0])
 

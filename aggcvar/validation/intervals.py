@@ -27,6 +27,8 @@ FEWEST = 5
 
 _FEWEST_CARRIERS = 10
 """An interval is in doubt if its variance comes, in effect, from fewer scenarios than this."""
+_MANY = 200
+"""Scenarios in a tail. Of a light one, a sixth or more carry its variance."""
 
 
 @dataclass(frozen=True)
@@ -79,11 +81,20 @@ class Intervals:
         self._sweep = Sweep(source.condensed(threads.map), exposure.amounts, tails, threads)
         self.doubt: str | None = None
         """About the first interval so far that is missing or may be too narrow."""
+        self._has_heavy_tail = False
+        self.standard_error = 0.0
+        """That of the last mean or CVaR, whether or not it got an interval."""
 
     @property
     def deviation(self) -> float:
         """The standard deviation of the loss."""
         return math.sqrt(max(self._sweep.whole.about(self._sweep.mean)[2], 0.0))
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether the loss seems to have no variance: a few of many scenarios make it all up."""
+        whole = self._sweep.whole.about(self._sweep.mean)
+        return self._has_heavy_tail or self._has_few_carriers(whole)
 
     def mean(self) -> Estimate:
         sweep = self._sweep
@@ -160,7 +171,9 @@ class Intervals:
 
     def _average(self, origin: float, sums: Floats, share: float, what: str) -> Estimate:
         """`sums` are a variable's moments about `origin`; a `share` of the scenarios sway it."""
-        value, draws = origin + float(sums[1]), self._draws
+        value, draws, central = origin + float(sums[1]), self._draws, shifted(sums, -sums[1])
+        variance, third = central[2:4].tolist()
+        error = self.standard_error = math.sqrt(max(variance, 0) / (draws - 1)) if draws > 1 else 0
         if draws * share < FEWEST * (1 - 1e-9):
             if draws and not self.doubt:
                 self.doubt = (
@@ -168,19 +181,20 @@ class Intervals:
                     "scenarios or more."
                 )
             return self._stated(value, None, None)
-        _, _, variance, third, fourth = shifted(sums, -sums[1]).tolist()
         if variance <= (1e-13 * value) ** 2:  # rounding
             return self._stated(value, value, value)
-        carriers = draws * variance**2 / fourth if fourth > 0 else math.inf
-        if carriers < _FEWEST_CARRIERS and not self.doubt:
-            self.doubt = (
+        if self._has_few_carriers(central):
+            self._has_heavy_tail |= draws * share >= _MANY
+            self.doubt = self.doubt or (
                 f"The interval for {what} rests on a few extreme scenarios, and may be too "
                 "narrow. Use more; if this warning stays, the tail is too heavy for intervals."
             )
         reach = -float(stdtrit(draws * share - 1, self._error / 2))
         down, up = _skewed(reach, third / variance**1.5 / math.sqrt(draws))
-        error = math.sqrt(variance / (draws - 1))
         return self._stated(value, value - down * error, value + up * error)
+
+    def _has_few_carriers(self, central: Floats) -> bool:
+        return bool(0 < self._draws * central[2] ** 2 < _FEWEST_CARRIERS * central[4])
 
     def _stated(self, value: float, low: float | None, high: float | None) -> Estimate:
         offset, sign = self._exposure.offset, self._exposure.sign

@@ -5,9 +5,8 @@ optimum of a sample is too good on average, so these gaps average at least the t
 the decision's objective must be unbiased, which a sample's own CVaR is not: VaR is held at the
 value that the solve found, as one more variable of the decision.
 
-A large sample is replicated at a fifth of its size, or more if its tail is thin. A sample's gap is
-convex in its noise and is 0 without any, so √5 times the noise gives at least √5 times the gap:
-that factor is taken off again.
+A large sample is replicated at a fifth of its size. A sample's gap is convex in its noise and is 0
+without any, so √5 times the noise gives at least √5 times the gap: that factor is taken off again.
 """
 
 import math
@@ -22,7 +21,7 @@ from scipy.special import ndtri, stdtrit
 from aggcvar.engine.clock import Clock
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.profile import Profile
-from aggcvar.estimates import CONFIDENCE, Estimate, LimitEstimate, Validation
+from aggcvar.estimates import CONFIDENCE, Estimate, Validation
 from aggcvar.result import Result
 from aggcvar.scenarios.kernels import selection
 from aggcvar.solver.instance import Instance
@@ -47,7 +46,7 @@ LARGE = 200_000
 """Scenarios, from which validation is made cheap."""
 _SHARE = 0.2
 _LEAST_IN_TAIL = 20
-"""In a smaller replication. With fewer, its noise is not that of the whole sample, scaled."""
+"""In the sample that scores the decision, if that takes no more than half of the solve's size."""
 _SLACK = 0.2
 """The share of its expected gap that a replication may leave unproven."""
 _FAR = 4
@@ -76,14 +75,14 @@ class _Plan:
         drawn = [stated for stated in instance.losses if stated.distribution]
         largest = max(stated.size for stated in drawn)
         in_tail = min(stated.size * min(stated.loss.tails) for stated in drawn)
-        if largest < LARGE or (least := _LEAST_IN_TAIL / in_tail) > 1 - 1e-9:
+        if largest < LARGE:
             return cls(STREAMS - 1, 1.0, min(max(10**7 // largest, 1), 10))
         # Student's quantile for a small error is very large on few degrees of freedom.
-        count, share = 4 if error > 0.02 else 6, max(_SHARE, least)
+        count, least = 4 if error > 0.02 else 6, min(_LEAST_IN_TAIL / in_tail, 0.5)
         if instance.limits:
-            return cls(count, share, min(max(1.2e6 / largest, 0.25, least), 1.2))
+            return cls(count, _SHARE, min(max(1.2e6 / largest, 0.25, least), 1.2))
         # In a thinner tail, the error in the VaR that is held would bias a pooled score.
-        return cls(count, share, min(max(3.5e5 / largest, 0.1, least), 1.0), is_pooled=share < 0.5)
+        return cls(count, _SHARE, min(max(3.5e5 / largest, 0.1, least), 1.0), least < 0.5)
 
 
 def replicate(session: Session, result: Result, clock: Clock, error: float, look: int = 1) -> Look:
@@ -92,16 +91,15 @@ def replicate(session: Session, result: Result, clock: Clock, error: float, look
     plan = _Plan.of(instance, error)
     with session.passes(clock.remaining) as threads:
         scores = Scores(instance.redrawn(first, plan.scoring), result, error, threads)
-    noises = [
-        _deviation(each, error) * math.sqrt(plan.scoring / plan.share) for each in scores.limits
-    ]
-    sides, sign = _loosened(instance, noises), instance.sign
+    noises = [noise * math.sqrt(plan.scoring / plan.share) for noise in scores.noises]
+    sides, sign = _loosened(instance, noises, plan), instance.sign
+    loosened = instance.changed(limits=sides)
     careful = _enough(instance, result, plan.share, scores.scale)
     rough = _enough_for_means(instance, result, plan.share, scores)
     options = instance.options.but(gap=max(careful, rough or 0.0))
     twin, gaps, values = session.twin(options.gap, is_near=rough is None), [], []
     for stream in range(first + 1, first + 1 + plan.count):
-        fresh = replace(instance.redrawn(stream, plan.share), options=options).changed(limits=sides)
+        fresh = replace(loosened.redrawn(stream, plan.share), options=options)
         with session.passes(clock.remaining) as threads:
             # The draws of a resampled table are counted once, for the solve and for the decision.
             fresh = fresh.on(rebound(fresh.losses, lambda each: each.condensed(threads.map)))
@@ -116,9 +114,9 @@ def replicate(session: Session, result: Result, clock: Clock, error: float, look
         gaps.append(math.inf if best.bound is None else sign * (values[-1] - best.bound))
 
     finite = [gap for gap in gaps if gap < math.inf]
-    # Limits that were moved out make a step in the gap, which is not convex. And where a tail is
-    # too heavy for intervals, its noise falls more slowly than as the square root.
-    shrink = math.sqrt(plan.share) if sides is None and not scores.doubt else 1.0
+    # Limits that were moved out make a step in the gap, which is not convex. And where a loss has
+    # no variance, its noise falls more slowly than as the square root.
+    shrink = math.sqrt(plan.share) if sides is None and not scores.is_heavy else 1.0
     own = (1 - shrink) * abs((result.objective or 0.0) - (result.bound or 0.0))
     estimate = shrink * float(np.mean(finite or [0.0])) + own
     bound = relative = None
@@ -247,13 +245,6 @@ def _is_mostly_unproven(value: float, best: Result) -> bool:
     return abs(best.objective - best.bound) > 0.5 * abs(value - best.bound)
 
 
-def _deviation(found: LimitEstimate, error: float) -> float:
-    """The standard error behind an interval, or 0 if there is none."""
-    if found.low is None or found.high is None:
-        return 0.0
-    return (found.high - found.low) / (-2 * float(ndtri(error / 2)))
-
-
 def _least_reach(result: Result, noises: Sequence[float], error: float) -> float:
     """A limit that binds moves the optimum by its price times its noise.
 
@@ -263,21 +254,24 @@ def _least_reach(result: Result, noises: Sequence[float], error: float) -> float
     return -0.8 * float(ndtri(error)) * float(np.dot(prices, noises))
 
 
-def _loosened(instance: Instance, noises: Sequence[float]) -> list[float] | None:
-    """With integer columns, move each limit out by three of a replication's standard errors.
+def _loosened(instance: Instance, noises: Sequence[float], plan: _Plan) -> list[float] | None:
+    """With integer columns, move each limit out by a few of a replication's standard errors.
 
     Otherwise a best decision that only just meets a limit is cut off in half the samples, whose
     optimum then jumps. Without integers, noise in a limit moves the optimum both ways alike.
+    Smaller replications are far noisier, so one in ten may cut it off: their spread then shows it.
     """
     if instance.options.relax or not instance.model.integrality.any() or not noises:
         return None
-    pairs = zip(instance.limits, noises, strict=True)
-    return [limit.side + (-3 if limit.at_most is None else 3) * noise for limit, noise in pairs]
+    reach = 3.0 if plan.share == 1 else -float(ndtri(0.1 / len(noises)))
+    return [
+        limit.side + (-reach if limit.at_most is None else reach) * noise
+        for limit, noise in zip(instance.limits, noises, strict=True)
+    ]
 
 
 def _message(instance: Instance, plan: _Plan, gaps: Sequence[float], doubt: str | None) -> str:
-    names = {1.0: "the same size", _SHARE: "a fifth of the size"}
-    size = names.get(plan.share, f"{plan.share:.0%} of the size")
+    size = "the same size" if plan.share == 1 else "a fifth of the size"
     said = [
         f"The gap is from {plan.count} independent samples of {size}, and errs high. "
         "It says nothing of whether the distribution is the right one."

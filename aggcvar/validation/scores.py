@@ -49,4 +49,7 @@ class Scores:
                 self.breaches.append(
                     math.inf if worst is None else sign * (worst - limit.side) / scale
                 )
+        self.noises = [each.standard_error for each in found[instance.has_objective :]]
+        """Of each limit's CVaR."""
+        self.is_heavy = any(each.is_heavy for each in found)
         self.doubt = next((each.doubt for each in found if each.doubt), None)

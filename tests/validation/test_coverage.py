@@ -30,12 +30,12 @@ def test_validate_covers_and_is_not_needlessly_wide(name):
     assert max(each.width for each in figures.values()) < 3
 
 
-@pytest.mark.parametrize("name", ["normal", "uniform", "limit"])
+@pytest.mark.parametrize("name", ["large-normal", "large-uniform", "large-limit", "thin-normal"])
 def test_smaller_replications_cover_and_are_not_much_wider(name, monkeypatch):
-    figures, results = coverage.of_solve(f"large-{name}", 20)
+    figures, results = coverage.of_solve(name, 20)
     assert min(each.share for each in figures.values()) >= floor(20)
     monkeypatch.setattr(replications, "LARGE", math.inf)
-    runs = results[:8], coverage.of_solve(f"large-{name}", 8)[1]
+    runs = results[:8], coverage.of_solve(name, 8)[1]
     assert [{each.validation.samples for each in run} for run in runs] == [{4}, {10}]
     ours, whole = (sum(each.validation.gap_bound for each in run) for run in runs)
     assert ours < 3 * whole

@@ -228,21 +228,33 @@ def replicated(results_of):
     return results_of(replications, "solve_in_time")
 
 
+@pytest.mark.parametrize("in_tail", [100, 20, 1, 0.1])
+def test_a_thin_tail_gets_small_replications_of_about_two_passes(replicated, in_tail):
+    model = LinearProgram(np.linspace(1, 1.1, 20), A_eq=np.ones((1, 20)), b_eq=[1])
+    found = solve(model, 1e6, tail=in_tail / 1e6, validate=True).validation
+    assert [each.scenarios for each in replicated] == [200_000] * 4
+    assert max(each.passes for each in replicated) < 2.5
+    assert "a fifth of the size" in found.message
+    assert found.gap_bound > 0
+    assert (found.objective.low is None) == ("no interval" in found.message) == (in_tail < 10)
+
+
 @pytest.mark.parametrize(
-    ("in_tail", "sizes", "words"),
-    [
-        (100, [40_000] * 4, "a fifth of the size"),
-        (50, [80_000] * 4, "40% of the size"),
-        (20, [200_000] * 10, "the same size"),
-    ],
+    ("df", "in_tail", "is_heavy"), [(1000, 10, False), (5, 10, False), (1, 10, True), (1, 1e4, True)]
 )
-def test_no_smaller_replication_has_under_20_in_its_tail(replicated, in_tail, sizes, words):
-    model, tail = LinearProgram([1.0], bounds=(1, 1)), in_tail / 200_000
-    found = solve(model, 200_000, tail=tail, validate=True).validation
-    assert ([each.scenarios for each in replicated], words in found.message) == (sizes, True)
+def test_only_a_loss_with_no_variance_keeps_its_replications_gap_unscaled(
+    df, in_tail, is_heavy, replicated, results_of
+):
+    """A thin tail's interval is in doubt too, but its noise still falls as the square root."""
+    model, values = LinearProgram([1.0], bounds=(1, 1)), results_of(replications, "_objective")
+    law = aggcvar.StudentT(0, scale=[[1]], df=df + 0.1)
+    result = solve(model, 200_000, tail=in_tail / 200_000, distribution=law, validate=True)
+    gap = np.mean(values) - np.mean([each.bound for each in replicated])
+    assert "a few extreme scenarios" in result.validation.message
+    assert result.validation.gap == pytest.approx(gap * (1 if is_heavy else 0.2**0.5), rel=1e-3)
 
 
-@pytest.mark.parametrize("in_tail", [25, 50])
+@pytest.mark.parametrize("in_tail", [10, 25, 50])
 def test_the_interval_of_a_thin_tail_covers(in_tail):
     model, tail = LinearProgram([1.0], bounds=(1, 1)), in_tail / 200_000
     results = [solve(model, 200_000, tail=tail, seed=seed, validate=True) for seed in range(50)]
