@@ -123,7 +123,7 @@ def replicate(session: Session, result: Result, clock: Clock, error: float, look
     if len(finite) == len(gaps) > 1:
         reach = -stdtrit(len(gaps) - 1, error) * np.std(gaps, ddof=1) / math.sqrt(len(gaps))
         if plan.share < 1:
-            reach = max(reach, _least_reach(result, noises, error))
+            reach = max(reach, _least_reach(result, scores, noises, error))
         bound = max(estimate + shrink * float(reach), 0.0)
         relative = bound / scores.scale
     validation = Validation(
@@ -245,12 +245,14 @@ def _is_mostly_unproven(value: float, best: Result) -> bool:
     return abs(best.objective - best.bound) > 0.5 * abs(value - best.bound)
 
 
-def _least_reach(result: Result, noises: Sequence[float], error: float) -> float:
+def _least_reach(result: Result, scores: Scores, noises: Sequence[float], error: float) -> float:
     """A limit that binds moves the optimum by its price times its noise.
 
     That is known far better than a few replications show it, and their spread may be low by chance.
+    It is not so known in a tail that is too thin for an interval.
     """
-    prices = [abs(limit.shadow_price or 0.0) for limit in result.limits]
+    pairs = zip(result.limits, scores.limits, strict=True)
+    prices = [0.0 if found.low is None else abs(own.shadow_price or 0.0) for own, found in pairs]
     return -0.8 * float(ndtri(error)) * float(np.dot(prices, noises))
 
 
