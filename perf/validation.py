@@ -29,7 +29,7 @@ from perf.portfolio_problems import stock_returns
 from perf.report import print_table
 
 MODELS = ("sc50b", "afiro", "adlittle", "agg", "israel", "e226", "ganges", "pilot")
-_THIN = 1e-4, 5e-5, 2.5e-5, 1e-5
+_THIN = {"sc50b": [1e-5], "afiro": [1e-4, 1e-5, 1e-6], "adlittle": [1e-5]}
 _ISLAND = str(files("aggcvar") / "examples" / "island")
 Problem = tuple[Any, dict[str, Any]]
 
@@ -39,10 +39,12 @@ def problems(models: Sequence[str]) -> Iterator[tuple[str, Problem]]:
         for name in models:
             model = aggcvar.read_model(save_model(name, Path(folder)))
             yield name, (model, {})
-            for tail in _THIN if name == "afiro" else ():
-                yield f"afiro at a tail of {tail:f}".rstrip("0"), (model, {"tail": tail})
+            for tail in _THIN.get(name, ()):
+                yield f"{name} at a tail of {tail:f}".rstrip("0"), (model, {"tail": tail})
     known = coverage_problems.limited()
-    yield "Three assets with a limit", (known.model, known.keywords | {"tail": 0.05})
+    yield "Three assets with a limit", (known.model, known.keywords)
+    known = coverage_problems.limited(-0.42, 1e-5)
+    yield "The same at a tail of 0.00001", (known.model, known.keywords)
     weak = aggcvar.Normal(np.linspace(0, -0.005, 20), np.eye(20))
     goal = {"mean_weight": 1, "limits": aggcvar.Limit(at_most=0.6)}
     yield "The least of 20 like means, with a limit", (_simplex(20), goal | {"distribution": weak})

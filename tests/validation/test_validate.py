@@ -240,7 +240,7 @@ def test_a_thin_tail_gets_small_replications_of_about_two_passes(replicated, in_
 
 
 @pytest.mark.parametrize(
-    ("df", "in_tail", "is_heavy"), [(1000, 10, False), (5, 10, False), (1, 10, True), (1, 1e4, True)]
+    ("df", "in_tail", "is_heavy"), [(99, 10, False), (5, 10, False), (1, 10, True), (1, 1e4, True)]
 )
 def test_only_a_loss_with_no_variance_keeps_its_replications_gap_unscaled(
     df, in_tail, is_heavy, replicated, results_of

@@ -7,7 +7,7 @@
 #include "ratio_test.h"
 
 enum { OPTIMAL, UNFINISHED, FAILED, CROWDED, ENDLESS, INEXACT }; /* How a run or a step ends. */
-enum { MOST_TROUBLES = 20 };
+enum { MOST_TROUBLES = 20, LONGEST_CRASHED = 4 };
 
 /* ---- The method ---- */
 
@@ -179,7 +179,8 @@ static Index choose_for_row(const Simplex *s, Index i, const Line *is_open) {
 }
 
 /* Replace the slacks of as many equations as leave the basis triangular, shortest rows first. Once
- * a row has its variable, its other variables are closed to later rows. */
+ * a row has its variable, its other variables are closed to later rows. A row with many still open
+ * keeps its slack: it would make the first edges dense, which costs more than its step does. */
 KERNEL void crash_simplex(uint8_t *state) {
     Simplex *s = (Simplex *)state;
     Vertex *v = &s->v;
@@ -191,7 +192,7 @@ KERNEL void crash_simplex(uint8_t *state) {
         for (Index at = rows->starts[i]; at < rows->starts[i + 1]; at++)
             lengths[i] += is_open[rows->indices[at]];
     }
-    for (Index longest = 1, sweeps = 0; longest < 2 * v->variables; sweeps++) {
+    for (Index longest = 1, sweeps = 0; longest <= LONGEST_CRASHED; sweeps++) {
         bool has_taken = false;
         for (Index i = 0, slack = v->variables; i < v->height; i++, slack++) {
             if (!lengths[i] || lengths[i] > longest || s->lower[slack] < s->upper[slack]) continue;

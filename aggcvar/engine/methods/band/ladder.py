@@ -78,7 +78,7 @@ def half_width(tail: float, size: int, freedom: int, gain: float = 0.0) -> float
 
 def narrowed(share: float) -> float:
     """A quick scan's `half_width`. If the band would cost more than a pass, risk the odd pass."""
-    return max(0.75 * share, min(share, 0.25 / _SCANNED))
+    return max(share * 2 / 3, min(share, 0.25 / _SCANNED))
 
 
 def within_room(size: int, target: int, load: float) -> int:
