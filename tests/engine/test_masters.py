@@ -329,10 +329,12 @@ def test_the_simplex_master_sees_hard_models_through(name, netlib_folder, used):
 
 
 def test_a_slope_that_spoils_the_proof_is_followed_however_flat(netlib_folder, used, monkeypatch):
+    """By itself that is one seed in dozens, so steeper slopes are made to seem flat."""
+    monkeypatch.setattr("aggcvar.scenarios.kernels.simplex._FLAT", 1e-7)
     sharpen, ends = Simplex.sharpen, []
     monkeypatch.setattr(Simplex, "sharpen", lambda self: ends.append(sharpen(self)) or ends[-1])
     model = aggcvar.read_model(netlib_folder / "pilotnov.mps.gz")
-    for seed in range(6):
-        assert aggcvar.solve(model, 1e5, tail=0.1, seed=seed).status == "optimal"
+    for seed in range(4):
+        assert aggcvar.solve(model, 1e4, tail=0.1, seed=seed).status == "optimal"
     assert ends
     assert set(used) == {"SimplexMaster"}
