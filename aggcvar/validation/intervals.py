@@ -70,13 +70,19 @@ class Intervals:
     """Each misses its true value with probability `error`, if scenarios are independent draws.
 
     Scenarios with probabilities are a distribution and no sample, so they get no intervals.
+    Where one is missing, `doubt` asks for the size that puts `advised` scenarios in the tail.
     """
 
     def __init__(
-        self, exposure: Exposure, tails: Sequence[float], error: float, threads: Threads
+        self,
+        exposure: Exposure,
+        tails: Sequence[float],
+        error: float,
+        threads: Threads,
+        advised: int = FEWEST,
     ) -> None:
         source = exposure.source
-        self._exposure, self._error = exposure, error
+        self._exposure, self._error, self._advised = exposure, error, advised
         self._draws = 0 if source.is_weighted else source.size
         self._sweep = Sweep(source.condensed(threads.map), exposure.amounts, tails, threads)
         self.doubt: str | None = None
@@ -176,9 +182,9 @@ class Intervals:
         error = self.standard_error = math.sqrt(max(variance, 0) / (draws - 1)) if draws > 1 else 0
         if draws * share < FEWEST * (1 - 1e-9):
             if draws and not self.doubt:
+                size = math.ceil(self._advised / share * (1 - 1e-12))
                 self.doubt = (
-                    f"There is no interval for {what}: it takes {math.ceil(FEWEST / share):,} "
-                    "scenarios or more."
+                    f"There is no interval for {what}: it takes {size:,} scenarios or more."
                 )
             return self._stated(value, None, None)
         if variance <= (1e-13 * value) ** 2:  # rounding

@@ -8,10 +8,12 @@ from aggcvar.engine.executor import Threads
 from aggcvar.estimates import Estimate, LimitEstimate
 from aggcvar.result import Result
 from aggcvar.solver.instance import Instance
-from aggcvar.validation.intervals import Exposure, Intervals
+from aggcvar.validation.intervals import FEWEST, Exposure, Intervals
 
 _LEAST_SCALE = 0.1
 """Near an objective of 0, errors are relative to this share of the loss's standard deviation."""
+_ADVISED = 2 * FEWEST
+"""In a solve's tail. A thin one is scored on as few as half of the solve's scenarios."""
 
 
 class Scores:
@@ -23,7 +25,7 @@ class Scores:
         losses = instance.losses
         exposures = [Exposure.of(instance.model, stated.loss, result.x) for stated in losses]
         found = [
-            Intervals(exposure, [*stated.loss.tails], error, threads)
+            Intervals(exposure, [*stated.loss.tails], error, threads, _ADVISED)
             for exposure, stated in zip(exposures, losses, strict=True)
         ]
         self.deviations = [each.deviation for each in found]

@@ -239,6 +239,13 @@ def test_a_thin_tail_gets_small_replications_of_about_two_passes(replicated, in_
     assert (found.objective.low is None) == ("no interval" in found.message) == (in_tail < 10)
 
 
+def test_the_size_that_a_missing_interval_asks_for_gives_one():
+    model = LinearProgram([1.0], bounds=(1, 1))
+    message = solve(model, 1e6, tail=8e-6, validate=True).validation.message
+    assert "it takes 1,250,000 scenarios or more" in message
+    assert solve(model, 1_250_000, tail=8e-6, validate=True).validation.objective.low is not None
+
+
 @pytest.mark.parametrize(
     ("df", "in_tail", "is_heavy"), [(99, 10, False), (5, 10, False), (1, 10, True), (1, 1e4, True)]
 )
