@@ -15,7 +15,7 @@ from aggcvar.engine.masters import Unsuited, choice, simplex
 from aggcvar.engine.masters.interior import equations
 from aggcvar.engine.masters.interior.master import InteriorMaster
 from aggcvar.engine.masters.simplex import SimplexMaster
-from aggcvar.engine.methods.band import diagonal, method
+from aggcvar.engine.methods.band import diagonal, method, sketch
 from aggcvar.scenarios.kernels.simplex import Simplex
 from perf.portfolio_problems import stock_returns
 from perf.textbook import Cap, solve_textbook
@@ -98,6 +98,19 @@ def test_a_funds_trades_stay_out_of_the_dense_system(size, width, monkeypatch, u
     assert ((best.weights == 0) == (np.abs(right.weights) < 1e-12)).mean() > 0.98
     assert not ((best.weights != 0) & (np.abs(best.weights) < 1e-9)).any()
     assert (best.weights == 0).sum() > width / 5
+
+
+def test_a_sketch_ends_once_its_steps_are_lost_in_the_gap(monkeypatch, results_of):
+    model = aggcvar.QuadraticProgram(np.eye(10) / 10, np.ones(10), A_eq=np.ones((1, 10)), b_eq=[1])
+    masters = results_of(InteriorMaster, "solve")
+    early = aggcvar.solve(model, 3e5, gap=1e-4)
+    few = len(masters)
+    masters.clear()
+    monkeypatch.setattr(sketch, "_SLIGHT", 0)
+    late = aggcvar.solve(model, 3e5, gap=1e-4)
+    assert few < len(masters)
+    assert (early.status, late.status) == ("optimal", "optimal")
+    assert max(early.bound, late.bound) <= min(early.objective, late.objective)
 
 
 def test_a_sketch_leaves_the_optimum_of_every_scenario(monkeypatch, used):

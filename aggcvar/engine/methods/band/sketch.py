@@ -28,6 +28,8 @@ _NEAR, _ALONE = 12, 6
 _FEWEST_IN_TAIL = 40
 """With fewer, CVaR is far from smooth, and the first blocks hold the whole tail anyway."""
 _STEPS = 12
+_SLIGHT = 10
+"""Gaps that a step may gain and be the last. As a rule the next would gain far less."""
 _SHARES = np.array([1, 0.7, 1 / 2, 1 / 4, 1 / 16, 0])
 
 
@@ -60,7 +62,10 @@ def sketch(run: Run, trial: Trial, inside: bool) -> tuple[Solution, Trial] | Non
         share = trial.best_step(end, _SHARES, solution.prices) if inside else 1.0
         if not share:
             break
-        trial, inside = trial.toward(end, share).at_var(), True
+        start, trial = trial, trial.toward(end, share).at_var()
+        if inside and share >= 0.5 and _is_slight(run, start, trial):
+            break
+        inside = True
         has_changed = np.abs(solution.prices - prices) > 0.3 * solution.prices
         if share < 0.5 or has_changed.any() or step == 0:
             hessian, prices = None, solution.prices
@@ -96,6 +101,14 @@ class Isolation:
                 alone[crossed[np.argsort(distances[crossed])[: self._count]]] = True
                 alone[np.argsort(np.abs(new) / self._radii[k])[: self._count // 2]] = True
             band.start_blocks(first.losses[k], first.thresholds[k], np.flatnonzero(alone))
+
+
+def _is_slight(run: Run, start: Trial, end: Trial) -> bool:
+    """Whether a step has gained so little that the next would be lost in the gap."""
+    if run.problem.limits or not run.is_final:
+        return False
+    before, after = (each.estimate().objective for each in (start, end))
+    return before - after <= _SLIGHT * run.target * run.problem.gap_unit(after, end.point.x)
 
 
 def _near_count(band: Band, freedom: int) -> int:
