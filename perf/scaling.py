@@ -20,12 +20,12 @@ def threads(paths: dict[str, Path]) -> None:
     rows = []
     for name, path in paths.items():
         # afiro's solves are short, and noisy.
-        rounds = [_round(path) for _ in range(21 if name == "afiro" else 7)]
-        one, two, both = map(median, zip(*rounds, strict=True))
-        rows.append([name, one, two, one / two, 2 * one / both])
-    print_table(
-        ["Model at 1e8", "One thread (s)", "Two threads (s)", "Ratio", "Two solves at once"], rows
-    )
+        rounds = [_round(path) for _ in range(61 if name == "afiro" else 7)]
+        ones, twos, boths = zip(*rounds, strict=True)
+        one, two, both = map(median, (ones, twos, boths))
+        rows.append([name, one, two, one / two, min(ones) / min(twos), 2 * one / both])
+    ratios = ["Ratio", "That of the fastest runs", "Two solves at once"]
+    print_table(["Model at 1e8", "One thread (s)", "Two threads (s)", *ratios], rows)
 
 
 def _round(path: Path) -> tuple[float, float, float]:
