@@ -201,3 +201,21 @@ def test_spikes_that_overflow_the_band_only_narrow_it(monkeypatch):
         assert_proven(aggcvar.solve(budget(12), costs, tail=0.5), costs)
     assert any(overflows)
     assert cap / 10 < min(kept) <= max(kept) <= cap
+
+
+def test_a_preview_spares_the_pass_that_would_show_an_overshoot(netlib_folder, monkeypatch):
+    cases = [("grow22", 0.75, "uniform"), ("capri", 0.5, "mixture"), ("fffff800", 0.75, "mixture")]
+
+    def results():
+        return [
+            aggcvar.solve(netlib_folder / f"{name}.mps.gz", 1e5, tail=t, distribution=law, seed=0)
+            for name, t, law in cases
+        ]
+
+    previewed = results()
+    monkeypatch.setattr(rung, "overshoot", lambda *_: None)
+    pairs = list(zip(previewed, results(), strict=True))
+    assert sum(plain.passes - ours.passes for ours, plain in pairs) > 0.9
+    for ours, plain in pairs:
+        assert (ours.status, plain.status) == ("optimal", "optimal")
+        assert ours.objective == pytest.approx(plain.objective, rel=1e-6)

@@ -11,6 +11,7 @@ from aggcvar.engine.blocks import Cut
 from aggcvar.engine.masters import Solution, Stalled
 from aggcvar.engine.methods.band.band import Band
 from aggcvar.engine.methods.band.newton import Newton
+from aggcvar.engine.methods.band.preview import overshoot
 from aggcvar.engine.methods.band.refine import refine, solve_whole
 from aggcvar.engine.methods.band.sharing import scan_shared
 from aggcvar.engine.methods.band.trial import Trial
@@ -50,7 +51,7 @@ def solve_sample(run: Run, bands: Sequence[Band], point: Point, growth: float = 
         solution, trial = refine(run, bands, centre)
         if _is_done(run, centre, solution):
             return _answer(run, bands, centre, solution)
-        solution, found, estimates = _check_and_mend(run, bands, centre, solution, trial)
+        solution, found, estimates = _check_and_mend(run, centre, solution, trial, known is None)
         if _is_done(run, found, solution):
             return _answer(run, bands, found, solution)
         if known is None and _is_within_noise(run, centre, found, solution, growth):
@@ -148,22 +149,33 @@ def _check(run: Run, bands: Sequence[Band], trial: Trial) -> tuple[Figures, Floa
 
 
 def _check_and_mend(
-    run: Run, bands: Sequence[Band], centre: Figures, solution: Solution, trial: Trial
+    run: Run, centre: Figures, solution: Solution, trial: Trial, is_first: bool
 ) -> tuple[Solution, Figures, Floats]:
-    """`_check` a trial. While that adds to the bands, refine on them and check again."""
+    """`_check` a trial. While that adds to the bands, refine on them and check again.
+
+    On the first bands, a trial that has overshot may come back with a preview's figures.
+    """
+    bands = trial.bands
+
+    def check() -> tuple[Figures, Floats]:
+        is_open = is_first and run.is_final and run.gap > run.target
+        if is_open and (guess := overshoot(run, centre, trial)):
+            return guess, trial.estimate().cvars
+        return _check(run, bands, trial)
+
     for _ in range(_MENDINGS):
         if centre.point.is_ray or trial.point.is_ray:
             break
         if _mend_at_edge(run, bands, centre, trial):
             solution, trial = refine(run, bands, centre)
             continue
-        found, estimates = _check(run, bands, trial)
+        found, estimates = check()
         if _is_done(run, found, solution) or not any(band.has_grown for band in bands):
             return solution, found, estimates
         solution, trial = refine(run, bands, found)
         if _is_done(run, found, solution):
             return solution, found, estimates
-    return solution, *_check(run, bands, trial)
+    return solution, *check()
 
 
 def _mend_at_edge(run: Run, bands: Sequence[Band], centre: Figures, trial: Trial) -> bool:
