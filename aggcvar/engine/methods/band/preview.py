@@ -9,10 +9,9 @@ from functools import partial
 from aggcvar.arrays import Floats
 from aggcvar.engine.atoms import Overflow, Room, scan
 from aggcvar.engine.methods.band.trial import Trial
-from aggcvar.engine.profile import Window
+from aggcvar.engine.profile import Profile, Window
 from aggcvar.engine.run import Figures, Run
 from aggcvar.scenarios import kernels
-from aggcvar.scenarios.kernels import selection
 from aggcvar.scenarios.samples import subsample
 from aggcvar.scenarios.source import Source
 
@@ -38,7 +37,8 @@ def overshoot(run: Run, centre: Figures, trial: Trial) -> Figures | None:
         return None
     # What the atoms hide is measured on the same scenarios, so only those that cross add noise.
     hidden = sum(run.threads.map(partial(_span_excess, few, amounts, threshold), few))
-    hidden -= _excess(kernels.product(atoms.rows, amounts), atoms.masses, threshold)
+    losses = kernels.product(atoms.rows, amounts)
+    hidden -= Profile.of(amounts, losses, atoms.masses).excess(threshold)
     seen = trial.estimate()
     cvars = seen.cvars + hidden / band.tail
     objective = problem.objective.value(trial.point, cvars)
@@ -49,9 +49,5 @@ def overshoot(run: Run, centre: Figures, trial: Trial) -> Figures | None:
 
 
 def _span_excess(source: Source, amounts: Floats, threshold: float, start: int, stop: int) -> float:
-    return _excess(source.losses(start, stop, amounts), source.masses(start, stop), threshold)
-
-
-def _excess(losses: Floats, masses: Floats, threshold: float) -> float:
-    _, mass, total = selection.totals(losses, masses, threshold)
-    return total - threshold * mass
+    losses, masses = source.losses(start, stop, amounts), source.masses(start, stop)
+    return Profile.of(amounts, losses, masses).excess(threshold)
