@@ -347,7 +347,7 @@ def test_a_slope_that_spoils_the_proof_is_followed_however_flat(netlib_folder, u
     sharpen, ends = Simplex.sharpen, []
     monkeypatch.setattr(Simplex, "sharpen", lambda self: ends.append(sharpen(self)) or ends[-1])
     model = aggcvar.read_model(netlib_folder / "pilotnov.mps.gz")
-    for seed in range(4):
-        assert aggcvar.solve(model, 1e4, tail=0.1, seed=seed).status == "optimal"
+    for seed in range(6):
+        assert aggcvar.solve(model, 1e5, tail=0.1, seed=seed).status == "optimal"
     assert ends
     assert set(used) == {"SimplexMaster"}
