@@ -56,7 +56,8 @@ class LinearProgram:
             raise InputError("The model has no columns.")
         inequalities, at_most = _rows(A_ub, b_ub, "ub", width)
         equalities, equal_to = _rows(A_eq, b_eq, "eq", width)
-        self.matrix = sparse.vstack([inequalities, equalities], format="csr")
+        given = [rows for rows in (inequalities, equalities) if rows is not None]
+        self.matrix = sparse.vstack(given, format="csr") if given else sparse.csr_array((0, width))
         self.row_lower = np.concatenate([np.full(at_most.size, -np.inf), equal_to])
         self.row_upper = np.concatenate([at_most, equal_to])
         self.lower, self.upper = read_bounds(bounds, width)
@@ -119,11 +120,11 @@ def read_matrix(values: Any, what: str, width: int) -> sparse.csr_array:
     return matrix
 
 
-def _rows(matrix: Any, sides: Any, kind: str, width: int) -> tuple[sparse.csr_array, Floats]:
+def _rows(matrix: Any, sides: Any, kind: str, width: int) -> tuple[sparse.csr_array | None, Floats]:
     if (matrix is None) != (sides is None):
         raise InputError(f"Give both A_{kind} and b_{kind}, or neither.")
     if matrix is None:
-        return sparse.csr_array((0, width)), np.empty(0)
+        return None, np.empty(0)
     rows = read_matrix(matrix, f"A_{kind}", width)
     return rows, _with_infinities(as_vector(sides, f"b_{kind}", rows.shape[0]))
 

@@ -39,7 +39,7 @@ class Blocks:
 
     def caps(self, tail: float) -> Floats:
         """The most of the tail that each may be. As none can pass 1, 2 is as good as any more."""
-        return np.minimum(self.masses, 2 * tail) / tail
+        return _caps(self.masses, tail)
 
     def merged(self) -> "Blocks":
         """All in one."""
@@ -48,16 +48,22 @@ class Blocks:
 
     def average(self, tail_shares: Floats, tail: float) -> Floats:
         """The average scenario under a solver's `tail_shares`, once they are made valid."""
-        caps = self.caps(tail)
-        tail_shares = tail_shares.clip(0.0, caps)
-        if (missing := 1 - tail_shares.sum()) > 0:
-            # Blocks that already have a share are near the threshold, and so change the least.
-            room = (caps - tail_shares) * (tail_shares > 0)
-            room = room if room.sum() >= missing else caps - tail_shares
-            tail_shares = tail_shares + room * (missing / max(room.sum(), missing))
+        # Blocks that already have a share are near the threshold, and so change the least.
         members = np.flatnonzero(tail_shares > 0)
-        [total] = kernels.group_sums(self.means, tail_shares, members, np.zeros_like(members), 1)
-        return total / tail_shares.sum()
+        if (caps := _caps(self.masses[members], tail)).sum() < 1:
+            members, caps = np.arange(self.masses.size), self.caps(tail)
+        shares = tail_shares[members].clip(0.0, caps)
+        if (missing := 1 - shares.sum()) > 0:
+            room = caps - shares
+            shares += room * (missing / max(room.sum(), missing))
+        weights = np.empty(self.masses.size)
+        weights[members] = shares
+        [total] = kernels.group_sums(self.means, weights, members, np.zeros_like(members), 1)
+        return total / shares.sum()
+
+
+def _caps(masses: Floats, tail: float) -> Floats:
+    return np.minimum(masses, 2 * tail) / tail
 
 
 def new_ids(size: int) -> Indices:

@@ -13,6 +13,7 @@ from aggcvar.errors import InputWarning
 from aggcvar.io.tables.grid import for_flag, shorten, some
 from aggcvar.io.tables.reading import NamedTable
 from aggcvar.portfolio.options import PortfolioOptions
+from aggcvar.scenarios import kernels
 
 GLIMPSE = 64
 """The rows that are enough to tell what a table holds."""
@@ -49,7 +50,7 @@ def doubted_returns(table: NamedTable, options: PortfolioOptions) -> NamedTable:
             *_total_losses(table, rows, scale),
             *_headings(table, rows),
         ]
-        usual = float(np.median(sizes))
+        usual = _usual_size(rows, sizes)
     for doubt in doubts:
         table = warned(table, doubt)
     row, column = np.unravel_index(np.argmax(np.abs(rows)), rows.shape)
@@ -103,6 +104,13 @@ def noted(table: NamedTable, note: str) -> NamedTable:
     return replace(table, reading=replace(table.reading, notes=(*table.reading.notes, note)))
 
 
+def _usual_size(rows: np.ndarray, sizes: np.ndarray) -> float:
+    """The median of the `sizes` that are not 0, by a few hundred rows if those have enough."""
+    spaced = rows[:: max(len(rows) // 256, 1)]
+    fewer = np.abs(spaced[spaced != 0])
+    return float(np.median(fewer if fewer.size >= 256 else sizes))
+
+
 def _keywords(table: NamedTable) -> list[str]:
     return [option.partition("=")[0] for option in table.reading.options]
 
@@ -122,7 +130,7 @@ def _in_percent(
     """`usual` is the median size of a return."""
     if options.percent:
         return table
-    is_beyond = np.asarray(rows.min(axis=0) < -1)
+    is_beyond = kernels.extremes(rows)[0] < -1
     if table.names and usual < 0.1 and 0 < 2 * is_beyond.sum() < is_beyond.size:
         odd = [name for name, beyond in zip(table.names, is_beyond, strict=True) if beyond]
         if np.median(np.abs(rows[:, is_beyond])) > 20 * usual:

@@ -123,9 +123,10 @@ class Gaps:
 
     def __init__(self, source: Source, ignored: Indices) -> None:
         self.by_column = np.zeros(source.width, np.intp)
-        found = []
+        found = [np.empty(0, np.intp)]
         for start, stop in source.spans():
-            missing = ~np.isfinite(source.read(start, stop))
+            if not (missing := ~np.isfinite(source.read(start, stop))).any():
+                continue
             missing[ignored[(ignored >= start) & (ignored < stop)] - start] = False
             rows = np.flatnonzero(missing.any(axis=1))
             self.by_column += missing[rows].sum(axis=0)

@@ -94,12 +94,12 @@ static Entry mend_sides(Simplex *s, double slope, Entry met, Index *passed) {
 
 static const double *cached_column(Simplex *s, Index column) {
     const Atoms *a = &s->v.atoms;
-    if (s->cached[column] == NONE) {
-        double *copy = s->cache + (s->cached[column] = (Line)s->cached_count++) * a->count;
+    if (!s->cached[column]) {
+        double *copy = s->cache + ((s->cached[column] = ++s->cached[a->width]) - 1) * a->count;
         for (Index i = 0; i < a->count; i++) copy[i] = a->table[i * a->width + column];
         s->v.work += 8. * (double)a->count;
     }
-    return s->cache + s->cached[column] * a->count;
+    return s->cache + (s->cached[column] - 1) * a->count;
 }
 
 /* Return false if no atom moves. */

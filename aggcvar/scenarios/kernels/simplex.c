@@ -242,11 +242,11 @@ static void carve(Simplex *s, Arena arena, Index entries, Index room) {
     double **by_kink[] = {&v->moves,     &v->shifts,     &e[0].by_kink,  &e[1].by_kink,
                           &e[2].by_kink, &e[0].by_loose, &e[1].by_loose, &e[2].by_loose};
     double **by_plane[] = {&s->weights, &s->steps, &s->rises, &s->atom_rates};
-    Line **numbers[] = {&v->column_of, &v->basics, &v->slots,       &v->moving,
-                        &v->chosen,    &s->cached, &v->solved_slots};
+    Line **numbers[] = {&v->column_of, &v->basics, &v->slots,
+                        &v->moving,    &v->chosen, &v->solved_slots};
     for (int k = 0; k < 15; k++) fill(*by_side[k] = CARVE(arena.reals, v->sides), 0, v->sides);
     for (int k = 0; k < 8; k++) *by_kink[k] = CARVE(arena.reals, v->most);
-    for (int k = 0; k < 7; k++) *numbers[k] = CARVE(arena.lines, v->sides + 1);
+    for (int k = 0; k < 6; k++) *numbers[k] = CARVE(arena.lines, v->sides + 1);
     v->rows = carve_vectors(&arena, v->height, entries);
     v->columns = carve_vectors(&arena, v->sides, entries);
     v->factor = carve_factor(&arena, v->height, room), v->factor.least = NEGLIGIBLE;
@@ -260,7 +260,7 @@ static void carve(Simplex *s, Arena arena, Index entries, Index room) {
  * of `kinks` are the start, and each run leaves its end in them. */
 KERNEL void open_simplex(uint8_t *state, const Index *shape, double *values, double *prices,
                          double *signs, Index *places, Index *kinks, double *reals, int32_t *lines,
-                         double *cache, const Index *starts, const Index *indices,
+                         double *cache, Index *cached, const Index *starts, const Index *indices,
                          const double *entries, const double *lower, const double *upper,
                          const double *costs, const double *table, const Index *columns,
                          const double *factors, const double *caps, const Index *ends) {
@@ -269,7 +269,8 @@ KERNEL void open_simplex(uint8_t *state, const Index *shape, double *values, dou
     Simplex *s = (Simplex *)state;
     Vertex *v = &s->v;
     *s = (Simplex){.true_lower = lower, .true_upper = upper, .costs = costs, .values = values,
-                   .prices = prices, .signs = signs, .cache = cache, .spread = 0.01};
+                   .prices = prices, .signs = signs, .cache = cache, .cached = cached,
+                   .spread = 0.01};
     *v = (Vertex){.variables = variables, .height = height, .sides = variables + height,
                   .most = most, .atoms = atoms, .places = places, .size = shape[7],
                   .kinks = kinks, .loose = kinks + most};
@@ -279,7 +280,7 @@ KERNEL void open_simplex(uint8_t *state, const Index *shape, double *values, dou
         push(&v->rows, variables + i, -1), close_last(&v->rows);
     }
     transpose(&v->columns, v->sides, &v->rows, NULL, NULL);
-    for (Index j = 0; j < v->sides; j++) v->column_of[j] = s->cached[j] = NONE;
+    for (Index j = 0; j < v->sides; j++) v->column_of[j] = NONE;
     for (Line j = 0; j < atoms.width; j++) v->column_of[columns[j]] = j;
     for (Index k = 0; k < atoms.levels; k++)
         v->column_of[variables - atoms.levels + k] = (Line)(atoms.width + k);

@@ -26,9 +26,9 @@ typedef struct {
 
     /* Of ratio_test.h. The kinks that lie ahead are the planes in `crossing`. */
     double *atom_rates, *steps, *rises, leeway, spread;
-    Line *crossing, *cached; /* A column of the atoms goes to this place of `cache` when used. */
-    double *cache;
-    Index cached_count;
+    Line *crossing;
+    double *cache; /* The atoms' columns, each copied when it is first used. */
+    Index *cached; /* by column: its place there, from 1, or else 0; and then their number */
 
     Index steps_taken, troubles;
     Index age, exchanges; /* The steps since the inverse was made, and those that changed it. */

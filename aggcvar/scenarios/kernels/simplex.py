@@ -73,7 +73,8 @@ class Simplex:
         """The number of `kinks`, and the last solve's work and steps. The kernel writes them."""
         self._room = matrix.nnz + 5 * self._height + min(self._height**2, 3 * matrix.nnz + 10**6)
         self._reals, self._lines = np.empty(0), np.empty(0, np.int32)
-        self._cache = np.empty(0)
+        self._cache, self._cached, self._table = np.empty(0), np.empty(0, np.intp), np.empty(0)
+        """Columns of the last table, which the kernel copies, and where it has put each."""
         self._session: _Session | None = None
         self.work, self.steps = 0, 0
         """Over all solves. Work is in multiplications, or what takes as long."""
@@ -174,10 +175,12 @@ class Simplex:
             self._reals, self._lines = library.reserve(size, float), library.reserve(size, np.int32)
         if self._cache.size < atoms * width:
             self._cache = library.scratch(atoms * width)
+        if kinks.table is not self._table:
+            self._table, self._cached = kinks.table, np.zeros(width + 1, np.intp)
         shape = [self._variables, self._height, atoms, width, kinks.ends.size, self._most]
         shape += [self._room, self.kinks.size]
         self._session = _Session(
             np.array(shape), values, self.prices, self._signs, places, self._kinks, self._reals,
-            self._lines, self._cache, *self._matrix, *sides, costs, *kinks,
+            self._lines, self._cache, self._cached, *self._matrix, *sides, costs, *kinks,
         )  # fmt: skip
         return self._session.state
