@@ -1,13 +1,18 @@
 """Time and memory against N and threads: ``python -m perf.scaling [--plot FILE.png]``."""
 
 import argparse
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from statistics import mean, median
+from statistics import median
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from aggcvar.io.netlib.fetch import save_model
+from aggcvar.scenarios.multipliers import Multiplier
+from aggcvar.scenarios.perturbed import PerturbedCosts
 from perf.process import Usage, run_solve, solve_seconds
 from perf.report import print_table
 
@@ -21,22 +26,29 @@ def threads(paths: dict[str, Path]) -> None:
     for name, path in paths.items():
         # afiro's solves are short, and noisy.
         rounds = [_round(path) for _ in range(61 if name == "afiro" else 7)]
-        ones, twos, boths = zip(*rounds, strict=True)
-        one, two, both = map(median, (ones, twos, boths))
-        rows.append([name, one, two, one / two, min(ones) / min(twos), 2 * one / both])
-    ratios = ["Ratio", "That of the fastest runs", "Two solves at once"]
+        times = list(zip(*rounds, strict=True))
+        one, two, bare_one, bare_two = map(median, times)
+        rows.append([name, one, two, one / two, min(times[0]) / min(times[1]), bare_one / bare_two])
+    ratios = ["Ratio", "That of the fastest runs", "That of bare draws"]
     print_table(["Model at 1e8", "One thread (s)", "Two threads (s)", *ratios], rows)
 
 
-def _round(path: Path) -> tuple[float, float, float]:
-    """Seconds on one thread, on two, and on one while another such solve runs.
-
-    A virtual machine's second core is seldom a whole one. The last shows what it is worth.
-    """
+def _round(path: Path) -> list[float]:
+    """Seconds for a solve on one thread and on two, and then the same for `_draws`."""
     solve = partial(solve_seconds, path, "--scenarios", 1e8, "--threads")
-    one, two = solve(1), solve(2)
-    with ThreadPoolExecutor(2) as pool:
-        return one, two, mean(pool.map(solve, [1, 1]))
+    return [solve(1), solve(2), _draws(1), _draws(2)]
+
+
+def _draws(count: int) -> float:
+    """Seconds for work with no serial part and no shared memory: as many values as afiro's.
+
+    A virtual machine's second core is seldom a whole one. This shows what it is worth.
+    """
+    part = PerturbedCosts(np.ones(5), Multiplier.parse("uniform"), 10**6, 0)
+    start = time.perf_counter()
+    with ThreadPoolExecutor(count) as pool:
+        list(pool.map(PerturbedCosts.generate, [part] * 100))
+    return time.perf_counter() - start
 
 
 def growth(paths: dict[str, Path]) -> Series:
