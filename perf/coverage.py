@@ -41,6 +41,7 @@ SOLVES |= {
     "large-t4": (partial(problems.portfolio, 4, mean_weight=0.5), {"scenarios": LARGE}),
     "large-uniform": (partial(problems.one_uniform_cost, LARGE), {"scenarios": LARGE}),
     "large-limit": (problems.limited, {"scenarios": LARGE}),
+    "large-corner": (problems.cornered, {"scenarios": LARGE}),
     "large-integer": (partial(problems.whole_lots, LARGE), {"scenarios": LARGE}),
     "large-t1.5": (partial(problems.portfolio, 1.5), {"scenarios": LARGE}),
     "large-auto": (partial(problems.portfolio, None), {"scenarios": "auto", "accuracy": 2e-4}),
@@ -50,7 +51,13 @@ SOLVES |= {
     "thin-t4": (partial(problems.portfolio, 4, 0.5, THIN), {"scenarios": LARGE}),
     "thin-uniform": (partial(problems.one_uniform_cost, LARGE, THIN), {"scenarios": LARGE}),
     "thin-limit": (partial(problems.limited, -0.38, THIN), {"scenarios": LARGE}),
+    "thin-corner": (partial(problems.cornered, THIN), {"scenarios": LARGE}),
     "thin-integer": (partial(problems.whole_lots, LARGE, THIN), {"scenarios": LARGE}),
+}
+SOLVES |= {
+    "sparse-normal": (partial(problems.portfolio, None, tail=0.2 * THIN), {"scenarios": LARGE}),
+    "sparse-t4": (partial(problems.portfolio, 4, 0.5, 0.8 * THIN), {"scenarios": LARGE}),
+    "sparse-limit": (partial(problems.limited, -0.42, 0.2 * THIN), {"scenarios": LARGE}),
 }
 SHARES = {"integer": 0.5, "t1.5": 0.4, "large-integer": 0.5, "large-t1.5": 0.4, "large-auto": 0.4}
 SHARES |= {"thin-integer": 0.5}

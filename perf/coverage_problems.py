@@ -1,7 +1,7 @@
 """Small problems whose true objective and optimum are known."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -78,6 +78,15 @@ def whole_lots(size: int = 1000, tail: float = TAIL) -> Known:
         "limits": Limit(at_least=(5 + 0.005 * np.sqrt(50 / size / tail)) * lowest, tail=tail),
     }
     return Known(model, lambda x: mean * x[0], 5 * mean, keywords, lambda x: lowest * x[0])
+
+
+def cornered(tail: float = TAIL) -> Known:
+    """One asset whose bound and floor meet at the optimum, so that half the samples price each."""
+    lots = whole_lots(tail=tail)
+    assert lots.limit is not None
+    floor = Limit(at_least=lots.limit(np.full(1, 5.0)), tail=tail)
+    model = LinearProgram(lots.model.c, bounds=(0, 5), maximize=True)
+    return replace(lots, model=model, keywords=lots.keywords | {"limits": floor})
 
 
 def _budgeted() -> LinearProgram:

@@ -30,6 +30,8 @@ from perf.report import print_table
 
 MODELS = ("sc50b", "afiro", "adlittle", "agg", "israel", "e226", "ganges", "pilot")
 _THIN = {"sc50b": [1e-5], "afiro": [1e-4, 1e-5, 1e-6], "adlittle": [1e-5]}
+_LIMITED = {"Three assets with a limit": (), "The same at a tail of 0.00001": (-0.42, 1e-5)}
+"""These take seven times the seeds: ten whole replications give one in three a bound of 0."""
 _ISLAND = str(files("aggcvar") / "examples" / "island")
 Problem = tuple[Any, dict[str, Any]]
 
@@ -41,10 +43,9 @@ def problems(models: Sequence[str]) -> Iterator[tuple[str, Problem]]:
             yield name, (model, {})
             for tail in _THIN.get(name, ()):
                 yield f"{name} at a tail of {tail:f}".rstrip("0"), (model, {"tail": tail})
-    known = coverage_problems.limited()
-    yield "Three assets with a limit", (known.model, known.keywords)
-    known = coverage_problems.limited(-0.42, 1e-5)
-    yield "The same at a tail of 0.00001", (known.model, known.keywords)
+    for name, arguments in _LIMITED.items():
+        known = coverage_problems.limited(*arguments)
+        yield name, (known.model, known.keywords)
     weak = aggcvar.Normal(np.linspace(0, -0.005, 20), np.eye(20))
     goal = {"mean_weight": 1, "limits": aggcvar.Limit(at_most=0.6)}
     yield "The least of 20 like means, with a limit", (_simplex(20), goal | {"distribution": weak})
@@ -153,6 +154,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--seeds", type=int, default=15)
     parser.add_argument("--patience", type=float, default=10.0, help="seconds for each row")
     given = parser.parse_args(arguments)
+    usual, many = (given.seeds, given.patience), (7 * given.seeds, np.inf)
     warnings.simplefilter("ignore", aggcvar.SampleWarning)
     print_table(
         [
@@ -165,7 +167,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             "Bound over theirs",
         ],
         (
-            [name, *row(problem, size, given.seeds, given.patience)]
+            [name, *row(problem, size, *(many if name in _LIMITED else usual))]
             for name, problem in problems(given.models)
             for size in given.scenarios
         ),

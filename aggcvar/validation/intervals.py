@@ -1,6 +1,7 @@
 """One fixed decision's loss, and confidence intervals for its mean, VaR and CVaR."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -70,7 +71,8 @@ class Intervals:
     """Each misses its true value with probability `error`, if scenarios are independent draws.
 
     Scenarios with probabilities are a distribution and no sample, so they get no intervals.
-    Where one is missing, `doubt` asks for the size that puts `advised` scenarios in the tail.
+    A tail that is too thin for one gets none either, unless it `borrows` one from a thicker tail.
+    `doubt` then asks for the size that puts `advised` scenarios in it.
     """
 
     def __init__(
@@ -80,16 +82,22 @@ class Intervals:
         error: float,
         threads: Threads,
         advised: int = FEWEST,
+        borrows: bool = False,
     ) -> None:
         source = exposure.source
         self._exposure, self._error, self._advised = exposure, error, advised
         self._draws = 0 if source.is_weighted else source.size
+        self._lender = FEWEST / self._draws if borrows and self._draws > FEWEST else 0.0
+        """The thinnest tail that has an interval of its own, if thinner ones borrow."""
+        tails = [max(tail, self._lender) for tail in tails]
         self._sweep = Sweep(source.condensed(threads.map), exposure.amounts, tails, threads)
         self.doubt: str | None = None
         """About the first interval so far that is missing or may be too narrow."""
         self._has_heavy_tail = False
         self.standard_error = 0.0
         """That of the last mean or CVaR, whether or not it got an interval."""
+        self._swaying = 0.0
+        """The scenarios that had a say in it."""
 
     @property
     def deviation(self) -> float:
@@ -102,6 +110,11 @@ class Intervals:
         whole = self._sweep.whole.about(self._sweep.mean)
         return self._has_heavy_tail or self._has_few_carriers(whole)
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether the last `standard_error` is of enough scenarios, and of a loss that has one."""
+        return self._swaying >= FEWEST * (1 - 1e-9) and not self.is_heavy
+
     def mean(self) -> Estimate:
         sweep = self._sweep
         return self._average(sweep.mean, sweep.whole.about(sweep.mean), 1.0, "the mean")
@@ -112,9 +125,28 @@ class Intervals:
     def objective(self, tails: Tails, mean_weight: float = 0.0, added: float = 0.0) -> Estimate:
         """Of ``w·mean + (1 − w)·Σ weight·CVaR``, plus what is `added`.
 
-        Each CVaR is the mean of ``t + (L − t)⁺/tail``, which is least where ``t`` is VaR, so an
-        error in VaR is of second order. The whole is the mean of one function of the loss, which is
-        linear from each VaR to the next.
+        A tail that borrows has a CVaR of at least the thicker tail's, and at most the mean of
+        ``t + (L − t)⁺/tail`` with that tail's VaR for ``t``. Each of those has an interval.
+        """
+        found = self._objective(tails, mean_weight, added)
+        if found.low is not None or not (self._draws and self._lender):
+            return found
+        own, thicker = (self.standard_error, self._swaying), defaultdict[float, float](float)
+        for tail, weight in tails.items():
+            thicker[max(tail, self._lender)] += weight
+        better = self._objective(thicker, mean_weight, added)
+        worse = self._objective(tails, mean_weight, added, self._lender)
+        self.standard_error, self._swaying = own
+        below, above = (better, worse)[:: int(self._exposure.sign)]
+        return Estimate(found.value, below.low, above.high)
+
+    def _objective(
+        self, tails: Tails, mean_weight: float, added: float, thinnest: float = 0.0
+    ) -> Estimate:
+        """Each CVaR is the mean of ``t + (L − t)⁺/tail``, which is least where ``t`` is VaR.
+
+        So an error in VaR is of second order. The whole is the mean of one function of the loss,
+        which is linear from each VaR to the next. No ``t`` is past the VaR of the `thinnest` tail.
         """
         sweep, total = self._sweep, mean_weight + (1 - mean_weight) * sum(tails.values())
         kinks = sorted((t for t in tails if t < 1 and mean_weight < 1), reverse=True)
@@ -125,7 +157,7 @@ class Intervals:
         if not kinks:
             found = self._average(sweep.mean, sweep.whole.about(sweep.mean), 1.0, "the mean")
         else:
-            excesses = [sweep.excess(tail) for tail in kinks]
+            excesses = [sweep.excess(max(tail, thinnest)) for tail in kinks]
             shares = [(1 - mean_weight) * tails[tail] for tail in kinks]
             start, height = excesses[0].origin, 0.0
             sums = (slope / total) ** powers * (sweep.whole.about(start) - excesses[0].sums)
@@ -137,7 +169,8 @@ class Intervals:
             start += (
                 sum(w * (e.origin - start) for w, e in zip(shares, excesses, strict=True)) / total
             )
-            found = self._average(start, sums, kinks[-1], f"CVaR at tail {kinks[-1]:g}")
+            what = f"CVaR at tail {kinks[-1]:g}"
+            found = self._average(start, sums, max(kinks[-1], thinnest), what)
         low, high = (
             None if end is None else total * end + added for end in (found.low, found.high)
         )
@@ -180,12 +213,16 @@ class Intervals:
         value, draws, central = origin + float(sums[1]), self._draws, shifted(sums, -sums[1])
         variance, third = central[2:4].tolist()
         error = self.standard_error = math.sqrt(max(variance, 0) / (draws - 1)) if draws > 1 else 0
-        if draws * share < FEWEST * (1 - 1e-9):
+        self._swaying = draws * share
+        if self._swaying < FEWEST * (1 - 1e-9):
             if draws and not self.doubt:
                 size = math.ceil(self._advised / share * (1 - 1e-12))
-                self.doubt = (
-                    f"There is no interval for {what}: it takes {size:,} scenarios or more."
+                lack = (
+                    f"The interval for {what} is a thicker tail's, widened. One of its own"
+                    if self._lender
+                    else f"There is no interval for {what}: it"
                 )
+                self.doubt = f"{lack} takes {size:,} scenarios or more."
             return self._stated(value, None, None)
         if variance <= (1e-13 * value) ** 2:  # rounding
             return self._stated(value, value, value)

@@ -31,6 +31,7 @@ from aggcvar.solver.thin_tail import free_variables
 from aggcvar.validation.intervals import Exposure
 from aggcvar.validation.resolving import solve_in_time, unless_stopped
 from aggcvar.validation.scores import Scores
+from aggcvar.validation.slack import Slack
 
 STREAMS = 11
 """For each look: one to score the decision, and one for each replication."""
@@ -90,13 +91,15 @@ def replicate(session: Session, result: Result, clock: Clock, error: float, look
     instance, first = session.instance, FIRST_STREAM + (look - 1) * STREAMS
     plan = _Plan.of(instance, error)
     with session.passes(clock.remaining) as threads:
-        scores = Scores(instance.redrawn(first, plan.scoring), result, error, threads)
+        scored = instance.redrawn(first, plan.scoring)
+        scores = Scores(scored, result, error, threads, borrows=plan.share < 1)
     noises = [noise * math.sqrt(plan.scoring / plan.share) for noise in scores.noises]
     sides, sign = _loosened(instance, noises, plan), instance.sign
     loosened = instance.changed(limits=sides)
     careful = _enough(instance, result, plan.share, scores.scale)
     rough = _enough_for_means(instance, result, plan.share, scores)
     options = instance.options.but(gap=max(careful, rough or 0.0))
+    slack = Slack(result, scores, plan.scoring, plan.share)
     twin, gaps, values = session.twin(options.gap, is_near=rough is None), [], []
     for stream in range(first + 1, first + 1 + plan.count):
         fresh = replace(loosened.redrawn(stream, plan.share), options=options)
@@ -108,23 +111,23 @@ def replicate(session: Session, result: Result, clock: Clock, error: float, look
             continue
         with session.passes(clock.remaining) as threads:
             values.append(_objective(fresh, result, twin.first_profiles, threads))
+            spare = slack.on(fresh, twin.first_profiles, threads)
         if options.gap > careful and _is_mostly_unproven(values[-1], best):
             options, twin = options.but(gap=careful), session.twin(careful, is_near=False)
             best = unless_stopped(solve_in_time(twin, replace(fresh, options=options), clock))
-        gaps.append(math.inf if best.bound is None else sign * (values[-1] - best.bound))
+        gaps.append(math.inf if best.bound is None else sign * (values[-1] - best.bound) - spare)
 
     finite = [gap for gap in gaps if gap < math.inf]
     # Limits that were moved out make a step in the gap, which is not convex. And where a loss has
     # no variance, its noise falls more slowly than as the square root.
     shrink = math.sqrt(plan.share) if sides is None and not scores.is_heavy else 1.0
     own = (1 - shrink) * abs((result.objective or 0.0) - (result.bound or 0.0))
-    estimate = shrink * float(np.mean(finite or [0.0])) + own
+    spare, leeway = slack.pooled(error)
+    estimate = shrink * float(np.mean(finite or [0.0])) + own + spare
     bound = relative = None
     if len(finite) == len(gaps) > 1:
         reach = -stdtrit(len(gaps) - 1, error) * np.std(gaps, ddof=1) / math.sqrt(len(gaps))
-        if plan.share < 1:
-            reach = max(reach, _least_reach(result, scores, noises, error))
-        bound = max(estimate + shrink * float(reach), 0.0)
+        bound = max(estimate + math.hypot(shrink * reach, leeway), 0.0)
         relative = bound / scores.scale
     validation = Validation(
         method="replications",
@@ -243,17 +246,6 @@ def _is_mostly_unproven(value: float, best: Result) -> bool:
     if best.objective is None or best.bound is None:
         return False
     return abs(best.objective - best.bound) > 0.5 * abs(value - best.bound)
-
-
-def _least_reach(result: Result, scores: Scores, noises: Sequence[float], error: float) -> float:
-    """A limit that binds moves the optimum by its price times its noise.
-
-    That is known far better than a few replications show it, and their spread may be low by chance.
-    It is not so known in a tail that is too thin for an interval.
-    """
-    pairs = zip(result.limits, scores.limits, strict=True)
-    prices = [0.0 if found.low is None else abs(own.shadow_price or 0.0) for own, found in pairs]
-    return -0.8 * float(ndtri(error)) * float(np.dot(prices, noises))
 
 
 def _loosened(instance: Instance, noises: Sequence[float], plan: _Plan) -> list[float] | None:

@@ -19,13 +19,21 @@ _ADVISED = 2 * FEWEST
 class Scores:
     """The objective and the limits at the result's `x`, on one fresh sample."""
 
-    def __init__(self, instance: Instance, result: Result, error: float, threads: Threads) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        result: Result,
+        error: float,
+        threads: Threads,
+        borrows: bool = False,
+    ) -> None:
+        """`borrows` is as in `Intervals`."""
         assert result.x is not None
         assert result.objective is not None
         losses = instance.losses
         exposures = [Exposure.of(instance.model, stated.loss, result.x) for stated in losses]
         found = [
-            Intervals(exposure, [*stated.loss.tails], error, threads, _ADVISED)
+            Intervals(exposure, [*stated.loss.tails], error, threads, _ADVISED, borrows)
             for exposure, stated in zip(exposures, losses, strict=True)
         ]
         self.deviations = [each.deviation for each in found]
@@ -53,5 +61,7 @@ class Scores:
                 )
         self.noises = [each.standard_error for each in found[instance.has_objective :]]
         """Of each limit's CVaR."""
+        self.are_steady = [each.is_steady for each in found[instance.has_objective :]]
+        """Whether each of those `noises` can be trusted."""
         self.is_heavy = any(each.is_heavy for each in found)
         self.doubt = next((each.doubt for each in found if each.doubt), None)

@@ -30,7 +30,9 @@ def test_validate_covers_and_is_not_needlessly_wide(name):
     assert max(each.width for each in figures.values()) < 3
 
 
-@pytest.mark.parametrize("name", ["large-normal", "large-uniform", "large-limit", "thin-normal"])
+@pytest.mark.parametrize(
+    "name", ["large-normal", "large-uniform", "large-limit", "thin-normal", "thin-limit"]
+)
 def test_smaller_replications_cover_and_are_not_much_wider(name, monkeypatch):
     figures, results = coverage.of_solve(name, 20)
     assert min(each.share for each in figures.values()) >= floor(20)

@@ -236,14 +236,59 @@ def test_a_thin_tail_gets_small_replications_of_about_two_passes(replicated, in_
     assert max(each.passes for each in replicated) < 2.5
     assert "a fifth of the size" in found.message
     assert found.gap_bound > 0
-    assert (found.objective.low is None) == ("no interval" in found.message) == (in_tail < 10)
+    assert found.objective.low < found.objective.value < found.objective.high
+    assert ("a thicker tail's" in found.message) == (in_tail < 10)
 
 
-def test_the_size_that_a_missing_interval_asks_for_gives_one():
+def test_the_size_that_a_borrowed_interval_asks_for_gives_one_of_its_own():
     model = LinearProgram([1.0], bounds=(1, 1))
     message = solve(model, 1e6, tail=8e-6, validate=True).validation.message
-    assert "it takes 1,250,000 scenarios or more" in message
-    assert solve(model, 1_250_000, tail=8e-6, validate=True).validation.objective.low is not None
+    assert "its own takes 1,250,000 scenarios or more" in message
+    found = solve(model, 1_250_000, tail=8e-6, validate=True).validation
+    assert found.objective.low is not None
+    assert "a thicker tail's" not in found.message
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_borrowed_interval_runs_from_a_thicker_tails_cvar_to_a_bound_at_its_var(sign):
+    model, levels = LinearProgram([sign], bounds=(1, 1), maximize=sign < 0), {1e-5: 0.6, 0.1: 0.4}
+    law = "normal(mean=1, sd=1)"
+    found = solve(model, 200_000, tail=levels, distribution=law, validate=True).validation.objective
+    scored = bind(model, 200_000, None, Options(distribution=law), replications.FIRST_STREAM)
+    losses = np.sort(sign * scored.source.read(0, 200_000)[:, 0])
+
+    def estimate(tail, beyond):
+        """With so many losses `beyond` the thin tail's threshold: the mean, and its reach."""
+        thin, thick = losses[-beyond - 1], losses[-20_001]
+        terms = 0.6 * (thin + (losses - thin).clip(0) / tail)
+        terms += 0.4 * (thick + (losses - thick).clip(0) / 0.1)
+        return terms.mean(), stats.t.ppf(0.975, 4) * stats.sem(terms)
+
+    best, worst = (sign * end for end in (found.low, found.high)[::sign])
+    assert sign * found.value == pytest.approx(estimate(1e-5, 2)[0], rel=1e-12)
+    assert best == pytest.approx(np.subtract(*estimate(2.5e-5, 5)), rel=1e-9)
+    most, reach = estimate(1e-5, 5)
+    assert most + reach < worst < most + 3 * reach  # Skew lengthens this side.
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_limits_slack_is_estimated_from_all_samples_and_not_from_their_gaps(sign):
+    """The most mean profit of one asset, under a cap on its CVaR: each optimum is a quotient."""
+    model, law = LinearProgram([sign], maximize=sign > 0), "normal(mean=1, sd=1)"
+    limit = Limit(at_least=-2) if sign > 0 else Limit(at_most=2)
+    result = solve(model, 200_000, distribution=law, mean_weight=1, limits=limit, validate=True)
+    [x], price, options = result.x, abs(result.limits[0].shadow_price), Options(distribution=law)
+    samples = [
+        sign * bind(model, size, None, options, stream).source.read(0, size)[:, 0]
+        for stream, size in enumerate([240_000, *[40_000] * 4], replications.FIRST_STREAM)
+    ]
+    means, risks = np.transpose([(each.mean(), aggcvar.cvar(-each)) for each in samples])
+    worths = price * (2 - x * risks)
+    rests = (means * (2 / risks - x) - worths)[1:] * 0.2**0.5
+    gap = rests.mean() + np.average([0, *worths], weights=[1, 1.2, *[0.2] * 4])
+    noise = price * x * stats.sem((np.quantile(samples[0], 0.05) - samples[0]).clip(0) / 0.05)
+    reach = np.hypot(stats.t.ppf(0.95, 3) * stats.sem(rests), 1.96 * noise * (1.2 / 3) ** 0.5)
+    assert result.validation.gap_bound == pytest.approx(gap + reach, rel=5e-3)
 
 
 @pytest.mark.parametrize(
@@ -261,7 +306,7 @@ def test_only_a_loss_with_no_variance_keeps_its_replications_gap_unscaled(
     assert result.validation.gap == pytest.approx(gap * (1 if is_heavy else 0.2**0.5), rel=1e-3)
 
 
-@pytest.mark.parametrize("in_tail", [10, 25, 50])
+@pytest.mark.parametrize("in_tail", [2, 8, 10, 25, 50])
 def test_the_interval_of_a_thin_tail_covers(in_tail):
     model, tail = LinearProgram([1.0], bounds=(1, 1)), in_tail / 200_000
     results = [solve(model, 200_000, tail=tail, seed=seed, validate=True) for seed in range(50)]
