@@ -84,6 +84,65 @@ def test_duals_and_prices_are_the_objectives_rates_of_change(special, used):
     assert special in used
 
 
+def capped(seed, share, size=500, mean_weight=1.0):
+    """A problem, and the cap that lies `share` of the way from the least CVaR to the optimum's."""
+    rng = np.random.default_rng(seed)
+    model, costs = mixed_model(rng), rng.normal(rng.normal(0, 0.3, 14), 1, (size, 14))
+    model.lower, model.upper = model.lower.clip(min=-2), model.upper.clip(max=2)
+    costs = costs.round() if seed % 4 == 0 else costs
+    goal = {"tail": 0.5, "mean_weight": mean_weight}
+    least = aggcvar.solve(model, costs, tail=0.02).objective
+    most = aggcvar.cvar(costs @ aggcvar.solve(model, costs, **goal).x, tail=0.02)
+    return model, costs, goal, least + share * (most - least)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_search_for_a_limits_price_gives_the_textbooks_optimum_and_price(seed, used):
+    model, costs, goal, cap = capped(seed, 0.2, mean_weight=0.5 if seed % 2 else 1.0)
+    result = aggcvar.solve(model, costs, limits=Limit(at_most=cap, tail=0.02), gap=1e-9, **goal)
+    right, looser, tighter = (
+        solve_textbook(model, costs, caps=[Cap(costs, 0.02, side)], **goal).objective
+        for side in (cap, cap + 1e-4, cap - 1e-4)
+    )
+    assert (result.status, "LagrangeMaster" in used) == ("optimal", True)
+    assert result.objective == pytest.approx(right, abs=1e-8)
+    assert result.bound <= right + 1e-10
+    assert aggcvar.cvar(costs @ result.x, tail=0.02) <= cap + 1e-9
+    slope = result.limits[0].shadow_price * 1e-4
+    assert right - tighter - 1e-9 <= slope <= looser - right + 1e-9
+
+
+def test_that_search_gives_way_once_the_limit_is_slack_or_out_of_reach(used):
+    model, costs, goal, cap = capped(2, 0.2)
+    solver = aggcvar.Solver(model, costs, limits=Limit(at_most=cap, tail=0.02), **goal)
+    first = solver.solve()
+    assert used["LagrangeMaster"] == 1
+    slack = solver.solve(limits=[cap + 100])
+    assert slack.objective == pytest.approx(aggcvar.solve(model, costs, **goal).objective, rel=1e-6)
+    assert slack.limits[0].shadow_price == 0
+    assert solver.solve(limits=[cap - 100]).status == "infeasible"
+    assert solver.solve(limits=[cap]).objective == pytest.approx(first.objective, rel=1e-6)
+
+
+def test_that_search_climbs_through_samples_to_what_cuts_and_blocks_give(used, monkeypatch):
+    model, costs, goal, cap = capped(3, 0.3, size=100_000)
+    limit = Limit(at_most=cap, tail=0.02)
+    searched = aggcvar.solve(model, costs, limits=limit, **goal)
+    assert used["LagrangeMaster"] >= 2
+    monkeypatch.setattr(choice, "_MANY_CUTS", np.inf)
+    used.clear()
+    right = aggcvar.solve(model, costs, limits=limit, **goal)
+    assert set(used) == {"PrimalMaster"}
+    assert searched.objective == pytest.approx(right.objective, rel=1e-6)
+    assert max(searched.bound, right.bound) <= min(searched.objective, right.objective) + 1e-9
+
+
+def test_that_search_leaves_many_free_weights_to_the_interior_master(used):
+    noise = np.random.default_rng(0).normal(5e-4, 0.01, (1500, 80))
+    best = portfolio.optimize(noise, max_cvar=1.1 * aggcvar.cvar(-noise.mean(axis=1)))
+    assert (best.status, set(used)) == ("optimal", {"PrimalMaster", "InteriorMaster"})
+
+
 @pytest.mark.parametrize(("size", "width"), [(700, 130), (90, 300)])
 def test_a_funds_trades_stay_out_of_the_dense_system(size, width, monkeypatch, used):
     sizes, cholesky = [], equations._cholesky

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from aggcvar.engine.masters import choice
+from aggcvar.engine.masters.lagrange import LagrangeMaster
 from perf.statuses.judge import judge
 from perf.statuses.problems import Case, changed, random_case
 
@@ -21,6 +23,14 @@ def test_no_status_is_false_in_any_units():
 def test_nor_with_levels_quadratic_terms_and_the_interior_master():
     verdicts = [judge(seed, is_rich=True) for seed in [*range(40), 116, 123, 168, 211, 461, 1417]]
     assert [each for each in verdicts if each.faults or each.has_stalled] == []
+
+
+def test_nor_where_the_price_of_even_a_narrow_limit_is_searched_for(monkeypatch, results_of):
+    monkeypatch.setattr(choice, "_MANY_CUTS", 0)
+    found = results_of(LagrangeMaster, "solve")
+    verdicts = [judge(seed) for seed in (74, 78, 85, 93, 122, 153, 193, 263, 278, 321)]
+    assert [each for each in verdicts if each.faults or each.has_stalled] == []
+    assert len(found) >= len(verdicts)
 
 
 @pytest.mark.parametrize(

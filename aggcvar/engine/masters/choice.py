@@ -17,6 +17,7 @@ from aggcvar.engine.clock import Clock
 from aggcvar.engine.masters.base import WHOLE_INSIDE, Kind, Master, Plan, Solution, Unsuited
 from aggcvar.engine.masters.dual import DualMaster
 from aggcvar.engine.masters.general import GeneralMaster
+from aggcvar.engine.masters.lagrange import LagrangeMaster
 from aggcvar.engine.masters.primal import PrimalMaster
 from aggcvar.engine.masters.simplex import SimplexMaster
 from aggcvar.engine.problem import Problem
@@ -38,6 +39,8 @@ _PATIENCE = 5
 """The simplex master's time counts for so much less than HiGHS's toward a change."""
 _MOST_FAILURES = 3
 """Of the simplex master. Coarse blocks may have no optimum, or one too far out to be proven."""
+_MANY_CUTS = 3
+"""Free directions, from which a limit's cuts take longer than a search for its price does."""
 _ROUND = 1e6
 """Nanoseconds of Python for each master."""
 _ASKING = 2000
@@ -59,7 +62,8 @@ class Choice(Master):
     """Stands for one master at a time, in the order simplex, general, interior, general.
 
     A simplex method goes first, unless the problem is plainly wide. It is fast if few variables
-    are free, and that shows soon. A master that keeps failing is not asked again.
+    are free, and that shows soon. With one limit, it goes by way of the Lagrange master, once the
+    general one has found a price. A master that keeps failing is not asked again.
     """
 
     def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
@@ -68,17 +72,19 @@ class Choice(Master):
         self._interior: InteriorMaster | None = None
         self._may_go_inside = True
         self._special: Master | None = None
-        """The simplex or the interior master, if one of them is in use."""
+        """The simplex, Lagrange or interior master, if one of them is in use."""
         self._second_chance: Master | None = None
         """With a quadratic term the general master is the weaker, so this is still tried first."""
         self._resting: Master | None = None
         """The simplex master, if it has just failed. The next blocks may suit it again."""
         self._failures = 0
+        self._may_search = False
+        """Whether the Lagrange master may yet be tried on this sample."""
         self._last: Master | None = None
         self._most_freedom = 0
         self._spent, self._spent_on = 0.0, problem
         """The masters' nanoseconds, and the problem that they went into."""
-        if problem.objective.quadratic is not None or _is_wide(problem):
+        if problem.objective.quadratic is not None or _is_wide(problem, _WIDE):
             self._go_inside([min(risk.source.size, 2000) for risk in problem.risks], np.inf)
         if self._special is None and SimplexMaster.fits(problem):
             self._special = SimplexMaster(problem, clock, gap)
@@ -87,10 +93,12 @@ class Choice(Master):
     def kind(self) -> Kind:
         if self._special is None:
             return "general"
-        return "simplex" if isinstance(self._special, SimplexMaster) else "interior"
+        return "interior" if self._special is self._interior else "simplex"
 
     def begin(self, guide: int | None = None) -> None:
         super().begin(guide)
+        is_apt = bool(self.problem.limits) and not _is_wide(self.problem, _NARROW)
+        self._may_search = is_apt and self._failures < _MOST_FAILURES
         if self._general:
             self._general.begin(guide)
 
@@ -98,7 +106,7 @@ class Choice(Master):
         width = max((risk.source.width for risk in self.problem.risks), default=0)
         may_change = width > _NARROW or self.problem.objective.quadratic is not None
         spent = self._spent * (self._spent_on is self.problem)
-        spent /= _PATIENCE if self.kind == "simplex" else 1
+        spent /= _PATIENCE if isinstance(self._special, SimplexMaster) else 1
         if self.kind != "interior" and may_change and self._is_crawling(counts, spent):
             self._go_inside(counts, spent)
         if self._special is None:
@@ -111,7 +119,8 @@ class Choice(Master):
         height = self.problem.region.matrix.shape[0]
         used = min(width, height + 30) + 8
         steps = min(width, 2 * self._most_freedom + height // 8) + 8
-        return "whole" if sum(counts) * (used * steps + _EACH) <= _WHOLE else "refine"
+        worth = _WHOLE * (4 if self.problem.limits else 1)  # Newton's method takes no limits.
+        return "whole" if sum(counts) * (used * steps + _EACH) <= worth else "refine"
 
     def solve(self, blocks: Sequence[Blocks | None]) -> Solution:
         if None not in blocks:
@@ -127,18 +136,23 @@ class Choice(Master):
         found = self._solve_by(self._general, blocks)
         if resting:
             self._special = resting
+        elif self._special is None and self._may_search:
+            self._notice_price(found)
         return found
 
     def solve_whole(self, blocks: Sequence[Blocks | None]) -> Solution:
         counts = [these.masses.size for these in blocks if these]
-        if isinstance(self._special, SimplexMaster):
-            self._special.is_crawling = partial(self._is_outrun, counts)
+        if isinstance(self._special, SimplexMaster | LagrangeMaster):
+            special = self._special
+            simplex = special.simplex if isinstance(special, LagrangeMaster) else special
+            simplex.is_crawling = partial(self._is_outrun, counts)
             try:
                 return self._solve_by(self._special, blocks)
             except Unsuited as why:
                 self._failures += _MOST_FAILURES if why.has_crawled else 1
-                self._resting = self._special if self._failures < _MOST_FAILURES else None
-                self._special = None
+                may_recover = special is simplex and self._failures < _MOST_FAILURES
+                self._resting, self._special = special if may_recover else None, None
+                self._may_search, self.freedom = False, max(self.freedom, special.freedom)
                 if why.has_crawled:
                     self._go_inside(counts, np.inf)
             if self.plan(counts) != "whole":
@@ -168,8 +182,16 @@ class Choice(Master):
     def tighten(self) -> bool:
         if self._last is not None and self._last is not self._general:
             self._special, self._second_chance, self._may_go_inside = None, None, False
+            self._failures, self._may_search = _MOST_FAILURES, False
             return True
         return self._general is not None and self._general.tighten()
+
+    def _notice_price(self, found: Solution) -> None:
+        """A limit that does not bind, or that a few cuts settle, is left to the general master."""
+        price = 0.0 if self.elastic or found.point.is_ray else float(found.prices[-1])
+        if price > 0 and found.freedom >= _MANY_CUTS and LagrangeMaster.fits(self.problem):
+            self._special = LagrangeMaster(self.problem, self._clock, self.gap, price)
+            self._may_search = False
 
     def _is_crawling(self, counts: Sequence[int], spent: float) -> bool:
         asking = _ASKING * self.problem.region.matrix.nnz
@@ -224,6 +246,6 @@ class Choice(Master):
         return master
 
 
-def _is_wide(problem: Problem) -> bool:
+def _is_wide(problem: Problem, most: int) -> bool:
     either_way = (problem.region.lower < 0) & (problem.region.upper > 0)
-    return any(np.count_nonzero(either_way[risk.columns]) > _WIDE for risk in problem.risks)
+    return any(np.count_nonzero(either_way[risk.columns]) > most for risk in problem.risks)

@@ -56,7 +56,8 @@ class SimplexMaster(Master):
         if problem.limits or not risks or problem.objective.quadratic is not None:
             return False
         return problem.region.matrix.nnz + problem.region.sides.size <= _MOST_ENTRIES and all(
-            risk.columns is risks[0].columns and np.array_equal(risk.factors, risks[0].factors)
+            np.array_equal(risk.columns, risks[0].columns)
+            and np.array_equal(risk.factors, risks[0].factors)
             for risk in risks[1:]
         )
 
