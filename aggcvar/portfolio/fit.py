@@ -1,11 +1,12 @@
 """Fit a normal or Student-t distribution to a history, and draw from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import gammaln
 
-from aggcvar.arrays import Floats
+from aggcvar.arrays import Floats, Rows
 from aggcvar.distributions import Distribution, Draw
 from aggcvar.distributions.joint import Normal, StudentT
 from aggcvar.errors import InputError
@@ -47,14 +48,44 @@ def covariance_of(history: Source, mean: Floats, is_unbiased: bool) -> Floats:
     total, repeats = np.zeros((history.width, history.width)), 0.0
     for span in history.spans():
         rows, masses = history.read(*span), history.masses(*span)
-        for start, stop in cut(len(rows), max(2**16 // history.width, 2048)):  # within a cache
-            centred = rows[start:stop] - mean
-            centred *= np.sqrt(masses[start:stop])[:, None]
-            total += centred.T @ centred
+        for run in _cached(rows, masses):
+            total += _scatter(*run, mean)
         repeats += float(masses @ masses) * is_unbiased
     if repeats > 1 - 1e-12:
         raise InputError(f"{history.label}: simulate needs two or more returns to fit to.")
     return total / (1 - repeats)
+
+
+def covariances_before(history: Source, edges: Sequence[int]) -> Iterator[Floats]:
+    """That of the rows before each of the ascending `edges`, all in one pass.
+
+    Each run of rows is centred on its own mean, and then merged (Chan, Golub and LeVeque).
+    """
+    mass, mean, total = 0.0, np.zeros(history.width), np.zeros((history.width, history.width))
+    for first, last in pairwise([0, *edges]):
+        for start, stop in np.clip(list(history.spans()), first, last).tolist():
+            if start == stop:
+                continue
+            for rows, masses in _cached(history.read(start, stop), history.masses(start, stop)):
+                if more := float(masses.sum()):
+                    own = masses @ rows / more
+                    step, mass = own - mean, mass + more
+                    total += _scatter(rows, masses, own)
+                    total += np.outer(step, step) * (more * (mass - more) / mass)
+                    mean += step * (more / mass)
+        yield total / mass
+
+
+def _cached(rows: Rows, masses: Floats) -> Iterator[tuple[Rows, Floats]]:
+    """Runs that fit in a cache."""
+    for start, stop in cut(len(rows), max(2**16 // rows.shape[1], 2048)):
+        yield rows[start:stop], masses[start:stop]
+
+
+def _scatter(rows: Rows, masses: Floats, mean: Floats) -> Floats:
+    centred = rows - mean
+    centred *= np.sqrt(masses)[:, None]
+    return centred.T @ centred
 
 
 def _likeliest_df(history: Source, mean: Floats, covariance: Floats) -> float:

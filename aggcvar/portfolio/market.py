@@ -63,7 +63,7 @@ class Market:
         if options.expected_returns is not None:
             self._stated = self._stated_means(options.expected_returns, names)
         self.source: Source = self._history
-        self._whole: Source | None = None
+        self._covariance: Floats | None = None
         self.distribution: str | None = None
         self.draw: Callable[[int, int], Source] | None = None
         """Another sample of the fit, by its size and stream."""
@@ -86,25 +86,22 @@ class Market:
             return self
         require_memory(16 * source.size * source.width, "Sorting the rows", "Sort them by date.")
         masses = None if source.probabilities is None else source.probabilities[order]
-        return self._on(Table(source.read(0, source.size)[order], masses, source.label))
+        return self.on(Table(source.read(0, source.size)[order], masses, source.label))
 
-    def until(self, row: int) -> Self:
-        """What was known before this row."""
+    def until(self, row: int, covariance: Floats | None) -> Self:
+        """What was known before this row. A goal that needs its `covariance` must be given it."""
         source = self._history
         head: Source = Rest(source, row, source.size)
         if isinstance(source, Table):
             head = Table(source.values[:row], head.probabilities, source.label)
         if head.probabilities is not None:
             head.probabilities /= head.probabilities.sum()
-        return self._on(head)
-
-    def standing_for(self, excerpt: Source) -> Self:
-        """The same history, with some of its rows averaged. Only its covariance needs them all."""
-        other = self._on(excerpt)
-        other._whole = self._history
+        other = self.on(head)
+        other._covariance = covariance
         return other
 
-    def _on(self, history: Source) -> Self:
+    def on(self, history: Source) -> Self:
+        """The same assets on other rows, which may be averages. A given covariance stays."""
         other = copy(self)
         other.source = other._history = history
         for cached in ("_averages", "unit"):
@@ -144,8 +141,10 @@ class Market:
         """That of the scenarios, by their probabilities; or of the fit, if they are drawn."""
         from aggcvar.portfolio.fit import covariance_of
 
-        history = self._whole or self._history
-        return covariance_of(history, self._averages, is_unbiased=self.distribution is not None)
+        if self._covariance is not None:
+            return self._covariance
+        is_drawn = self.distribution is not None
+        return covariance_of(self._history, self._averages, is_unbiased=is_drawn)
 
     @cached_property
     def _averages(self) -> Floats:

@@ -108,7 +108,7 @@ def _walk_forward(
             raise Stop(fit.status)
         return fit
 
-    outcomes, fits = [], _fits(market, edges, digest, fit_to)
+    outcomes, fits = [], _fits(_pasts(case, market, edges[:-1]), digest, fit_to)
     for fold, (fit, (start, stop)) in enumerate(zip(fits, pairwise(edges), strict=True), start=1):
         if fit.weights is None:
             raise Unfit(
@@ -161,24 +161,31 @@ def _digest(
     return digest if order == "mixed" else digest.widest()
 
 
-def _fits(
-    market: Market, starts: Sequence[int], digest: Digest | None, fit_to: _Fit
-) -> list[Portfolio]:
-    """The portfolio for each fold, which begins at its row in `starts`.
+def _pasts(case: Case, market: Market, starts: Sequence[int]) -> list[Market]:
+    """What was known before each of these rows."""
+    if not case.options.variance_weight:
+        return [market.until(start, None) for start in starts]
+    from aggcvar.portfolio.fit import covariances_before
+
+    return list(map(market.until, starts, covariances_before(market.source, starts)))
+
+
+def _fits(pasts: Sequence[Market], digest: Digest | None, fit_to: _Fit) -> list[Portfolio]:
+    """The portfolio for each fold, from what was known before it.
 
     Once a long history's fit has left the digest, only every third fold up to it gets a fit, on
     all the rows. Each of the others keeps the weights of the fold before.
     """
     fits = list[Portfolio]()
     for k in reversed(range(FOLDS)):  # Each fit is then near the last, even where regimes change.
-        known = market.until(starts[k])
-        if not (fit := digest and _digested(known, digest.until(starts[k]), range(k + 1), fit_to)):
+        known = digest and digest.until(pasts[k].source.size)
+        if not (fit := known and _digested(pasts[k], known, range(k + 1), fit_to)):
             break
         fits.insert(0, fit)
     earlier = list[Portfolio]()
     for k in range(FOLDS - len(fits)):
-        is_due = market.source.size < LARGE or k % 3 == 0
-        earlier.append(fit_to(market.until(starts[k])) if is_due else earlier[-1])
+        is_due = pasts[0].source.size < LARGE // 2 or k % 3 == 0
+        earlier.append(fit_to(pasts[k]) if is_due else earlier[-1])
     return earlier + fits
 
 
@@ -187,7 +194,7 @@ def _digested(market: Market, digest: Digest, parts: range, fit_to: _Fit) -> Por
     for _ in range(2):
         losses = None
         for excerpt in digest.excerpts(parts):
-            if (fit := fit_to(market.standing_for(excerpt))).weights is not None:
+            if (fit := fit_to(market.on(excerpt))).weights is not None:
                 losses = -market.exposures(np.asarray(fit.weights))
                 if excerpt.holds(losses):
                     return fit
