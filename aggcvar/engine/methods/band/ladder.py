@@ -102,6 +102,7 @@ def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int, kind
     width = sum(risk.source.width for risk in problem.risks)
     masters = _AFFORDABLE + 100 * (problem.region.matrix.nnz + freedom**2 * width)
     masters, scan = (masters // 5, width / _SCANNED) if is_quick(problem, kind) else (masters, 0)
+    dearness = 4 if problem.limits and kind == "simplex" else 1  # It solves at several prices.
     higher = [rung for rung in rungs if rung[0] > size]
     to_go = {higher[-1][0]: 0.0}
 
@@ -113,7 +114,7 @@ def next_rung(problem: Problem, rungs: list[Rung], size: int, freedom: int, kind
         skips = any(start < each[0] < rung[0] for each in higher)
         if skips and values > 0.8 * room_for(width) * width:
             return math.inf
-        return values + masters + scan * rung[0] + to_go[rung[0]]
+        return dearness * values + masters + scan * rung[0] + to_go[rung[0]]
 
     for k in reversed(range(len(higher) - 1)):
         to_go[higher[k][0]] = min(cost(higher[k][0], rung) for rung in higher[k + 1 :])
