@@ -67,6 +67,10 @@ def tables(size: int) -> Iterator[tuple[str, Callable[..., object]]]:
             partial(aggcvar.solve, _simplex(width), -returns, threads=1),
         )
     folds, costs = partial(aggcvar.solve, threads=1), -returns
+    cap = aggcvar.cvar(costs.mean(axis=1))
+    goal = {"mean_weight": 1, "limits": aggcvar.Limit(at_most=cap)}
+    yield "The same with a limit", partial(folds, _simplex(30), costs, **goal)
+    yield "The same, mostly for the mean", partial(folds, _simplex(30), costs, mean_weight=0.97)
     costs[size // 5 : 2 * size // 5, :15] *= 3
     yield "The same with a crisis", partial(folds, _simplex(30), costs)
     rng = np.random.default_rng(0)
@@ -87,7 +91,6 @@ def tables(size: int) -> Iterator[tuple[str, Callable[..., object]]]:
         yield "The same with `mean_weight`", partial(staged, mean_weight=0.5)
     walk = partial(aggcvar.portfolio.optimize, threads=1)
     yield "A walk forward on 30 assets", partial(walk, returns)
-    cap = aggcvar.cvar(-returns.mean(axis=1))
     yield "The same with `max_cvar`", partial(walk, returns, max_cvar=cap)
     yield "The same with `variance_weight`", partial(walk, returns, variance_weight=3)
     returns = returns.copy()
@@ -96,6 +99,12 @@ def tables(size: int) -> Iterator[tuple[str, Callable[..., object]]]:
     noise = rng.normal(5e-4, 0.01, (size, 30))
     cap = 1.3 * aggcvar.cvar(-noise.mean(axis=1))
     yield "`max_cvar` on means that differ by chance", partial(walk, noise, max_cvar=cap)
+    goal["limits"] = aggcvar.Limit(at_most=cap)
+    yield "The same by folds", partial(folds, _simplex(30), -noise, **goal)
+    returns, either_way = stock_returns(size, 60), _simplex(60)
+    either_way.lower[:] = -1
+    yield "A walk forward on 60 assets, long and short", partial(walk, returns, bounds=(-1, 1))
+    yield "The same by folds", partial(folds, either_way, -returns)
 
 
 def table_row(call: Callable[..., object], rounds: int = 5) -> list[float]:

@@ -21,7 +21,8 @@ from aggcvar.portfolio.goals import Solved
 from aggcvar.portfolio.market import Market
 from aggcvar.portfolio.result import Portfolio
 from aggcvar.scenarios.table import Table
-from aggcvar.validation.digest import LARGE, Digest, can_digest
+from aggcvar.solver.thin_tail import free_variables
+from aggcvar.validation.digest import FAR, LARGE, TOO_FAR, Digest, can_digest, pull
 from aggcvar.validation.folds import FOLDS, Unfit, runs_of
 from aggcvar.validation.intervals import Exposure, Intervals
 from aggcvar.validation.order import find_order
@@ -30,6 +31,9 @@ from aggcvar.validation.validated import attempted
 
 Optimise = Callable[[Case], tuple[Portfolio, Solved | None]]
 _Fit = Callable[[Market], Portfolio]
+
+_MANY_FREE = 32
+"""Weights between their bounds. With more, a fit to a digest costs a third of a solve."""
 
 
 def validated(case: Case, optimise: Optimise) -> Portfolio:
@@ -98,9 +102,13 @@ def _walk_forward(
     assert best.weights is not None
     if market.source.probabilities is not None and not market.source.masses(0, edges[0]).any():
         raise Unfit(f"the rows before fold 1 of {FOLDS} have no probability")
-    digest = None
-    if size >= LARGE and can_digest(solved.session.instance):
+    assert solved.result.x is not None
+    free = free_variables(solved.session.instance.model, solved.result.x)
+    digest, moves = None, _pull(case, solved) if free else 0.0
+    if size >= LARGE and moves <= TOO_FAR and can_digest(solved.session.instance):
         digest = _digest(case, market, np.asarray(best.weights), edges, clock)
+        digest = digest.widest() if moves > FAR else digest
+    is_dear = size >= LARGE and min(free, market.source.width) > _MANY_FREE
 
     def fit_to(known: Market) -> Portfolio:
         fit, _ = optimise(case.on(known, None if clock.remaining == math.inf else clock.remaining))
@@ -108,7 +116,7 @@ def _walk_forward(
             raise Stop(fit.status)
         return fit
 
-    outcomes, fits = [], _fits(_pasts(case, market, edges[:-1]), digest, fit_to)
+    outcomes, fits = [], _fits(_pasts(case, market, edges[:-1]), digest, fit_to, is_dear)
     for fold, (fit, (start, stop)) in enumerate(zip(fits, pairwise(edges), strict=True), start=1):
         if fit.weights is None:
             raise Unfit(
@@ -150,6 +158,17 @@ def _walk_forward(
     )
 
 
+def _pull(case: Case, solved: Solved) -> float:
+    """0 where the means have no noise, or a penalty holds the weights in their place."""
+    options = case.options
+    if options.expected_returns is not None or solved.penalty is not None:
+        return 0.0
+    share = 1.0 if options.goal == "return" else options.mean_weight or 0.0
+    weights = [(tail, (1 - share) * weight) for tail, weight in options.tails.items()]
+    weights += [(each.tail, each.shadow_price or 0.0) for each in solved.result.limits]
+    return pull(share, weights)
+
+
 def _digest(
     case: Case, market: Market, weights: Floats, edges: Sequence[int], clock: Clock
 ) -> Digest:
@@ -170,23 +189,25 @@ def _pasts(case: Case, market: Market, starts: Sequence[int]) -> list[Market]:
     return list(map(market.until, starts, covariances_before(market.source, starts)))
 
 
-def _fits(pasts: Sequence[Market], digest: Digest | None, fit_to: _Fit) -> list[Portfolio]:
+def _fits(
+    pasts: Sequence[Market], digest: Digest | None, fit_to: _Fit, is_dear: bool
+) -> list[Portfolio]:
     """The portfolio for each fold, from what was known before it.
 
-    Once a long history's fit has left the digest, only every third fold up to it gets a fit, on
-    all the rows. Each of the others keeps the weights of the fold before.
+    Where a fit to the digest `is_dear`, only every third fold gets one. So it is for those of a
+    long history that the digest does not reach. The others keep the weights of the fold before.
     """
-    fits = list[Portfolio]()
-    for k in reversed(range(FOLDS)):  # Each fit is then near the last, even where regimes change.
+    fits = dict[int, Portfolio]()
+    # From the last, so that each fit is near the one before, even where regimes change.
+    for k in reversed(range(0, FOLDS, 3 if is_dear else 1)):
         known = digest and digest.until(pasts[k].source.size)
         if not (fit := known and _digested(pasts[k], known, range(k + 1), fit_to)):
             break
-        fits.insert(0, fit)
-    earlier = list[Portfolio]()
-    for k in range(FOLDS - len(fits)):
-        is_due = pasts[0].source.size < LARGE // 2 or k % 3 == 0
-        earlier.append(fit_to(pasts[k]) if is_due else earlier[-1])
-    return earlier + fits
+        fits[k] = fit
+    is_long = pasts[0].source.size >= LARGE // 2
+    for k in range(0, min(fits, default=FOLDS), 3 if is_long else 1):
+        fits[k] = fit_to(pasts[k])
+    return [fits[max(due for due in fits if due <= k)] for k in range(FOLDS)]
 
 
 def _digested(market: Market, digest: Digest, parts: range, fit_to: _Fit) -> Portfolio | None:

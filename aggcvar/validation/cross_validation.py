@@ -20,8 +20,9 @@ from aggcvar.scenarios.table import Table
 from aggcvar.solver.instance import Instance
 from aggcvar.solver.losses import rebound
 from aggcvar.solver.session import Session
+from aggcvar.solver.thin_tail import free_variables
 from aggcvar.two_stage import has_two_stages
-from aggcvar.validation.digest import LARGE, Digest, Excerpt, can_digest
+from aggcvar.validation.digest import FAR, LARGE, TOO_FAR, Digest, Excerpt, can_digest, pull
 from aggcvar.validation.folds import FOLDS, Folds, HeldOut, Unfit
 from aggcvar.validation.intervals import Exposure, Intervals, two_stage_losses
 from aggcvar.validation.order import Order, find_order
@@ -162,10 +163,9 @@ def _score(
     Five fits to every row of a large table would cost four solves. Those on its digest cost next to
     nothing, and where they do not hold, two to its halves cost about one.
     """
-    assert result.x is not None
     score, folds = partial(_held_out, session, result, clock), Folds(FOLDS, dealt)
     # Rows that a fit has not seen may be what keeps its second stages feasible.
-    if digests := _digests(session, result.x, clock, folds, uneven):
+    if digests := _digests(session, result, clock, folds, uneven):
         with suppress(NoSecondStage, _TooFar):
             return score(folds, digests)
     if _are_large(session.instance):
@@ -251,11 +251,18 @@ def _digested(
     return None
 
 
-def _digests(session: Session, x: Floats, clock: Clock, folds: Folds, uneven: set[int]) -> _Digests:
+def _digests(
+    session: Session, result: Result, clock: Clock, folds: Folds, uneven: set[int]
+) -> _Digests:
     """Of each large table, unless its losses are both costs and profits."""
-    instance, digests = session.instance, _Digests()
+    assert result.x is not None
+    instance, digests, x = session.instance, _Digests(), result.x
     model, options = instance.model, instance.options
-    for source, losses in _by_source(instance).items() if can_digest(instance) else ():
+    is_free = not has_two_stages(model) and free_variables(model, x) > 0
+    moves = _pull(instance, result) if is_free else 0.0
+    if not can_digest(instance) or (_are_large(instance) and moves > TOO_FAR):
+        return digests
+    for source, losses in _by_source(instance).items():
         if source.size < LARGE or len({loss.sign for loss in losses}) > 1:
             continue
         tails = {tail for loss in losses for tail in loss.tails}
@@ -264,7 +271,7 @@ def _digests(session: Session, x: Floats, clock: Clock, folds: Folds, uneven: se
             amounts = Exposure.of(model, losses[0], x).amounts
             threads = Threads(options.thread_count, clock)
             digest = Digest(source, amounts, tails, *parts, threads)
-            digests[source] = digest.widest() if source.size in uneven else digest
+            digests[source] = digest.widest() if source.size in uneven or moves > FAR else digest
             continue
         totals, _ = two_stage_losses(model, losses[0].binding, x)
         tails |= {1.0} if options.mean_weight else set()
@@ -272,6 +279,15 @@ def _digests(session: Session, x: Floats, clock: Clock, folds: Folds, uneven: se
             if strata := Strata.of(totals, tails, *parts, threads):
                 digests[source] = strata
     return digests
+
+
+def _pull(instance: Instance, result: Result) -> float:
+    """Where all the losses are of one table, and only they hold `x` in its place; and else 0."""
+    if len(_by_source(instance)) > 1 or result.quadratic is not None:
+        return 0.0
+    weights = [(each.tail, (1 - result.mean_weight) * each.weight) for each in result.levels]
+    weights += [(each.tail, each.shadow_price or 0.0) for each in result.limits]
+    return pull(result.mean_weight, weights)
 
 
 def _all_hold(instance: Instance, excerpts: dict[Source, Table], x: Floats) -> bool:

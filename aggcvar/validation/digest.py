@@ -7,7 +7,7 @@ the optimum over the parts themselves, but for the odd outlier.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,9 +28,11 @@ from aggcvar.solver.instance import Instance
 LARGE = 200_000
 """Rows. With fewer, a digest costs as much as the fits that it spares."""
 
-_REACHES = 1.0, 3.0, 10.0
+_REACHES = 1.6, 3.0, 10.0
 """The widths to try, over what chance alone calls for. Means and regimes move a fit farther. The
 first two share a pass."""
+FAR, TOO_FAR = 3.0, 16.0
+"""The `pull` from which only the widest holds as a rule, and that from which none does."""
 MOST_KEPT = 2**25
 """Values."""
 _MOST_TIED = 0.03
@@ -45,6 +47,15 @@ Parts = Callable[[int, int], Indices]
 def can_digest(instance: Instance) -> bool:
     """With integers, a fit that moves at all moves far, and averages flatter every far decision."""
     return instance.options.relax or not instance.model.integrality.any()
+
+
+def pull(mean_weight: float, weights: Iterable[tuple[float, float]]) -> float:
+    """How many times as far noise in the means moves a fit as noise in the tails does.
+
+    `weights` are tails, each with what its CVaR counts for. If none counts, a fit keeps its vertex.
+    """
+    curvature = sum(abs(weight) / math.sqrt(tail) for tail, weight in weights if tail < 1)
+    return mean_weight / curvature if curvature else 0.0
 
 
 class Excerpt(Table):

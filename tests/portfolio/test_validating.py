@@ -8,6 +8,8 @@ from scipy import stats
 
 import aggcvar
 from aggcvar.portfolio import frontier, optimize
+from aggcvar.portfolio.fit import covariances_before
+from aggcvar.scenarios.table import Table
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +44,17 @@ def test_a_history_is_scored_on_weights_from_its_past_alone(history, goal, value
         [aggcvar.cvar(-held_out)] * ("max_cvar" in goal)
     )
     assert best.to_dict()["validation"]["objective"]["value"] == found.objective.value
+
+
+def test_each_past_has_the_covariance_of_its_own_rows(history):
+    rows, masses = history.to_numpy() + 1e3, np.random.default_rng(0).dirichlet(np.ones(600))
+    rows, masses = np.tile(rows, (200, 1)), np.tile(masses, 200) / 200
+    masses[:30_000], rows[:60_000, 0] = 0, 1e3
+    edges = [60_000, 60_001, 119_999]
+    for edge, found in zip(edges, covariances_before(Table(rows, masses), edges), strict=True):
+        right = np.cov(rows[:edge].T, aweights=masses[:edge], ddof=0)
+        assert found == pytest.approx(right, rel=1e-7, abs=1e-14)
+        assert (found.diagonal() >= 0).all()
 
 
 def test_dates_give_the_order_of_time_however_the_rows_stand(history, tmp_path):

@@ -61,6 +61,24 @@ def test_a_limit_is_fitted_and_scored_alike(verdicts):
     assert found.limits[0].value == pytest.approx(aggcvar.cvar(losses), rel=1e-5)
 
 
+def test_a_goal_that_is_mostly_the_mean_starts_with_the_widest_digest(verdicts):
+    table = COSTS + 0.9 * np.arange(WIDTH)
+    found = aggcvar.solve(MODEL, table, mean_weight=0.96, validate=True).validation
+    losses = held_out_losses(table, mean_weight=0.96)
+    assert verdicts == [True] * 5
+    right = 0.96 * losses.mean() + 0.04 * aggcvar.cvar(losses)
+    assert found.objective.value == pytest.approx(right, abs=0.05 * abs(found.gap))
+
+
+def test_means_that_differ_by_chance_get_no_digest(verdicts):
+    table, goal = COSTS - COSTS.mean(axis=0), {"mean_weight": 0.995}
+    found = aggcvar.solve(MODEL, table, validate=True, gap=1e-9, **goal).validation
+    losses, weight = held_out_losses(table, runs=HALVES, **goal), goal["mean_weight"]
+    right = weight * losses.mean() + (1 - weight) * aggcvar.cvar(losses)
+    assert (found.samples, verdicts) == (2, [])
+    assert found.objective.value == pytest.approx(right, rel=1e-5)
+
+
 def test_a_fit_that_leaves_the_digest_is_made_again_and_the_regime_is_noticed(verdicts):
     table = COSTS.copy()
     table[RUNS[1], 0] *= 6
@@ -164,6 +182,23 @@ def test_a_walk_through_a_change_of_regime_takes_its_digest_along(verdicts):
         found.objective.high - found.objective.low,
     )
     assert found.objective.value == pytest.approx(right, abs=noise / 50)
+
+
+@pytest.mark.parametrize(("weight", "tries"), [(0.0, 2), (0.995, 0)])
+def test_a_walk_whose_fits_are_dear_or_far_apart_has_two(weight, tries, verdicts, monkeypatch):
+    monkeypatch.setattr("aggcvar.portfolio.validation._MANY_FREE", WIDTH - 2)
+    returns = (COSTS - COSTS.mean(axis=0)) / -1000
+    edges = np.linspace(ROWS // 2, ROWS, 6).astype(int)
+    goal = {"mean_weight": weight, "gap": 1e-9}
+    found = portfolio.optimize(returns, validate=True, **goal).validation
+    outcomes = np.concatenate(
+        [
+            returns[start:stop] @ portfolio.optimize(returns[:start], **goal).weights
+            for start, stop in pairwise(edges[[0, 3, 5]])
+        ]
+    )
+    right = (1 - weight) * aggcvar.cvar(-outcomes) - weight * outcomes.mean()
+    assert (sum(verdicts), found.objective.value) == (tries, pytest.approx(right, rel=2e-5))
 
 
 def test_a_walk_that_leaves_the_digest_is_refitted_at_every_third_fold(monkeypatch):
