@@ -28,26 +28,27 @@ def threads(paths: dict[str, Path]) -> None:
         rounds = [_round(path) for _ in range(61 if name == "afiro" else 7)]
         times = list(zip(*rounds, strict=True))
         one, two, bare_one, bare_two = map(median, times)
-        rows.append([name, one, two, one / two, min(times[0]) / min(times[1]), bare_one / bare_two])
-    ratios = ["Ratio", "That of the fastest runs", "That of bare draws"]
+        others = [each(times[0]) / each(times[1]) for each in (sum, min)]
+        rows.append([name, one, two, one / two, *others, bare_one / bare_two])
+    ratios = ["Ratio", "That of the totals", "That of the fastest runs", "That of bare scans"]
     print_table(["Model at 1e8", "One thread (s)", "Two threads (s)", *ratios], rows)
 
 
 def _round(path: Path) -> list[float]:
-    """Seconds for a solve on one thread and on two, and then the same for `_draws`."""
+    """Seconds for a solve on one thread and on two, and then the same for `_scans`."""
     solve = partial(solve_seconds, path, "--scenarios", 1e8, "--threads")
-    return [solve(1), solve(2), _draws(1), _draws(2)]
+    return [solve(1), solve(2), _scans(1), _scans(2)]
 
 
-def _draws(count: int) -> float:
-    """Seconds for work with no serial part and no shared memory: as many values as afiro's.
+def _scans(count: int) -> float:
+    """Seconds for work with no serial part: scans like afiro's, of which nothing is kept.
 
     A virtual machine's second core is seldom a whole one. This shows what it is worth.
     """
     part = PerturbedCosts(np.ones(5), Multiplier.parse("uniform"), 10**6, 0)
     start = time.perf_counter()
     with ThreadPoolExecutor(count) as pool:
-        list(pool.map(PerturbedCosts.generate, [part] * 100))
+        list(pool.map(lambda _: part.scan(0, part.size, np.ones(5), 3.56, 3.57).total, range(100)))
     return time.perf_counter() - start
 
 
