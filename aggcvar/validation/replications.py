@@ -10,7 +10,7 @@ without any, so √5 times the noise gives at least √5 times the gap: that fac
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -24,6 +24,7 @@ from aggcvar.engine.profile import Profile
 from aggcvar.estimates import CONFIDENCE, Estimate, Validation
 from aggcvar.result import Result
 from aggcvar.scenarios.kernels import selection
+from aggcvar.scenarios.source import Source
 from aggcvar.solver.instance import Instance
 from aggcvar.solver.losses import rebound
 from aggcvar.solver.session import Session
@@ -110,8 +111,8 @@ def replicate(session: Session, result: Result, clock: Clock, error: float, look
         if best.status == "infeasible":
             continue
         with session.passes(clock.remaining) as threads:
-            values.append(_objective(fresh, result, twin.first_profiles, threads))
             spare = slack.on(fresh, twin.first_profiles, threads)
+            values.append(_objective(fresh, result, twin.first_profiles, slack.profiles, threads))
         if options.gap > careful and _is_mostly_unproven(values[-1], best):
             options, twin = options.but(gap=careful), session.twin(careful, is_near=False)
             best = unless_stopped(solve_in_time(twin, replace(fresh, options=options), clock))
@@ -146,17 +147,25 @@ def replicate(session: Session, result: Result, clock: Clock, error: float, look
 
 
 def _objective(
-    instance: Instance, result: Result, profiles: Sequence[Profile], threads: Threads
+    instance: Instance,
+    result: Result,
+    profiles: Sequence[Profile],
+    limited: Mapping[Source, Profile],
+    threads: Threads,
 ) -> float:
     """The result's objective on this sample, with VaR held where it was.
 
     A solve that began from the result's `x` has its `profiles`, which as a rule spare a pass.
+    So does that of a `limited` loss which is the objective's too, if only its mean counts.
     """
     assert result.x is not None
     assert result.objective is not None
     if instance.own is None:
         return result.objective
     exposure, weight = Exposure.of(instance.model, instance.own.loss, result.x), result.mean_weight
+    same = limited.get(exposure.source)
+    if weight == 1 and same and np.array_equal(same.window.amounts, exposure.amounts):
+        return exposure.sign * (exposure.offset + same.mean) + (result.quadratic or 0.0)
     thresholds = [exposure.sign * (each.var or 0.0) - exposure.offset for each in result.levels]
     known = [
         profile.excess(threshold)

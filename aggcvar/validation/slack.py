@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.profile import Profile, Window, measure
 from aggcvar.result import Result
+from aggcvar.scenarios.source import Source
 from aggcvar.solver.instance import Instance
 from aggcvar.validation.intervals import Exposure
 from aggcvar.validation.scores import Scores
@@ -31,17 +32,20 @@ class Slack:
             if share < 1 and limit.shadow_price and scores.are_steady[k]
         }
         self._worths: list[float] = []
+        self.profiles: dict[Source, Profile] = {}
+        """Of the limits' losses on the last replication."""
 
     def on(self, instance: Instance, profiles: Sequence[Profile], threads: Threads) -> float:
         """Its worth on one more replication. `profiles` may have the limits' last, at that `x`."""
         assert self._result.x is not None
-        values = {}
+        values, self.profiles = {}, {}
         for k in self._prices:
             loss = instance.limited[k].loss
             exposure = Exposure.of(instance.model, loss, self._result.x)
             profile = profiles[k - len(instance.limits)] if profiles else None
             if not (profile and np.array_equal(profile.window.amounts, exposure.amounts)):
                 profile = measure(exposure.source, Window(exposure.amounts), loss.tail, threads)
+            self.profiles[exposure.source] = profile
             values[k] = exposure.sign * (exposure.offset + profile.risk(loss.tail)[1])
         self._worths.append(self._worth(values))
         return self._worths[-1]

@@ -189,15 +189,19 @@ def test_the_command_line_shows_all_three(run):
     assert found["warning"] is None
 
 
-@pytest.mark.parametrize("goal", [{}, {"mean_weight": 0.3, "level": {0.9: 0.5, 0.99: 0.7}}])
+@pytest.mark.parametrize(
+    "goal", [{}, {"mean_weight": 0.3, "level": {0.9: 0.5, 0.99: 0.7}}, {"mean_weight": 1}]
+)
 @pytest.mark.parametrize("maximize", [False, True])
 def test_a_replications_first_scan_scores_the_decision_as_a_pass_does(goal, maximize, monkeypatch):
     model = aggcvar.LinearProgram([1, 1.1, 1.2], A_eq=[[1, 1, 1]], b_eq=[1], maximize=maximize)
+    if goal.get("mean_weight") == 1:
+        goal = goal | {"limits": Limit(at_least=0.15) if maximize else Limit(at_most=0.93)}
     passes, sums, objective = [], replications._sums, replications._objective
     monkeypatch.setattr(replications, "_sums", lambda *given: passes.append(1) or sums(*given))
     quick = aggcvar.solve(model, 1e6, validate=True, **goal).validation
     assert not passes
-    monkeypatch.setattr(replications, "_objective", lambda a, b, _, c: objective(a, b, (), c))
+    monkeypatch.setattr(replications, "_objective", lambda a, b, *c: objective(a, b, (), {}, c[-1]))
     slow = aggcvar.solve(model, 1e6, validate=True, **goal).validation
     assert passes
     assert quick.objective.value == pytest.approx(slow.objective.value, rel=1e-12)
