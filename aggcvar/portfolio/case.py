@@ -41,11 +41,11 @@ class Case:
         self.market = Market(returns, options, columns)
         self.mandate = Mandate(options, self.market.assets)
 
-    def on(self, market: Market, time_limit: float | None) -> Self:
+    def on(self, market: Market, time_limit: float | None, gap: float) -> Self:
         """The same mandate in another market of these assets, with no callback."""
         other = copy(self)
         other.market, other._callback = market, None
-        other.options = replace(self.options, time_limit=time_limit)
+        other.options = replace(self.options, time_limit=time_limit, gap=gap)
         return other
 
     def program(self, min_return: float | None = None) -> Program:

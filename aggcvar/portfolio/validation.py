@@ -22,7 +22,7 @@ from aggcvar.portfolio.market import Market
 from aggcvar.portfolio.result import Portfolio
 from aggcvar.scenarios.table import Table
 from aggcvar.solver.thin_tail import free_variables
-from aggcvar.validation.digest import FAR, LARGE, TOO_FAR, Digest, can_digest, pull
+from aggcvar.validation.digest import FAR, LARGE, TOO_FAR, Digest, can_digest, pull, rough_gap
 from aggcvar.validation.folds import FOLDS, Unfit, runs_of
 from aggcvar.validation.intervals import Exposure, Intervals
 from aggcvar.validation.order import find_order
@@ -104,14 +104,17 @@ def _walk_forward(
         raise Unfit(f"the rows before fold 1 of {FOLDS} have no probability")
     assert solved.result.x is not None
     free = free_variables(solved.session.instance.model, solved.result.x)
-    digest, moves = None, _pull(case, solved) if free else 0.0
-    if size >= LARGE and moves <= TOO_FAR and can_digest(solved.session.instance):
+    digest, moves, gap = None, _pull(case, solved) if free else 0.0, case.options.gap
+    if size >= LARGE and moves > TOO_FAR:
+        gap = rough_gap(gap, best.objective, (best.cvar or 0) + (best.expected_return or 0), size)
+    elif size >= LARGE and can_digest(solved.session.instance):
         digest = _digest(case, market, np.asarray(best.weights), edges, clock)
         digest = digest.widest() if moves > FAR else digest
     is_dear = size >= LARGE and min(free, market.source.width) > _MANY_FREE
 
     def fit_to(known: Market) -> Portfolio:
-        fit, _ = optimise(case.on(known, None if clock.remaining == math.inf else clock.remaining))
+        seconds = None if clock.remaining == math.inf else clock.remaining
+        fit, _ = optimise(case.on(known, seconds, gap))
         if fit.status == "time_limit" or fit.status == "interrupted":
             raise Stop(fit.status)
         return fit

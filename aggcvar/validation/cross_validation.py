@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,7 +23,16 @@ from aggcvar.solver.losses import rebound
 from aggcvar.solver.session import Session
 from aggcvar.solver.thin_tail import free_variables
 from aggcvar.two_stage import has_two_stages
-from aggcvar.validation.digest import FAR, LARGE, TOO_FAR, Digest, Excerpt, can_digest, pull
+from aggcvar.validation.digest import (
+    FAR,
+    LARGE,
+    TOO_FAR,
+    Digest,
+    Excerpt,
+    can_digest,
+    pull,
+    rough_gap,
+)
 from aggcvar.validation.folds import FOLDS, Folds, HeldOut, Unfit
 from aggcvar.validation.intervals import Exposure, Intervals, two_stage_losses
 from aggcvar.validation.order import Order, find_order
@@ -179,7 +189,7 @@ def _held_out(
 ) -> _Scores:
     assert result.objective is not None
     instance, dealt, found = session.instance, folds.dealt, []
-    fits = _fits(session, clock, folds, digests)
+    fits = _fits(session, clock, folds, digests, _enough(instance, result))
     with session.passes(clock.remaining) as threads:
         for stated in instance.losses:
             by_fold = [Exposure.of(instance.model, stated.loss, x) for x in fits]
@@ -214,9 +224,19 @@ def _held_out(
     return validation, [each.deviation for each in found]
 
 
-def _fits(session: Session, clock: Clock, folds: Folds, digests: _Digests) -> list[Floats]:
+def _enough(instance: Instance, result: Result) -> float:
+    """The gap for fits in full."""
+    gap, spread = instance.options.gap, (result.cvar or 0.0) - (result.mean or 0.0)
+    is_rough = _are_large(instance) and _pull(instance, result) > TOO_FAR
+    return rough_gap(gap, result.objective or 0.0, spread, instance.size) if is_rough else gap
+
+
+def _fits(
+    session: Session, clock: Clock, folds: Folds, digests: _Digests, gap: float
+) -> list[Floats]:
     """The decision without each fold: from the digests if it holds there, and else in full."""
-    instance, plain = session.instance, session.twin()
+    instance = replace(session.instance, options=session.instance.options.but(gap=gap))
+    plain = session.twin(gap, is_near=False)
     fits: list[Floats | None] = []
     for k in range(folds.count):
         fits.append(_digested(session, clock, folds, k, digests))
@@ -258,8 +278,7 @@ def _digests(
     assert result.x is not None
     instance, digests, x = session.instance, _Digests(), result.x
     model, options = instance.model, instance.options
-    is_free = not has_two_stages(model) and free_variables(model, x) > 0
-    moves = _pull(instance, result) if is_free else 0.0
+    moves = _pull(instance, result)
     if not can_digest(instance) or (_are_large(instance) and moves > TOO_FAR):
         return digests
     for source, losses in _by_source(instance).items():
@@ -283,11 +302,12 @@ def _digests(
 
 def _pull(instance: Instance, result: Result) -> float:
     """Where all the losses are of one table, and only they hold `x` in its place; and else 0."""
-    if len(_by_source(instance)) > 1 or result.quadratic is not None:
+    assert result.x is not None
+    if len(_by_source(instance)) > 1 or result.two_stage or result.quadratic is not None:
         return 0.0
     weights = [(each.tail, (1 - result.mean_weight) * each.weight) for each in result.levels]
     weights += [(each.tail, each.shadow_price or 0.0) for each in result.limits]
-    return pull(result.mean_weight, weights)
+    return pull(result.mean_weight, weights) if free_variables(instance.model, result.x) else 0.0
 
 
 def _all_hold(instance: Instance, excerpts: dict[Source, Table], x: Floats) -> bool:

@@ -18,6 +18,7 @@ import numpy as np
 from aggcvar.arrays import Floats, Indices, Rows, sum_by
 from aggcvar.engine.executor import Threads
 from aggcvar.engine.profile import Profile, Window, rank_deviation
+from aggcvar.options import Options
 from aggcvar.scenarios import kernels
 from aggcvar.scenarios.kernels import selection
 from aggcvar.scenarios.samples import subsample
@@ -56,6 +57,17 @@ def pull(mean_weight: float, weights: Iterable[tuple[float, float]]) -> float:
     """
     curvature = sum(abs(weight) / math.sqrt(tail) for tail, weight in weights if tail < 1)
     return mean_weight / curvature if curvature else 0.0
+
+
+def rough_gap(gap: float, objective: float, spread: float, size: int) -> float:
+    """For a fit whose `pull` is too far: a tenth of the noise in its mean, if that is over `gap`.
+
+    The `spread` is the loss's CVaR less its mean, which is about two standard deviations.
+    A `gap` under the default was asked for, and stays.
+    """
+    if gap < Options.gap or not objective:
+        return gap
+    return max(gap, min(0.1 * abs(spread / objective) / 2 / math.sqrt(size), 1e-3))
 
 
 class Excerpt(Table):

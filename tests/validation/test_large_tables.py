@@ -1,6 +1,7 @@
 """Fits to a digest of a large table give the held-out figures that plain solves do."""
 
 import re
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -77,6 +78,16 @@ def test_means_that_differ_by_chance_get_no_digest(verdicts):
     right = weight * losses.mean() + (1 - weight) * aggcvar.cvar(losses)
     assert (found.samples, verdicts) == (2, [])
     assert found.objective.value == pytest.approx(right, rel=1e-5)
+
+
+def test_fits_that_chase_the_means_are_rough_but_score_as_exact_ones_do(results_of):
+    table, fits = COSTS - COSTS.mean(axis=0), results_of(cross_validation, "solve_in_time")
+    for solve in (partial(aggcvar.solve, MODEL, table), partial(portfolio.optimize, -table / 1000)):
+        rough, exact = (
+            solve(mean_weight=0.995, validate=True, gap=gap).validation for gap in (1e-6, 1e-9)
+        )
+        assert rough.objective.value == pytest.approx(exact.objective.value, abs=exact.gap / 20)
+    assert [each.target_gap for each in fits] == [1e-3, 1e-3, 1e-9, 1e-9]
 
 
 def test_a_fit_that_leaves_the_digest_is_made_again_and_the_regime_is_noticed(verdicts):
