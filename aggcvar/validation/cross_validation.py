@@ -173,23 +173,32 @@ def _score(
     Five fits to every row of a large table would cost four solves. Those on its digest cost next to
     nothing, and where they do not hold, two to its halves cost about one.
     """
-    score, folds = partial(_held_out, session, result, clock), Folds(FOLDS, dealt)
+    assert result.x is not None
+    instance, folds = session.instance, Folds(FOLDS, dealt)
+    gap, moves, digests = instance.options.gap, _pull(instance, result), _Digests()
+    if _are_large(instance) and moves > TOO_FAR:
+        spread = (result.cvar or 0.0) - (result.mean or 0.0)
+        gap = rough_gap(gap, result.objective or 0.0, spread, instance.size)
+    elif can_digest(instance):
+        widest = {each.size for each in instance.losses} if moves > FAR else uneven
+        digests = _digests(session, result.x, clock, folds, widest)
+    score = partial(_held_out, session, result, clock, gap)
     # Rows that a fit has not seen may be what keeps its second stages feasible.
-    if digests := _digests(session, result, clock, folds, uneven):
+    if digests:
         with suppress(NoSecondStage, _TooFar):
             return score(folds, digests)
-    if _are_large(session.instance):
+    if _are_large(instance):
         with suppress(NoSecondStage, Unfit):
             return score(Folds(2, dealt), {})
     return score(folds, {})
 
 
 def _held_out(
-    session: Session, result: Result, clock: Clock, folds: Folds, digests: _Digests
+    session: Session, result: Result, clock: Clock, gap: float, folds: Folds, digests: _Digests
 ) -> _Scores:
     assert result.objective is not None
     instance, dealt, found = session.instance, folds.dealt, []
-    fits = _fits(session, clock, folds, digests, _enough(instance, result))
+    fits = _fits(session, clock, folds, digests, gap)
     with session.passes(clock.remaining) as threads:
         for stated in instance.losses:
             by_fold = [Exposure.of(instance.model, stated.loss, x) for x in fits]
@@ -222,13 +231,6 @@ def _held_out(
         message=" ".join(filter(None, [cut, _SCOPE, doubt])),
     )
     return validation, [each.deviation for each in found]
-
-
-def _enough(instance: Instance, result: Result) -> float:
-    """The gap for fits in full."""
-    gap, spread = instance.options.gap, (result.cvar or 0.0) - (result.mean or 0.0)
-    is_rough = _are_large(instance) and _pull(instance, result) > TOO_FAR
-    return rough_gap(gap, result.objective or 0.0, spread, instance.size) if is_rough else gap
 
 
 def _fits(
@@ -271,16 +273,13 @@ def _digested(
     return None
 
 
-def _digests(
-    session: Session, result: Result, clock: Clock, folds: Folds, uneven: set[int]
-) -> _Digests:
-    """Of each large table, unless its losses are both costs and profits."""
-    assert result.x is not None
-    instance, digests, x = session.instance, _Digests(), result.x
+def _digests(session: Session, x: Floats, clock: Clock, folds: Folds, widest: set[int]) -> _Digests:
+    """Of each large table, unless its losses are both costs and profits.
+
+    Tables of the sizes in `widest` start with the widest digest.
+    """
+    instance, digests = session.instance, _Digests()
     model, options = instance.model, instance.options
-    moves = _pull(instance, result)
-    if not can_digest(instance) or (_are_large(instance) and moves > TOO_FAR):
-        return digests
     for source, losses in _by_source(instance).items():
         if source.size < LARGE or len({loss.sign for loss in losses}) > 1:
             continue
@@ -290,7 +289,7 @@ def _digests(
             amounts = Exposure.of(model, losses[0], x).amounts
             threads = Threads(options.thread_count, clock)
             digest = Digest(source, amounts, tails, *parts, threads)
-            digests[source] = digest.widest() if source.size in uneven or moves > FAR else digest
+            digests[source] = digest.widest() if source.size in widest else digest
             continue
         totals, _ = two_stage_losses(model, losses[0].binding, x)
         tails |= {1.0} if options.mean_weight else set()
