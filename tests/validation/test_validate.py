@@ -244,6 +244,14 @@ def test_a_thin_tail_gets_small_replications_of_about_two_passes(replicated, in_
     assert ("a thicker tail's" in found.message) == (in_tail < 10)
 
 
+def test_the_size_that_a_small_samples_missing_interval_asks_for_gives_one():
+    model = LinearProgram([1.0], bounds=(1, 1))
+    found = solve(model, 1000, tail=1e-4, validate=True).validation
+    assert (found.objective.low is None, "no interval" in found.message) == (True, True)
+    assert "it takes 100,000 scenarios or more" in found.message
+    assert solve(model, 100_000, tail=1e-4, validate=True).validation.objective.low is not None
+
+
 def test_the_size_that_a_borrowed_interval_asks_for_gives_one_of_its_own():
     model = LinearProgram([1.0], bounds=(1, 1))
     message = solve(model, 1e6, tail=8e-6, validate=True).validation.message
