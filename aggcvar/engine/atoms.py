@@ -102,11 +102,7 @@ class Atoms:
 
     def mean_from(self, losses: Floats, var: float, tail: float) -> Floats:
         """`tail_mean`, where the atoms' losses and their VaR are known."""
-        members = np.flatnonzero(losses >= var)
-        at_var = (losses[members] == var).astype(np.intp)
-        sums = kernels.group_sums(self.rows, self.masses, members, at_var, 2)
-        masses = self.masses[members]
-        above, level = masses[at_var == 0].sum(), masses[at_var == 1].sum()
+        sums, (above, level) = kernels.tail_sums(self.rows, self.masses, losses, var)
         return (sums[0] + sums[1] * ((tail - above) / level)) / tail
 
 
@@ -142,10 +138,10 @@ def scan(
     """
     if _takes_all(source, window, room):
         return _whole(source, window.amounts, threads)
-    band = _Band(source.width, room)
+    band = _Band(window.amounts, room)
     source = source.for_scans(band.free_rows if threads.works_in_turn else None)
     task = partial(_scan, source, window, used_only, move)
-    return _collect(source, threads.map(task, source), [window], [band], threads)[0]
+    return _collect(source, threads.map(task, source), [window], [band])[0]
 
 
 def scan_each(
@@ -161,8 +157,8 @@ def scan_each(
     if any(wholes):  # It costs the others nothing, then.
         return [_whole(source, amounts, threads)] * len(windows)
     task = partial(source.scan_each, x=amounts, windows=ends, used_only=used_only)
-    bands = [_Band(source.width, room) for room in rooms]
-    return _collect(source, threads.map(task, source), windows, bands, threads)
+    bands = [_Band(amounts, room) for room in rooms]
+    return _collect(source, threads.map(task, source), windows, bands)
 
 
 def _collect(
@@ -170,7 +166,6 @@ def _collect(
     parts: Iterator[Sequence[Scan]],
     windows: Sequence[Window],
     bands: Sequence["_Band"],
-    threads: Threads,
 ) -> list[Scanned]:
     """Add up the spans' scans, of which each has one for each window."""
     above_masses, above_sums = np.zeros(len(bands)), np.zeros((len(bands), source.width))
@@ -186,8 +181,7 @@ def _collect(
         fringes.add(scans[0].fringe)
     for k, (band, window) in enumerate(zip(bands, windows, strict=True)):
         atoms = band.finish(above_masses[k : k + 1], above_sums[k : k + 1])
-        losses = threads.product(atoms.rows, window.amounts)
-        atoms = replace(atoms, losses=losses, fringe=fringes.joined())
+        atoms = replace(atoms, fringe=fringes.joined())
         found.append((atoms, atoms.profile_in(window, mean)))
     return found
 
@@ -200,7 +194,7 @@ def scan_cells(
     This is the partition that Algorithm 1 would reach from those decisions, without a label per
     scenario. The band is kept whole, unless there is no room.
     """
-    band = _Band(source.width, room)
+    band = _Band(window.amounts, room)
     cells: dict[int, Floats] = {}
     for rows, masses, codes, sums in threads.map(
         partial(_sort_into_cells, source, window, dividers, room.most > 0), source
@@ -284,15 +278,19 @@ def _empty_rows(count: int, width: int) -> Floats:
 
 
 class _Band:
-    """Rows as they arrive, in one array that grows in place."""
+    """Rows as they arrive, with their masses and their losses, in arrays that grow in place.
 
-    def __init__(self, width: int, room: Room) -> None:
+    Other threads are then still scanning. Work that waited for the last span would be one thread's.
+    """
+
+    def __init__(self, amounts: Floats, room: Room) -> None:
+        width = amounts.size
         count = min(room.expected, room.most) * 9 // 8 + library.TILE  # to grow into
         # A large one owns its memory, or it would have to be copied to grow.
         is_large = count * width > 2**21
         self._rows = np.empty((count, width)) if is_large else _empty_rows(count, width)
-        self._masses: list[Floats] = []
-        self.most, self.count = room.most, 0
+        self._masses, self._losses = np.empty(count), np.empty(count)
+        self._amounts, self.most, self.count, self._with_losses = amounts, room.most, 0, 0
 
     def free_rows(self) -> Floats:
         """Rows that are written here, and then given to `extend`, are not copied."""
@@ -302,18 +300,29 @@ class _Band:
         if self.count + masses.size > self.most:
             raise Overflow
         self._append(rows, masses)
+        if self.count > self._with_losses + 2**14:  # Fewer would not repay the call.
+            self._add_losses()
 
     def finish(self, masses: Floats, sums: Floats) -> Atoms:
         """Append the groups that are not empty."""
         singles, filled = self.count, masses > 0
         self._append(sums[filled] / masses[filled, None], masses[filled])
-        masses = np.concatenate(self._masses)
-        return Atoms(self._rows[: self.count], masses, singles, spare=self._rows)
+        self._add_losses()
+        rows, masses, losses = (each[: self.count] for each in self._arrays)
+        return Atoms(rows, masses, singles, losses, spare=self._rows)
+
+    @property
+    def _arrays(self) -> tuple[Floats, Floats, Floats]:
+        return self._rows, self._masses, self._losses
 
     def _append(self, rows: Rows, masses: Floats) -> None:
         start, stop = self.count, self.count + masses.size
         if stop > len(self._rows):
             self._rows = np.require(self._rows, requirements="O")
-            self._rows.resize((stop + stop // 5, self._rows.shape[1]), refcheck=False)
-        self._rows[start:stop], self.count = rows, stop
-        self._masses.append(masses)
+            for each in self._arrays:
+                each.resize((stop + stop // 5, *each.shape[1:]), refcheck=False)
+        self._rows[start:stop], self._masses[start:stop], self.count = rows, masses, stop
+
+    def _add_losses(self) -> None:
+        new, self._with_losses = slice(self._with_losses, self.count), self.count
+        self._losses[new] = kernels.product(self._rows[new], self._amounts)

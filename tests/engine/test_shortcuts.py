@@ -99,6 +99,9 @@ def test_a_band_is_the_same_whether_or_not_it_is_written_in_place(law, expected)
     )
     assert one.singles > 25_000
     np.testing.assert_array_equal(one.rows, two.rows)
+    for atoms in (one, two):
+        np.testing.assert_allclose(atoms.losses, atoms.rows @ x, rtol=1e-12, atol=1e-12)
+        np.testing.assert_array_equal(atoms.masses[: atoms.singles], 1 / SIZE)
     np.testing.assert_array_equal(one.fringe.scenarios, two.fringe.scenarios)
 
 

@@ -68,6 +68,27 @@ KERNEL void rows_group_sums(double *sums, const void *table, bool is_single, Ind
                     count);
 }
 
+KERNEL void rows_tail_sums(double *sums, double *totals, const void *table, bool is_single,
+                           Index height, Index width, Index stride, bool by_columns,
+                           const double *masses, const double *losses, double var) {
+    ALIGNED double chosen[2][TILE];
+    uint8_t flags[TILE + 4];
+    Place places[TILE + 4];
+    Index members[TILE], groups[TILE];
+    for (Index at = 0; at < height; at += TILE) {
+        const Index size = fewer(TILE, height - at);
+        for (Index i = 0; i < size; i++) flags[i] = losses[at + i] >= var;
+        const Index count = list_flagged(places, flags, size);
+        for (Index k = 0; k < count; k++) {
+            const Index i = members[k] = at + places[k], group = groups[k] = losses[i] == var;
+            chosen[group][k] = masses[i], chosen[1 - group][k] = 0;
+        }
+        for (int group = 0; group < 2; group++) totals[group] += sum_of(chosen[group], count);
+        rows_group_sums(sums, table, is_single, height, width, stride, by_columns, masses, members,
+                        groups, count);
+    }
+}
+
 INLINE void radii(bool is_single, double *restrict out, const void *table, Index height,
                   Index width, Index stride, bool by_columns, const double *centre,
                   const double *scales) {

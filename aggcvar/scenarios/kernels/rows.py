@@ -25,6 +25,14 @@ def group_sums(rows: Rows, masses: Floats, members: Indices, groups: Indices, co
     return sums
 
 
+def tail_sums(rows: Rows, masses: Floats, losses: Floats, var: float) -> tuple[Floats, Floats]:
+    """The `group_sums` of the rows with a loss above `var` and at it, and those two masses."""
+    rows, sums, totals = _in_lines(rows), np.zeros((2, rows.shape[1])), np.zeros(2)
+    masses, losses = np.ascontiguousarray(masses), np.ascontiguousarray(losses)
+    library.c.rows_tail_sums(sums, totals, *_layout(rows), masses, losses, var)
+    return sums, totals
+
+
 def radii(rows: Rows, columns: Indices) -> Floats:
     """How far each row is from an ordinary one in `columns`, each by its own spread."""
     some = rows[:: max(len(rows) // 48, 1), columns].astype(np.float64)

@@ -59,6 +59,7 @@ KERNEL void loss_totals(double *totals, const double *losses, const double *mass
     }
 }
 
+/* If that is all of them, nothing is written: fresh memory costs more than the search does. */
 KERNEL Index list_between(Index *listed, const double *losses, const double *masses, Index count,
                           double low, double high) {
     uint8_t flags[TILE + 4];
@@ -68,8 +69,12 @@ KERNEL Index list_between(Index *listed, const double *losses, const double *mas
         const double *l = losses + at, *m = masses + at;
         const Index size = fewer(TILE, count - at);
         for (Index i = 0; i < size; i++) flags[i] = (l[i] >= low) & (l[i] <= high) & (m[i] > 0);
-        for (Index k = 0, more = list_flagged(places, flags, size); k < more; k++)
-            listed[found++] = at + places[k];
+        const Index more = list_flagged(places, flags, size);
+        if (found + more < at + size) {
+            for (Index i = 0; found == at && i < at; i++) listed[i] = i;
+            for (Index k = 0; k < more; k++) listed[found + k] = at + places[k];
+        }
+        found += more;
     }
     return found;
 }
