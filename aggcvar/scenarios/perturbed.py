@@ -15,6 +15,9 @@ from aggcvar.scenarios.kernels.library import TILE
 from aggcvar.scenarios.multipliers import LINEAR, Multiplier
 from aggcvar.scenarios.source import Ends, Key, Scan, Source, Span, cut, sift
 
+_MANY_SPANS = 24
+"""Beside so many, the Python of a few more costs next to nothing."""
+
 
 class PerturbedCosts(Source):
     """Column ``k`` is ``costs[k]`` times a multiplier made from column ``k`` of the stream."""
@@ -22,6 +25,7 @@ class PerturbedCosts(Source):
     independent = portable = True
     _span = 2**21, 2**17
     """The most values, and the most scenarios."""
+    _is_for_scans = False
     _free_rows: Callable[[], Floats] | None = None
 
     def __init__(
@@ -50,7 +54,8 @@ class PerturbedCosts(Source):
     def spans(self) -> Iterator[Span]:
         # A millisecond or so each: long enough to hide Python, short enough to stop on time.
         values, most = self._span
-        return cut(self.size, min(max(values // self.width // TILE, 1) * TILE, most))
+        step = min(max(values // self.width // TILE, 1) * TILE, most)
+        return _balanced(self.size, step) if self._is_for_scans else cut(self.size, step)
 
     def for_scans(self, free_rows: Callable[[], Floats] | None = None) -> Self:
         longer = copy(self)
@@ -60,7 +65,7 @@ class PerturbedCosts(Source):
         if self.is_quick:  # Up to 20 ms, while the wait for the last span stays under 1% of all.
             most = min(max(values // 128, most), 4 * most)
         longer._span = min(max(values // 6, 1_000_000), most), 2**21
-        longer._free_rows = free_rows
+        longer._is_for_scans, longer._free_rows = True, free_rows
         return longer
 
     def redrawn(self, size: int, stream: int) -> Self:
@@ -189,6 +194,20 @@ class PerturbedCosts(Source):
             parts = np.maximum(parts, parts.mean() / 10 + 1e-300)
             units[counts] = self._spreads[counts] * np.sqrt(parts.sum() / parts)
         return Bounds(np.where(counts | (self._spreads == 0), 0.0, np.inf), units)
+
+
+def _balanced(size: int, most: int) -> Iterator[Span]:
+    """Spans of whole tiles, up to `most` long, which threads can end at about the same time.
+
+    A few are equal, and even in number. Where there are many, the last ones grow shorter.
+    """
+    count, start = -(-size // most), 0
+    step = size / (count + count % 2) if count > 1 else size
+    while start < size:
+        length = step if count < _MANY_SPANS else min(max((size - start) / 3, step / 4), step)
+        stop = min(start + math.ceil(length / TILE) * TILE, size)
+        yield start, stop
+        start = stop
 
 
 def _joined(pieces: Sequence[np.ndarray]) -> np.ndarray:

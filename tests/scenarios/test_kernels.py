@@ -54,6 +54,34 @@ def test_rows_in_any_layout(each_path, layout, dtype, shape):
     np.add.at(sums, groups, (masses[:, None] * exact)[members])
     np.testing.assert_allclose(kernels.group_sums(rows, masses, members, groups, 3), sums, 1e-12)
 
+    losses = rng.integers(0, 4, shape[0]).astype(float)
+    weights = np.array([losses > 1, losses == 1]) * masses
+    sums, totals = kernels.tail_sums(rows, masses, losses, 1.0)
+    np.testing.assert_allclose(sums, weights @ exact, atol=1e-12)
+    np.testing.assert_allclose(totals, weights.sum(axis=1), 1e-14)
+
+
+@pytest.mark.parametrize("outside", [[0], [1023], [1024], [2500], [1500, 3000], range(1024, 2048)])
+def test_losses_between_two_ends_whichever_tile_has_the_first_outside(each_path, outside):
+    losses, masses = np.random.default_rng(0).random((2, 3001))
+    losses[outside] = 2.0
+    found = selection.between(losses, masses, 0.0, 1.0)
+    np.testing.assert_array_equal(found, np.delete([losses, masses], outside, axis=1))
+
+
+@pytest.mark.parametrize("width", [1, 5, 82, 9000])
+@pytest.mark.parametrize("size", [1, 1025, 291_545, 2_040_817, 10**8 + 3])
+def test_a_scans_spans_cover_the_sample_and_let_two_threads_end_together(width, size):
+    source = PerturbedCosts(np.ones(width), Multiplier.parse("uniform"), size, 0)
+    starts, stops = np.array(list(source.for_scans().spans())).T
+    assert [*starts, size] == [0, *stops]
+    assert not (starts % library.TILE).any()
+    done = [0, 0]
+    for length in stops - starts:
+        done[done.index(min(done))] += length
+    if size * width > 10**6:
+        assert abs(done[0] - done[1]) <= max(size / 100, 6 * library.TILE)
+
 
 @pytest.mark.parametrize("order", "CF")
 def test_radii_are_in_each_chosen_columns_own_spread(each_path, order):
