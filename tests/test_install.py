@@ -1,7 +1,6 @@
 """The package as a user installs it, away from the checkout. Needs the package index.
 
-This is one test because its steps share what is slow: a download of every dependency. The wheel
-is compiled with warnings as errors.
+This is one test because its steps share what is slow: a download of every dependency.
 """
 
 import json
@@ -18,6 +17,7 @@ import pytest
 from aggcvar.scenarios.kernels import build
 
 ROOT = Path(__file__).resolve().parents[1]
+SOLVE = "solve", "power.mps", "--scenarios", "1e6", "--json"
 
 
 class Environment:
@@ -53,7 +53,7 @@ class Environment:
         settings = {"cwd": self.home, "env": {"HOME": str(self.home), "PATH": str(self.home)}}
         (self.home / "power.mps").unlink(missing_ok=True)
         run(command, "example", **settings)
-        done = run(command, "solve", "power.mps", "--scenarios", "1e6", "--json", **settings)
+        done = run(command, *SOLVE, **settings)
         return json.loads(done.stdout), done.stderr
 
 
@@ -65,9 +65,10 @@ def run(*command, **settings):
 
 @pytest.mark.skipif(os.name != "posix", reason="assumes a POSIX virtual environment")
 def test_a_wheel_a_source_archive_without_a_compiler_and_a_git_url(tmp_path, monkeypatch):
-    compiler = build.system_compiler() or build.ZIG
-    monkeypatch.setenv("CC", shlex.join([*compiler, *build.STRICT]))
-    assert build.system_compiler() == [*compiler, *build.STRICT]  # and no other in its place
+    # Optimising takes most of the time, and the checkout's own libraries have been through that.
+    hasty = ["sh", "-c", '"$@" -O0', "sh", *(build.system_compiler() or build.ZIG), *build.STRICT]
+    monkeypatch.setenv("CC", shlex.join(hasty))
+    assert build.system_compiler() == hasty  # and no other in its place
     run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
     [wheel], [archive] = tmp_path.glob("*-py3-none-*.whl"), tmp_path.glob("*.tar.gz")
     assert not wheel.name.endswith("-any.whl")
@@ -76,6 +77,8 @@ def test_a_wheel_a_source_archive_without_a_compiler_and_a_git_url(tmp_path, mon
     first, notice = environment.solve_the_example()
     assert first["status"] == "optimal"
     assert not notice
+    ours = run(sys.executable, "-m", "aggcvar", *SOLVE, cwd=environment.home)
+    assert json.loads(ours.stdout)["x"] == first["x"]
 
     second, notice = environment.solve_the_example()
     assert (second["x"], notice) == (first["x"], "")
@@ -88,9 +91,7 @@ def test_a_wheel_a_source_archive_without_a_compiler_and_a_git_url(tmp_path, mon
 
     if not (ROOT / ".git").exists():
         pytest.skip("the wheel and the archive work; the git URL needs a git checkout")
-    # Optimising takes most of the time, and has been done twice by now.
-    hasty = shlex.join(["sh", "-c", '"$@" -O0', "sh", *compiler])
-    environment.install(f"git+{ROOT.as_uri()}", compiler=hasty)
+    environment.install(f"git+{ROOT.as_uri()}", compiler=shlex.join(hasty))
     from_git, notice = environment.solve_the_example()
     assert from_git["objective"] == pytest.approx(first["objective"], rel=2e-6)
     assert not notice

@@ -1,6 +1,6 @@
 """The C library builds for other systems, passes the sanitizers, and is never stale.
 
-test_install.py compiles it for this one, with warnings as errors.
+.ci/run and test_install.py compile it for this one, with warnings as errors.
 """
 
 import os
