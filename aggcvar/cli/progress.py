@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from rich.console import Console
 
-from aggcvar.cli.terminal import say
+from aggcvar.cli.terminal import say, stdout_reserved
 from aggcvar.result import Progress
 
 _LOG_ROW = "{:>4} {:>13} {:>14} {:>14} {:>7} {:>7} {:>6} {:>7}"
@@ -30,7 +30,7 @@ def watching(target_gap: float, verbose: bool) -> Iterator[Callable[[Progress], 
             say(_log_line(progress))
             logged = progress.iteration
 
-    with _bar() as show:
+    with _bar() as show, stdout_reserved():
         yield callback
 
 

@@ -4,13 +4,14 @@ Users' names never get to control it.
 """
 
 import codecs
+import ctypes
 import io
 import logging
 import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, NoReturn
 
 from aggcvar.display.text import escaped, printable
@@ -44,6 +45,27 @@ def _substitute(error: UnicodeError) -> tuple[str, int]:
         raise error
     characters = error.object[error.start : error.end]
     return "".join(_ASCII.get(each) or escaped(each) for each in characters), error.end
+
+
+@contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send whatever is printed meanwhile to stderr, so that stdout has the result alone.
+
+    A user's function may print, and HiGHS does so now and then though it was told not to.
+    """
+    with redirect_stdout(sys.stderr):
+        if sys.__stdout__ is None or sys.__stderr__ is None:  # Their numbers may be other files'.
+            yield
+            return
+        sys.__stdout__.flush()
+        reserved = os.dup(1)
+        os.dup2(2, 1)
+        try:
+            yield
+        finally:
+            ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)  # C's own buffer
+            os.dup2(reserved, 1)
+            os.close(reserved)
 
 
 @contextmanager

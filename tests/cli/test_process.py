@@ -115,3 +115,57 @@ def test_an_ascii_terminal_gets_substitutes(power):
     assert (code, err) == (0, [])
     assert r"nucl\xe9aire" in out
     assert "1 - level" in finished("solve --help", env=ascii_only)[1]
+
+
+NOISY = """
+import ctypes, sys
+from aggcvar.cli import main
+from aggcvar.scenarios.kernels import library
+
+def noise():
+    ctypes.CDLL(None).puts(b"from C")
+
+class Kernels:
+    def __getattr__(self, name, kernels=library.c):
+        noise()
+        return getattr(kernels, name)
+
+def cost(x, rng, n):
+    noise()
+    return x[0] ** 2 + rng.normal(size=n)
+
+if __name__ == "__main__":
+    library.c = Kernels()
+    sys.exit(main())
+"""
+
+
+@posix_only
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve power.mps --scenarios 100",
+        "portfolio returns.csv",
+        "evaluate power.mps result.json --scenarios 100",
+        "simulate noisy:cost --bounds -1,1 --budget 2e4",
+    ],
+    ids=lambda command: command.split()[0],
+)
+def test_what_compiled_code_prints_stays_out_of_the_json(power, run, command):
+    """HiGHS prints the odd line though it was told not to, and C holds that until it exits."""
+    Path("noisy.py").write_text(NOISY)
+    Path("returns.csv").write_text("a,b\n" + "0.01,-0.02\n-0.01,0.03\n" * 20)
+    run("solve power.mps --scenarios 100 --output result.json")
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    arguments = [sys.executable, "noisy.py", *command.split(), "--json"]
+    done = subprocess.run(arguments, env=buffered, check=True, **PIPES)
+    assert json.loads(done.stdout)
+    assert "from C" in done.stderr
+
+
+@posix_only
+@pytest.mark.parametrize("closed", [">&-", "2>&-", "<&- >&- 2>&-"])
+def test_a_solve_needs_no_stream_to_be_open(power, closed):
+    arguments = [*AGGCVAR, "solve", "power.mps", "--scenarios", "100", "--output", "result.json"]
+    subprocess.run(["sh", "-c", f'"$@" {closed}', "sh", *arguments], check=True, **PIPES)
+    assert json.loads(Path("result.json").read_text())["status"] == "optimal"

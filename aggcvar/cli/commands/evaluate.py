@@ -21,6 +21,7 @@ from aggcvar.cli.flags import (
 from aggcvar.cli.limits import parse_limit
 from aggcvar.cli.output import check_files, deliver
 from aggcvar.cli.summary import summarise_evaluation
+from aggcvar.cli.terminal import stdout_reserved
 from aggcvar.options import Options
 from aggcvar.sampling import is_distribution_file
 
@@ -88,7 +89,7 @@ def evaluate(
     check_files([model, decision, scenarios, options["distribution"]], limits, output)
     options |= {"tail": read_levels("tail", tail) or None, "seed": seed, "limits": limits or None}
     program = read_program(model, stated, first_stage)
-    found = aggcvar.evaluate(
-        program, decision, scenarios, read_levels("level", level) or None, **options
-    )
+    levels = read_levels("level", level) or None
+    with stdout_reserved():
+        found = aggcvar.evaluate(program, decision, scenarios, levels, **options)
     deliver(found, summarise_evaluation(found), json, output)

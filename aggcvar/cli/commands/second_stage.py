@@ -24,6 +24,7 @@ from aggcvar.cli.flags import (
 )
 from aggcvar.cli.layout import largest, print_lines, table, titled
 from aggcvar.cli.output import deliver
+from aggcvar.cli.terminal import stdout_reserved
 from aggcvar.display import sections
 from aggcvar.display.text import number, printable
 from aggcvar.options import Options
@@ -65,10 +66,12 @@ def second_stage(
     program = read_program(model, sense(maximize, minimize), first_stage)
     later = aggcvar.SecondStage(program, decision, scenarios, seed=seed, **options)
     if scenario is not None:
-        found = later.solve(scenario)
+        with stdout_reserved():
+            found = later.solve(scenario)
         deliver(found, _summary(found), json, None)
         return
-    worst = [asdict(each) for each in later.tail(level, most=None if json else _MOST + 1)]
+    with stdout_reserved():
+        worst = [asdict(each) for each in later.tail(level, most=None if json else _MOST + 1)]
     if json:
         print(json_module.dumps({"tail": worst}, indent=2), flush=True)
         return

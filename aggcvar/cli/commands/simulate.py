@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
@@ -19,7 +19,7 @@ import aggcvar
 from aggcvar.cli.flags import Json, Verbose, argument
 from aggcvar.cli.layout import largest, print_lines, table, titled, verdict
 from aggcvar.cli.limits import parse_sampled_limit
-from aggcvar.cli.terminal import say
+from aggcvar.cli.terminal import say, stdout_reserved
 from aggcvar.display.sections import Row
 from aggcvar.display.text import number
 from aggcvar.errors import InputError, did_you_mean
@@ -107,8 +107,7 @@ def simulate(
     }
     keywords = {name: value for name, value in given.items() if value is not None}
     caps = [parse_sampled_limit(text) for text in limit or ()]
-    # What the user's code prints must not end up in the JSON.
-    with redirect_stdout(sys.stderr), ExitStack() as modules:
+    with stdout_reserved(), ExitStack() as modules:
         function = modules.enter_context(imported(loss))
         limits = [
             aggcvar.simulation.Limit(modules.enter_context(imported(name)), **numbers)
