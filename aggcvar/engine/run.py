@@ -20,6 +20,8 @@ from aggcvar.result import Progress
 
 _NOISE = 0.15
 """On a smaller sample, errors count as none below this share of its own sampling error."""
+_FLAT = 1e-4
+"""A master's value that rises by less than this share has gained nothing."""
 
 
 class Unbounded(Exception):
@@ -93,6 +95,8 @@ class Run:
         """Of the first point that was evaluated."""
         self.proof: Solution | None = None
         """The master that gave the best bound."""
+        self._highest = -math.inf
+        """The value of the masters that `watch_drift` has seen."""
 
     @property
     def is_final(self) -> bool:
@@ -183,9 +187,15 @@ class Run:
         return found
 
     def watch_drift(self, found: Figures, master: Solution) -> None:
-        """Count a master that breaks limits, of which none has a price."""
+        """Count a master that breaks limits, of which none has a price, and has gained nothing.
+
+        While the value still rises, the blocks are coarse, and a limit's price may be yet to come.
+        """
         problem, point = self.problem, found.point
         if self.patience == math.inf or point.is_ray or not problem.limits:
+            return
+        gain, self._highest = master.value - self._highest, max(master.value, self._highest)
+        if gain > _FLAT * problem.gap_unit(master.value, point.x):
             return
         weights = np.array([problem.scale.unit / risk.scale.unit for risk in problem.risks])
         weights[: problem.first_limit] = 0.0

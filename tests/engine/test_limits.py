@@ -96,6 +96,28 @@ def test_a_limit_that_only_chooses_among_tied_optima_is_met_in_few_passes(cost):
     assert result.passes < 12
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_limit_whose_price_comes_late_is_not_taken_for_a_tie(seed, results_of):
+    """The pilot cannot meet it, and the first masters on each sample are too coarse to price it."""
+    model = LinearProgram(np.zeros(20), A_eq=np.ones((1, 20)), b_eq=[1])
+    table, tries = -stock_returns(30_000, 20, seed=seed), results_of(continuous, "break_ties")
+    free = aggcvar.cvar(table @ solve(model, table, tail=0.1).x, tail=0.005)
+    cap = (free + solve(model, table, tail=0.005).objective) / 2
+    result = solve(model, table, tail=0.1, limits=Limit(table, at_most=cap, tail=0.005))
+    assert (result.status, tries) == ("optimal", [])
+    assert aggcvar.cvar(table @ result.x, tail=0.005) == pytest.approx(cap, rel=1e-5)
+
+
+def test_optima_that_tie_in_a_cvar_are_still_chosen_among(results_of):
+    """The objective's four variables and the limit's twelve have a budget each."""
+    table, is_ours = np.random.default_rng(0).normal(size=(100_000, 16)), np.arange(16) < 4
+    model = LinearProgram(np.zeros(16), A_eq=[is_ours, ~is_ours], b_eq=[1, 1])
+    ours, theirs, tries = table * is_ours, table * ~is_ours, results_of(continuous, "break_ties")
+    result = solve(model, ours, limits=Limit(theirs, at_most=1.2 * solve(model, theirs).objective))
+    assert (result.status, [each.status for each in tries]) == ("optimal", ["optimal"])
+    assert result.objective == pytest.approx(solve(model, ours).objective, rel=2e-6)
+
+
 @pytest.mark.parametrize("room", [0.99, 1.01, 1.1])
 def test_breaking_ties_too_soon_changes_no_answer(room, monkeypatch):
     """Without the first variable, the least CVaR is about 1.04 times as large."""
