@@ -19,7 +19,7 @@ from aggcvar.engine.outcome import Outcome
 from aggcvar.engine.problem import Problem
 from aggcvar.engine.risk import Point
 from aggcvar.engine.run import Adrift, Figures, Run, Unbounded
-from aggcvar.engine.scaling import Scaling
+from aggcvar.engine.scaling import FAR, Scaling
 from aggcvar.engine.ties import break_ties
 from aggcvar.result import Progress, Status
 
@@ -75,7 +75,7 @@ class Continuous:
             return Outcome("infeasible")
         self._problem, self._iterations, self._patience = problem, iterations, patience
         self._folded, self._lost = problem.folded()
-        scaling, stalls = Scaling.of(self._folded, self.scaling), []
+        scaling, stalls, rescalings = Scaling.of(self._folded, self.scaling), [], 0
         while True:
             outcome, region = self._attempt(scaling, gap, report), problem.region
             if outcome.ray is not None:
@@ -89,13 +89,24 @@ class Continuous:
                 scaling = scaling.reaching(self._run.best.point.x * scaling.columns)
             elif outcome.status == "stalled":
                 stalls.append(outcome)
-                if len(stalls) > _RESCALINGS or outcome.gap < _ROUNDING:
+                factor = self._overlooked_size() if len(stalls) == 1 else None
+                rescalings += factor is None
+                if rescalings > _RESCALINGS or outcome.gap < _ROUNDING:
                     return min(reversed(stalls), key=lambda each: each.gap)
                 last = self._run.solution
                 x = last.point.x * scaling.columns if last else np.ones(scaling.sizes.size)
-                scaling = scaling.around(region, x)
+                if factor is None:
+                    scaling = scaling.around(region, x)
+                else:
+                    scaling = scaling.resized(region, factor, x if last else 0 * x)
             else:
                 return outcome
+
+    def _overlooked_size(self) -> float | None:
+        """A size of `x`, far from the last run's units, that a quadratic term or a side sets."""
+        scale = self._run.problem.scale
+        sizes = scale.turning_point, scale.smallest_side
+        return next((size for size in sizes if not 1 / FAR < size < FAR), None)
 
     def twin(self) -> "Continuous":
         """One for other samples of the last problem. It shares the master, and so its basis."""

@@ -41,7 +41,8 @@ class Problem:
     def scale(self) -> Scale:
         quadratic = self.objective.quadratic
         squares = 0.0 if quadratic is None else quadratic.diagonal() / 2
-        return Scale(self.objective.typical_costs(), self.region.smallest_side, squares)
+        side = min([self.region.smallest_side, *(risk.side for risk in self.limits)])
+        return Scale(self.objective.typical_costs(), side, squares)
 
     @cached_property
     def size(self) -> int:

@@ -28,14 +28,26 @@ class Scale:
     costs: Floats
     smallest_side: float = 1.0
     squares: Floats | float = 0.0
-    """The cost of each variable's square. It has a part in the `unit` alone."""
+    """The cost of each variable's square. It has no part in the `terms`."""
 
     @cached_property
     def unit(self) -> float:
-        """The geometric mean, but within 10⁶ of the largest, which HiGHS must be able to hold."""
-        sizes = self.costs + self.squares
-        sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
-        return float(max(np.exp(np.log(sizes).mean()), 1e-6 * sizes.max()))
+        """A typical cost, with that of the square."""
+        return _typical(self.costs + self.squares)
+
+    @cached_property
+    def turning_point(self) -> float:
+        """The size of `x` at which a square comes to outweigh a typical cost, or else 1."""
+        if not (self.costs.any() and np.any(self.squares)):
+            return 1.0
+        return _typical(self.costs) / float(np.max(self.squares))
+
+    @cached_property
+    def _least(self) -> float:
+        """A small value. An optimum at the `turning_point` must not pass for one of zero."""
+        if self.costs.any() or not np.any(self.squares):
+            return _typical(self.costs) * min(self.turning_point, self.smallest_side)
+        return self.unit * self.smallest_side**2
 
     def terms(self, x: Floats) -> float:
         """The size of the terms that add up to the function's value at `x`."""
@@ -43,7 +55,13 @@ class Scale:
 
     def of_value(self, value: float, x: Floats) -> float:
         """What an error is relative to: the value, unless its terms cancel or vanish."""
-        return max(abs(value), 1e-4 * self.terms(x), 1e-5 * self.unit * self.smallest_side)
+        return max(abs(value), 1e-4 * self.terms(x), 1e-5 * self._least)
+
+
+def _typical(sizes: Floats) -> float:
+    """The geometric mean, but within 10⁶ of the largest, which HiGHS must be able to hold."""
+    sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
+    return float(max(np.exp(np.log(sizes).mean()), 1e-6 * sizes.max()))
 
 
 @dataclass(frozen=True)
@@ -65,6 +83,13 @@ class Risk:
     constant: float = 0.0
     """What the user's loss has besides, and what has been taken off `limit`."""
 
+    @property
+    def side(self) -> float:
+        """The size of `x` at which the loss meets its limit, or ∞ if that is 0 but for rounding."""
+        size = abs(self.limit or 0.0)
+        is_real = size > 1e-14 * (self.scale.unit + abs(self.constant))
+        return size / self.scale.unit if is_real else np.inf
+
     def amounts(self, point: Point) -> Floats:
         """What the decision multiplies each column of a scenario by."""
         return self.factors * point.x[self.columns]
@@ -85,7 +110,8 @@ class Risk:
 
     def allowance(self, point: Point) -> float:
         """The excess that counts as none."""
-        size = self.scale.of_value(0.0 if point.is_ray else self.limit or 0.0, point.x)
+        is_zero = point.is_ray or self.side == np.inf
+        size = self.scale.of_value(0.0, point.x) if is_zero else abs(self.limit or 0.0)
         return LIMIT_TOLERANCE * max(size, self.scale.terms(point.x))
 
     def folded(self, held: Point, is_free: np.ndarray) -> Self:

@@ -114,6 +114,10 @@ class Scaling:
         revised._reach = np.maximum(revised._reach, self._reach)
         return revised
 
+    def resized(self, region: Polyhedron, factor: float, x: Floats) -> Self:
+        """Return the scaling of `factor` times these sizes, or the user's `x` where it is more."""
+        return type(self)(region, np.maximum(self.sizes * factor, np.abs(x)))
+
     def _sizes_at(self, region: Polyhedron, x: Floats) -> Floats:
         """Each variable's size, or if more, that at which it would first matter to a row."""
         lower, upper = region.sides[:, : self.rows.size]

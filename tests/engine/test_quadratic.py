@@ -157,3 +157,44 @@ def test_short_rows_do_not_rule_out_a_factor_by_atoms(results_of):
     result = aggcvar.solve(QuadraticProgram._of(linear, sparse.csr_array(curvatures)), table, 0.75)
     assert {type(each) for each in made} == {ByAtoms}
     assert (result.status, result.objective) == ("optimal", pytest.approx(right, rel=1e-6))
+
+
+def far_from_any_side(form, big):
+    """Four costs and ½·|x|², with a last variable that has neither. Only `big` gives a size."""
+    squares, zeros = np.diag([1.0, 1, 1, 1, 0]), np.zeros(5)
+    sides = {
+        "bounds": {"bounds": (0, big)},
+        "both bounds": {"bounds": (-big, big)},
+        "a cap": {"A_ub": [[1] * 5], "b_ub": [big]},
+        "cash": {"A_eq": [[1] * 5], "b_eq": [big]},
+    }
+    return QuadraticProgram(squares, zeros, **sides[form])
+
+
+@pytest.mark.parametrize("form", ["bounds", "both bounds", "a cap", "cash"])
+@pytest.mark.parametrize("big", [1e5, 1e8, 1e13])
+@pytest.mark.parametrize("size", [500, 20_000])
+def test_an_optimum_far_inside_the_sides_does_not_pass_for_zero(form, big, size):
+    """Every cost is a multiple of one draw, so x is the profit of the tail."""
+    draws, parts = np.random.default_rng(0).normal(-1, 0.3, size), np.array([1, 2, 3, 4, 0])
+    right = -aggcvar.cvar(draws) * parts
+    result = aggcvar.solve(far_from_any_side(form, big), np.outer(draws, parts))
+    assert result.status == "optimal"
+    assert [result.objective, result.bound] == pytest.approx([-right @ right / 2] * 2, rel=2e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-13, 1e-6, 1e13])
+def test_a_quadratic_term_alone_may_set_the_size_of_x(unit):
+    draws = np.random.default_rng(0).normal(-1, 0.3, 500)
+    result = aggcvar.solve(QuadraticProgram(np.eye(2) / unit, [0, 0]), np.outer(draws, [1, 1]))
+    assert result.status == "optimal"
+    assert result.objective / unit == pytest.approx(-(aggcvar.cvar(draws) ** 2), rel=2e-6)
+
+
+@pytest.mark.parametrize("big", [1e4, 1e6, 1e8])
+def test_a_limit_alone_may_set_the_size_of_x(big):
+    draws, parts = np.random.default_rng(0).normal(-1, 0.3, 500), np.array([1, 2, 3, 4, 0])
+    limit = Limit(np.outer(draws, parts), at_most=-1)
+    result = aggcvar.solve(far_from_any_side("cash", big), None, limits=limit)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(0.5 / (30 * aggcvar.cvar(draws) ** 2), rel=2e-6)

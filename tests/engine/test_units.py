@@ -146,3 +146,20 @@ def test_a_constant_does_not_loosen_the_gap_that_a_fixed_cost_tightens(method):
     result = solve(model, table, limits=limit, method=method, gap=1e-4)
     assert result.status == "optimal"
     assert result.objective - result.bound <= 1e-4 * (result.objective - 10)
+
+
+@pytest.mark.parametrize("cash", [1e6, 1e10, 1e13])
+def test_a_small_limit_beside_much_cash_is_met_or_the_status_says_so(method, cash):
+    losses = np.random.default_rng(0).normal(-0.3, 1, (500, 5)) * [1, 1, 1, 1, 0]
+    small, large = (
+        LinearProgram([-1, -1.1, -1.2, -0.9, 0], A_eq=[[1] * 5], b_eq=[total])
+        for total in (100, cash)
+    )
+    right = textbook(small, None, caps=[Cap(losses, 0.05, 1.0, None)])[1]
+    result = solve(large, None, limits=Limit(losses, at_most=1), method=method)
+    if cash > 1e10 and result.status == "stalled":  # One row then spans more than HiGHS can see.
+        assert result.bound <= right + 1e-9
+        return
+    assert result.status == "optimal"
+    assert [result.objective, result.bound] == pytest.approx([right] * 2, rel=2e-6)
+    assert cvar(losses @ result.x) <= 1 + 1e-7
