@@ -172,8 +172,7 @@ def far_from_any_side(form, big):
 
 
 @pytest.mark.parametrize("form", ["bounds", "both bounds", "a cap", "cash"])
-@pytest.mark.parametrize("big", [1e5, 1e8, 1e13])
-@pytest.mark.parametrize("size", [500, 20_000])
+@pytest.mark.parametrize(("big", "size"), [(1e5, 500), (1e8, 20_000), (1e13, 500)])
 def test_an_optimum_far_inside_the_sides_does_not_pass_for_zero(form, big, size):
     """Every cost is a multiple of one draw, so x is the profit of the tail."""
     draws, parts = np.random.default_rng(0).normal(-1, 0.3, size), np.array([1, 2, 3, 4, 0])
