@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         run(arguments)
     except KeyboardInterrupt:
         code = INTERRUPTED
-    except SystemExit as leaving:  # how Typer ends every run
+    except SystemExit as leaving:
         code = int(leaving.code or 0)
     if code == INTERRUPTED:
         print("Interrupted.", file=sys.stderr)

@@ -1,14 +1,21 @@
 """The list of commands. Only the one that runs is loaded, and it loads the solver only then."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
-from typing import Annotated
 
-import typer
+import click
 
-from aggcvar.cli.flags import GroupedCommand, GroupedCommands
-from aggcvar.cli.terminal import plain_errors, plain_notices, plain_warnings, prepare_streams
+from aggcvar.cli.help import WIDEST, Command, Commands
+from aggcvar.cli.terminal import (
+    BAD_INPUT,
+    plain_errors,
+    plain_notices,
+    plain_warnings,
+    prepare_streams,
+)
+from aggcvar.errors import InputError
 from aggcvar.version import __version__
 
 COMMANDS = {
@@ -24,44 +31,48 @@ COMMANDS = {
 }
 """Each with an example. It is the function of that name, in the file of that name."""
 
+_PURPOSE = "Minimise CVaR over a linear program, exactly, with millions to billions of scenarios."
+
 
 def run(arguments: Sequence[str] | None) -> None:
-    """Run one command, and raise `SystemExit`."""
+    """Run one command. A failure raises `SystemExit`."""
     prepare_streams()
     first = (sys.argv[1:] if arguments is None else arguments)[:1]
     with plain_errors(), plain_warnings(), plain_notices():
-        application(COMMANDS.keys() & first or COMMANDS)(args=arguments, prog_name="aggcvar")
+        app = application(COMMANDS.keys() & first or COMMANDS)
+        try:
+            app.main(arguments if first else ["--help"], "aggcvar", standalone_mode=False)
+        except click.UsageError as error:
+            command = error.ctx.command_path if error.ctx else f"aggcvar {first[0]}"
+            cause = error.format_message()
+            stop = "" if cause.endswith((".", "?", "?)")) else "."
+            raise InputError(f"{cause}{stop} See '{command} --help'.") from None
+        except click.Abort:
+            raise KeyboardInterrupt from None
+    if not first:
+        sys.exit(BAD_INPUT)
 
 
-def application(names: Iterable[str] = COMMANDS) -> typer.Typer:
-    app = typer.Typer(
-        cls=GroupedCommands,
-        add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
+def application(names: Iterable[str] = COMMANDS) -> click.Group:
+    app = Commands(
+        help=_PURPOSE,
+        epilog="To start, run 'aggcvar example'.",
+        context_settings={"max_content_width": WIDEST},
     )
-    app.callback(epilog="To start, run 'aggcvar example'.")(_before_any_command)
+    click.version_option(__version__, message="%(prog)s %(version)s")(app)
     for name in names:
         word = name.replace("-", "_")
-        command = getattr(import_module(f"aggcvar.cli.commands.{word}"), word)
+        function = getattr(import_module(f"aggcvar.cli.commands.{word}"), word)
         epilog = f"Example: aggcvar {name} {COMMANDS[name]}".rstrip()
-        # The errors are caught ahead of Typer, which hides a broken pipe.
-        app.command(cls=GroupedCommand, epilog=epilog)(plain_errors()(command))
+        app.command(name, cls=Command, epilog=epilog)(_own_exits()(function))
     return app
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"aggcvar {__version__}", flush=True)
-        raise typer.Exit
-
-
-def _before_any_command(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", help="Show the version and exit.", callback=_show_version, is_eager=True
-        ),
-    ] = False,
-) -> None:
-    """Minimise CVaR over a linear program, exactly, with millions to billions of scenarios."""
+@contextmanager
+def _own_exits() -> Iterator[None]:
+    """Click would hide a broken pipe, and print a blank line at Ctrl-C."""
+    try:
+        with plain_errors():
+            yield
+    except KeyboardInterrupt:
+        raise click.Abort from None

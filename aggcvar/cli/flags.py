@@ -1,98 +1,102 @@
-"""Flags made from the fields of a class of options, and the groups that ``--help`` puts them in."""
+"""Decorators that give a command its arguments and flags, and readers of what those hold."""
 
-import inspect
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import Field, fields
-from typing import Annotated, Any, get_args, get_type_hints
+from typing import Any, get_args, get_type_hints
 
-import typer
-from rich.markup import escape
-from typer.core import TyperCommand, TyperGroup
+import click
 
 import aggcvar
+from aggcvar.cli.help import Argument, Flag
 from aggcvar.errors import InputError
 from aggcvar.levels import Levels
 from aggcvar.sampling import Spelling, as_path, choose_sample
 
-Command = Callable[..., None]
+Function = Callable[..., None]
+Decorator = Callable[[Function], Function]
 
-_GROUPS = {
-    "Model": "first_stage maximize minimize relax",
-    "Scenarios": "scenario scenarios scenario_file probabilities simulate distribution df seed",
-    "Reading tables": "prices percent columns drop_columns label_column sheet missing drop_missing",
-    "Risk and goal": "level tail mean_weight limit min_return max_cvar max_ratio risk_free "
-    "expected_returns benchmark benchmark_weights frontier",
-    "Diversifying": "l2 variance_weight min_assets min_weight",
-    "Constraints": "bounds size constraint budget max_leverage constraints max_assets",
-    "Trading": "holdings costs max_turnover",
-    "Validation": "validate accuracy value_of_information",
-    "Solving": "method gap time_limit threads scheduler in_memory server x0 vectorized options",
-    "Listening": "host port",
-    "Jobs": "workers max_seconds max_memory_gb max_upload_mb max_queue",
-    "Storage": "data max_storage_gb keep_days",
-    "Output": "json output report verbose help",
-}
-"""The order of the groups, and their flags. An option may name its own in its metadata."""
 
-_AS_TEXT: dict[Any, Any] = {Any: str | None, Levels: list[str] | None}
-_FEW = 6
+def _whole(text: str) -> int:
+    """A script that computes a seed or a count may well print it as ``5.0``."""
+    try:
+        return int(re.sub(r"(?<=\d)\.0+\s*$", "", str(text)))
+    except ValueError:
+        raise click.BadParameter(f"{text[:60]!r} is not a whole number.") from None
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise click.BadParameter(f"{text[:60]!r} is not a number.") from None
+
+
+_READERS: dict[Any, Any] = {int: _whole, float: _number}
 _FORMS = {int: "N", float: "NUMBER"}
 
 
-def flag(name: str, form: str, meaning: str) -> Any:
-    """A flag that takes a value, which ``--help`` shows as `form`."""
-    return typer.Option(name, metavar=form, help=meaning, show_default=False)
+def argument(name: str, form: str, meaning: str, **settings: Any) -> Decorator:
+    """An argument that ``--help`` shows as `form`, and that the command gets as `name`."""
+    return click.argument(name, cls=Argument, metavar=form, meaning=meaning, **settings)
 
 
-def argument(form: str, meaning: str) -> Any:
-    return typer.Argument(metavar=form, help=meaning, show_default=False)
+def flag(names: str, form: str, meaning: str, kind: Any = str, **settings: Any) -> Decorator:
+    """A flag that takes a value, which ``--help`` shows as `form`.
+
+    A name without dashes, as in ``"--scenarios count"``, is the one that the command gets it by.
+    """
+    reader = _READERS.get(kind, str)
+    return click.option(
+        *names.split(), cls=Flag, metavar=form, help=meaning, type=reader, **settings
+    )
 
 
-Model = Annotated[str, argument("MODEL", "An MPS, LP or SMPS file, or - for standard input.")]
-FirstStage = Annotated[
-    list[str] | None,
-    flag(
+def repeated_flag(names: str, form: str, meaning: str, **settings: Any) -> Decorator:
+    """The command gets a list of the texts, or `None` if there are none."""
+    settings |= {"multiple": True, "callback": lambda context, flag, texts: list(texts) or None}
+    return flag(names, form, meaning, **settings)
+
+
+def switch(names: str, meaning: str, **settings: Any) -> Decorator:
+    """A flag that takes no value."""
+    return click.option(*names.split(), cls=Flag, is_flag=True, help=meaning, **settings)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """One decorator for these, which are listed in this order."""
+
+    def decorate(command: Function) -> Function:
+        for each in reversed(decorators):
+            command = each(command)
+        return command
+
+    return decorate
+
+
+model_argument = argument("model", "MODEL", "An MPS, LP or SMPS file, or - for standard input.")
+model_flags = together(
+    repeated_flag(
         "--first-stage",
         "NAME,...",
         "The variables to decide now, as in 'build_*'; the rest adapt to each scenario. "
         "May be repeated.",
     ),
-]
-Maximize = Annotated[
-    bool,
-    typer.Option(
-        "--maximize", help="Maximise the objective as it is written, whatever the file says."
-    ),
-]
-Minimize = Annotated[bool, typer.Option("--minimize", help="Minimise it, whatever the file says.")]
-Json = Annotated[
-    bool, typer.Option("--json", help="Print the whole result as JSON, not a summary.")
-]
-Output = Annotated[
-    str | None, flag("--output", "FILE", "Write the whole result to a .json or .csv file too.")
-]
-Server = Annotated[
-    str | None,
+    switch("--maximize", "Maximise the objective as it is written, whatever the file says."),
+    switch("--minimize", "Minimise it, whatever the file says."),
+)
+json_flag = switch("--json", "Print the whole result as JSON, not a summary.")
+output_flag = flag("--output", "FILE", "Write the whole result to a .json or .csv file too.")
+verbose_flag = switch("--verbose -v", "Log each iteration on stderr.")
+solving_flags = together(
+    flag("--frontier points", "K", "Trace K points, from the best CVaR to the best mean.", int),
+    json_flag,
+    output_flag,
+    flag("--report report_file", "FILE.html", "Write a self-contained page with plots too."),
+    verbose_flag,
     flag("--server", "URL", "Solve on this 'aggcvar serve'. Any token is read from AGGCVAR_TOKEN."),
-]
-Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Log each iteration on stderr.")]
-Points = Annotated[
-    int | None, flag("--frontier", "K", "Trace K points, from the best CVaR to the best mean.")
-]
-
-
-class GroupedCommand(TyperCommand):
-    """A command whose help has its flags in groups, and no type where a flag takes no value."""
-
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        _arrange(self, ctx)
-        super().format_help(ctx, formatter)
-
-
-class GroupedCommands(TyperGroup):
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        _arrange(self, ctx)
-        super().format_help(ctx, formatter)
+)
+"""Those that ``solve`` and ``portfolio`` share."""
 
 
 def sense(maximize: bool, minimize: bool) -> bool | None:
@@ -110,21 +114,11 @@ def read_program(model: str, maximize: bool | None, first_stage: list[str] | Non
     return aggcvar.TwoStageProgram(program, first_stage) if first_stage else program
 
 
-def option_flags(options: type, *names: str) -> Callable[[Command], Command]:
-    """Give a command a flag for each of these options, or for all, in place of ``**options``."""
-
-    def decorate(command: Command) -> Command:
-        signature = inspect.signature(command)
-        own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
-        hints = get_type_hints(options)
-        chosen = [field for field in fields(options) if not names or field.name in names]
-        added = [_flag(field, hints[field.name]) for field in chosen]
-        # Typer reads both the signature and the annotations.
-        vars(command)["__signature__"] = signature.replace(parameters=own + added)
-        command.__annotations__ = {each.name: each.annotation for each in own + added}
-        return command
-
-    return decorate
+def option_flags(options: type, *names: str) -> Decorator:
+    """A flag for each of these fields of a class of options, or for all."""
+    hints = get_type_hints(options)
+    chosen = [field for field in fields(options) if not names or field.name in names]
+    return together(*(_flag_for(field, hints[field.name]) for field in chosen))
 
 
 def flag_name(keyword: str) -> str:
@@ -132,37 +126,16 @@ def flag_name(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 
 
-def _flag(field: Field[Any], hint: Any) -> inspect.Parameter:
+def _flag_for(field: Field[Any], hint: Any) -> Decorator:
     """An option that may be of any type arrives as text, for its command to read."""
+    name, about = flag_name(field.name), field.metadata
+    if hint is bool:
+        return switch(name, about["help"], group=about.get("group"))
     kind, *_ = get_args(hint) or [hint]
-    option = typer.Option(
-        flag_name(field.name),
-        metavar=None if hint is bool else field.metadata.get("form") or _FORMS.get(kind, "TEXT"),
-        help=escape(field.metadata["help"]),
-        rich_help_panel=field.metadata.get("group"),
-        show_default=field.default is not None and field.default is not False,
-    )
-    return inspect.Parameter(
-        field.name,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=field.default,
-        annotation=Annotated[_AS_TEXT.get(hint, hint), option],
-    )
-
-
-def _arrange(command: Any, context: Any) -> None:
-    groups = {flag_name(name): group for group in _GROUPS for name in _GROUPS[group].split()}
-    parameters = command.get_params(context)
-    options = [each for each in parameters if each.param_type_name == "option"]
-    if len(options) > _FEW:
-        for each in options:  # in older Typers, --help is Click's own and has no panel
-            own = getattr(each, "rich_help_panel", None)
-            each.rich_help_panel = own or groups.get(each.opts[0])
-        order = {group: place for place, group in enumerate(_GROUPS)}
-        command.params.sort(key=lambda each: order.get(each.rich_help_panel, len(order)))
-    for each in parameters:
-        if each not in options or each.is_flag:  # newer Typers would show <str> and <bool>
-            each.display_type_rich = lambda ctx: None
+    words = name, about.get("form") or _FORMS.get(kind, "TEXT"), about["help"]
+    if hint == Levels:
+        return repeated_flag(*words, group=about.get("group"))
+    return flag(*words, kind, group=about.get("group"), default=field.default, show_default=True)
 
 
 def read_levels(name: str, texts: Sequence[str] | None) -> list[float] | dict[str, float]:

@@ -9,7 +9,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import typer
 from rich.text import Text
 
 from aggcvar.cli.layout import print_lines
@@ -97,7 +96,7 @@ def deliver(outcome: Outcome, summary: Iterable[Text], json: bool, output: str |
         saved = [] if output is None else [Text(), Text(f"Wrote {printable(output)}")]
         print_lines([*summary, *saved])
     if status_of(outcome) not in ("optimal", "feasible"):
-        raise typer.Exit(1)
+        sys.exit(1)
 
 
 def _save(outcome: Outcome, output: str) -> None:

@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from aggcvar.cli.flags import flag
 from aggcvar.cli.output import check_destination
 from aggcvar.display.text import printable
 from aggcvar.errors import InputError
@@ -14,10 +13,6 @@ from aggcvar.io.atomic import replacing
 from aggcvar.result import Progress
 
 Callback = Callable[[Progress], None]
-
-ReportFile = Annotated[
-    str | None, flag("--report", "FILE.html", "Write a self-contained page with plots too.")
-]
 
 
 class Report:

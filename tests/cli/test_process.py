@@ -56,7 +56,7 @@ def test_the_main_job_loads_only_what_it_needs(power):
     assert "aggcvar.engine.driver" in loaded
     ours = "io.tables.reading io.models.lp distributions.file validation portfolio service plots"
     assert not loaded & {f"aggcvar.{name}" for name in ours.split()}
-    others = "numba pandas pyarrow psutil rich.progress scipy.linalg scipy.special"
+    others = "numba pandas pyarrow psutil pydantic rich.progress scipy.linalg scipy.special"
     assert not loaded & set(others.split())
 
 

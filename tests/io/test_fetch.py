@@ -6,11 +6,12 @@ import threading
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import click
 import pytest
-import typer
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 from aggcvar import InputError
+from aggcvar.cli.app import application
 from aggcvar.cli.commands.fetch import fetch as command
 from aggcvar.io.netlib import catalogue, fetch
 from aggcvar.io.netlib.catalogue import canonical_name, checksums
@@ -76,8 +77,7 @@ def local(monkeypatch, tmp_path):
 
 
 def invoke(*arguments):
-    app = typer.Typer()
-    app.command()(command)
+    app = click.Command("fetch", callback=command, params=application().commands["fetch"].params)
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
 
 

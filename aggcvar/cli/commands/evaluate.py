@@ -1,21 +1,20 @@
 """``aggcvar evaluate``: score a decision on scenarios that it was not chosen on."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import aggcvar
 from aggcvar.cli.flags import (
-    FirstStage,
-    Json,
-    Maximize,
-    Minimize,
-    Model,
-    Output,
     argument,
     flag,
+    json_flag,
+    model_argument,
+    model_flags,
     option_flags,
+    output_flag,
     read_levels,
     read_program,
     read_sample,
+    repeated_flag,
     sense,
 )
 from aggcvar.cli.limits import parse_limit
@@ -26,49 +25,44 @@ from aggcvar.options import Options
 from aggcvar.sampling import is_distribution_file
 
 
+@model_argument
+@argument(
+    "decision",
+    "DECISION",
+    "A result from --output, a CSV of names and values, or a solver's .sol file.",
+)
+@flag(
+    "--scenarios count",
+    "N",
+    "Draw this many fresh scenarios; 1e6 by default, or 1e4 in two stages.",
+)
+@flag("--scenario-file", "FILE", "Another table, or a .toml distribution to draw from.")
+@repeated_flag(
+    "--level", "LEVEL[:WEIGHT]", "Of VaR and CVaR; 0.9, 0.95 and 0.99 by default. May be repeated."
+)
+@repeated_flag("--tail", "TAIL[:WEIGHT]", "1 − level. May be repeated.")
+@repeated_flag(
+    "--limit limit_texts", "KEY=VALUE,...", "Check this limit, as in solve, and not the result's."
+)
+@flag("--seed", "SEED", "Key of the random stream.", int)
+@model_flags
+@json_flag
+@output_flag
 @option_flags(Options, "distribution", "threads", "drop_missing")
 def evaluate(
-    model: Model,
-    decision: Annotated[
-        str,
-        argument(
-            "DECISION",
-            "A result from --output, a CSV of names and values, or a solver's .sol file.",
-        ),
-    ],
-    count: Annotated[
-        str | None,
-        flag(
-            "--scenarios",
-            "N",
-            "Draw this many fresh scenarios; 1e6 by default, or 1e4 in two stages.",
-        ),
-    ] = None,
-    scenario_file: Annotated[
-        str | None,
-        flag("--scenario-file", "FILE", "Another table, or a .toml distribution to draw from."),
-    ] = None,
-    level: Annotated[
-        list[str] | None,
-        flag(
-            "--level",
-            "LEVEL[:WEIGHT]",
-            "Of VaR and CVaR; 0.9, 0.95 and 0.99 by default. May be repeated.",
-        ),
-    ] = None,
-    tail: Annotated[
-        list[str] | None, flag("--tail", "TAIL[:WEIGHT]", "1 − level. May be repeated.")
-    ] = None,
-    limit_texts: Annotated[
-        list[str] | None,
-        flag("--limit", "KEY=VALUE,...", "Check this limit, as in solve, and not the result's."),
-    ] = None,
-    seed: Annotated[int | None, flag("--seed", "SEED", "Key of the random stream.")] = None,
-    first_stage: FirstStage = None,
-    maximize: Maximize = False,
-    minimize: Minimize = False,
-    json: Json = False,
-    output: Output = None,
+    model: str,
+    decision: str,
+    count: str | None,
+    scenario_file: str | None,
+    level: list[str] | None,
+    tail: list[str] | None,
+    limit_texts: list[str] | None,
+    seed: int | None,
+    first_stage: list[str] | None,
+    maximize: bool,
+    minimize: bool,
+    json: bool,
+    output: str | None,
     **options: Any,
 ) -> None:
     """Score a decision on fresh scenarios: feasibility, mean, VaR and CVaR, with 95% intervals.

@@ -2,10 +2,8 @@
 
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
+from aggcvar.cli.flags import switch
 from aggcvar.errors import InputError
 from aggcvar.io.atomic import replacing
 
@@ -17,11 +15,8 @@ _ISLAND = """an island builds power plants before it knows the weather. Try
   aggcvar solve island.lp --first-stage 'build_*' --scenario-file island.toml --scenarios 1e5"""
 
 
-def example(
-    two_stage: Annotated[
-        bool, typer.Option("--two-stage", help="Copy island.lp and island.toml instead.")
-    ] = False,
-) -> None:
+@switch("--two-stage", "Copy island.lp and island.toml instead.")
+def example(two_stage: bool) -> None:
     """Copy a small example model, power.mps, into the current folder."""
     names = ["island.lp", "island.toml"] if two_stage else ["power.mps"]
     contents = {name: (files("aggcvar") / "examples" / name).read_bytes() for name in names}

@@ -1,24 +1,18 @@
 """``aggcvar fetch``: write Netlib models as MPS files."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
-from aggcvar.cli.flags import argument
+from aggcvar.cli.flags import argument, flag, switch
 from aggcvar.errors import InputError
 
 
+@argument("names", "[NAME]...", "Models, such as afiro.", nargs=-1)
+@switch("--all everything", "Fetch every model.")
+@switch("--list listing", "Print the models' names.")
+@flag("--folder", "FOLDER", "Where to write the files.", default=".", show_default=True)
+@switch("--force", "Replace a different file of the same name.")
 def fetch(
-    names: Annotated[list[str] | None, argument("[NAME]...", "Models, such as afiro.")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Fetch every model.")] = False,
-    listing: Annotated[bool, typer.Option("--list", help="Print the models' names.")] = False,
-    folder: Annotated[
-        Path, typer.Option(metavar="FOLDER", help="Where to write the files.")
-    ] = Path(),
-    force: Annotated[
-        bool, typer.Option("--force", help="Replace a different file of the same name.")
-    ] = False,
+    names: tuple[str, ...], everything: bool, listing: bool, folder: str, force: bool
 ) -> None:
     """Write models of the Netlib LP collection as NAME.mps.
 
@@ -31,4 +25,4 @@ def fetch(
         raise InputError("Give one of: model names, as in 'aggcvar fetch afiro'; --all; --list.")
     # Every name is checked first, so that a typing error does not leave the job half done.
     for name in dict.fromkeys(map(require_name, names or sorted(checksums()))):
-        typer.echo(name if listing else save_model(name, folder, force=force))
+        print(name if listing else save_model(name, Path(folder), force=force), flush=True)

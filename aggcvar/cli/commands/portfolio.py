@@ -1,27 +1,17 @@
 """``aggcvar portfolio``: weights from a table of returns."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from rich.text import Text
 
 import aggcvar.portfolio
-from aggcvar.cli.flags import (
-    Json,
-    Output,
-    Points,
-    Server,
-    Verbose,
-    argument,
-    flag_name,
-    option_flags,
-    settle_levels,
-)
+from aggcvar.cli.flags import argument, flag_name, option_flags, settle_levels, solving_flags
 from aggcvar.cli.layout import curve, largest, remark, table, titled
 from aggcvar.cli.output import check_files, deliver
 from aggcvar.cli.progress import watching
-from aggcvar.cli.report import Report, ReportFile, reporting
+from aggcvar.cli.report import Report, reporting
 from aggcvar.cli.summary import opening, opening_of_frontier
 from aggcvar.display import sections
 from aggcvar.errors import InputError
@@ -31,21 +21,21 @@ from aggcvar.portfolio.result import Portfolio
 MOST_ASSETS = 30
 
 
+@argument(
+    "returns",
+    "RETURNS",
+    "A table with a row per scenario and a column per asset, or - for standard input.",
+)
+@solving_flags
 @option_flags(PortfolioOptions)
 def portfolio(
-    returns: Annotated[
-        str,
-        argument(
-            "RETURNS",
-            "A table with a row per scenario and a column per asset, or - for standard input.",
-        ),
-    ],
-    points: Points = None,
-    json: Json = False,
-    output: Output = None,
-    report_file: ReportFile = None,
-    verbose: Verbose = False,
-    server: Server = None,
+    returns: str,
+    points: int | None,
+    json: bool,
+    output: str | None,
+    report_file: str | None,
+    verbose: bool,
+    server: str | None,
     **options: Any,
 ) -> None:
     """Find the weights with the least CVaR, or the best trade of return against it.

@@ -1,29 +1,31 @@
 """``aggcvar scenarios``: export the sample that a solve would draw."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import aggcvar
-from aggcvar.cli.flags import FirstStage, Maximize, Minimize, Model, flag, option_flags, sense
+from aggcvar.cli.flags import flag, model_argument, model_flags, option_flags, sense
 from aggcvar.cli.output import check_destination
 from aggcvar.options import Options
 from aggcvar.sampling import parse_count
 
 
+@model_argument
+@flag("--scenarios count", "N", "How many to draw, such as 1e4.", required=True)
+@flag(
+    "--output",
+    "FILE",
+    "A table in the format that its extension names; CSV on stdout by default.",
+    default="-",
+)
+@model_flags
 @option_flags(Options, "distribution", "seed", "drop_missing")
 def scenarios(
-    model: Model,
-    count: Annotated[str, flag("--scenarios", "N", "How many to draw, such as 1e4.")],
-    output: Annotated[
-        str,
-        flag(
-            "--output",
-            "FILE",
-            "A table in the format that its extension names; CSV on stdout by default.",
-        ),
-    ] = "-",
-    first_stage: FirstStage = None,
-    maximize: Maximize = False,
-    minimize: Minimize = False,
+    model: str,
+    count: str,
+    output: str,
+    first_stage: list[str] | None,
+    maximize: bool,
+    minimize: bool,
     **options: Any,
 ) -> None:
     """Write the scenarios that solve would draw, as a table for --scenario-file."""

@@ -3,20 +3,18 @@
 import json as json_module
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rich.text import Text
 
 import aggcvar
 from aggcvar.cli.flags import (
-    FirstStage,
-    Json,
-    Maximize,
-    Minimize,
-    Model,
     argument,
     flag,
+    json_flag,
+    model_argument,
+    model_flags,
     option_flags,
     read_program,
     read_sample,
@@ -35,30 +33,28 @@ if TYPE_CHECKING:
 _MOST = 20
 
 
+@model_argument
+@argument("decision", "DECISION", "A result from --output, or a CSV of names and values.")
+@flag("--scenario", "K", "Show this scenario, by its number from 0 or its name.")
+@flag("--scenarios count", "N", "Draw this many; by default, the result's own.")
+@flag("--scenario-file", "FILE", "A table, or a .toml distribution to draw from.")
+@flag("--seed", "SEED", "Key of the random stream.", int)
+@flag("--level", "LEVEL", "Of the tail; by default, the result's.", float)
+@model_flags
+@json_flag
 @option_flags(Options, "distribution", "threads", "drop_missing")
 def second_stage(
-    model: Model,
-    decision: Annotated[
-        str, argument("DECISION", "A result from --output, or a CSV of names and values.")
-    ],
-    scenario: Annotated[
-        str | None, flag("--scenario", "K", "Show this scenario, by its number from 0 or its name.")
-    ] = None,
-    first_stage: FirstStage = None,
-    count: Annotated[
-        str | None, flag("--scenarios", "N", "Draw this many; by default, the result's own.")
-    ] = None,
-    scenario_file: Annotated[
-        str | None,
-        flag("--scenario-file", "FILE", "A table, or a .toml distribution to draw from."),
-    ] = None,
-    seed: Annotated[int | None, flag("--seed", "SEED", "Key of the random stream.")] = None,
-    level: Annotated[
-        float | None, flag("--level", "LEVEL", "Of the tail; by default, the result's.")
-    ] = None,
-    maximize: Maximize = False,
-    minimize: Minimize = False,
-    json: Json = False,
+    model: str,
+    decision: str,
+    scenario: str | None,
+    count: str | None,
+    scenario_file: str | None,
+    seed: int | None,
+    level: float | None,
+    first_stage: list[str] | None,
+    maximize: bool,
+    minimize: bool,
+    json: bool,
     **options: Any,
 ) -> None:
     """Show a scenario's second-stage decision or, without --scenario, which make up the tail."""

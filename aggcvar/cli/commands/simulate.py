@@ -10,13 +10,12 @@ from contextlib import ExitStack, contextmanager
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
 from rich.text import Text
 
 import aggcvar
-from aggcvar.cli.flags import Json, Verbose, argument
+from aggcvar.cli.flags import argument, flag, json_flag, repeated_flag, switch, verbose_flag
 from aggcvar.cli.layout import largest, print_lines, table, titled, verdict
 from aggcvar.cli.limits import parse_sampled_limit
 from aggcvar.cli.terminal import say, stdout_reserved
@@ -30,61 +29,46 @@ if TYPE_CHECKING:
     from aggcvar.simulation import Progress, Result
 
 
-def _flag(name: str, form: str | None, text: str, group: str | None = None) -> Any:
-    return typer.Option(name, metavar=form, help=text, show_default=False, rich_help_panel=group)
-
-
+@argument(
+    "loss",
+    "MODULE:FUNCTION",
+    "A function of (x, rng, n) that returns n losses. MODULE may be a .py file.",
+)
+@repeated_flag(
+    "--bounds", "LOW,HIGH", "Once for each variable, or once with --size.", required=True
+)
+@flag("--size", "D", "Repeat the bounds for D variables.", int)
+@flag(
+    "--method", "NAME", "gass-arl (the default), gass, spco, spco-crn, fdco, monte-carlo or smooth."
+)
+@flag("--level", "P", "CVaR's level; 0.95 by default.", float)
+@flag("--tail", "P", "1 − level.", float)
+@flag("--budget", "N", "The most losses to draw; 1e6 by default.", float, group="Solving")
+@flag("--seed", "N", "0 by default.", int)
+@flag("--x0", "X,...", "The start; the centre by default.")
+@repeated_flag("--constraint", "ROW", "A coefficient for each variable, as in '1,2 >= 200'.")
+@repeated_flag(
+    "--limit",
+    "KEY=VALUE,...",
+    "Cap another CVaR. The keys are loss (MODULE:FUNCTION), at_most, and level or tail.",
+)
+@flag("--mean-weight", "W", "The mean's share of the objective.", float)
+@switch("--maximize", "The function returns profits.")
+@switch("--vectorized", "The function takes many points at once.")
+@flag("--options", "JSON", "The method's own constants, as an object.")
+@json_flag
+@verbose_flag
 def simulate(
-    loss: Annotated[
-        str,
-        argument(
-            "MODULE:FUNCTION",
-            "A function of (x, rng, n) that returns n losses. MODULE may be a .py file.",
-        ),
-    ],
-    bounds: Annotated[
-        list[str], _flag("--bounds", "LOW,HIGH", "Once for each variable, or once with --size.")
-    ],
-    size: Annotated[int | None, _flag("--size", "D", "Repeat the bounds for D variables.")] = None,
-    method: Annotated[
-        str | None,
-        _flag(
-            "--method",
-            "NAME",
-            "gass-arl (the default), gass, spco, spco-crn, fdco, monte-carlo or smooth.",
-        ),
-    ] = None,
-    level: Annotated[float | None, _flag("--level", "P", "CVaR's level; 0.95 by default.")] = None,
-    tail: Annotated[float | None, _flag("--tail", "P", "1 − level.")] = None,
-    budget: Annotated[
-        float | None, _flag("--budget", "N", "The most losses to draw; 1e6 by default.", "Solving")
-    ] = None,
-    seed: Annotated[int | None, _flag("--seed", "N", "0 by default.")] = None,
-    x0: Annotated[str | None, _flag("--x0", "X,...", "The start; the centre by default.")] = None,
-    constraint: Annotated[
-        list[str] | None,
-        _flag("--constraint", "ROW", "A coefficient for each variable, as in '1,2 >= 200'."),
-    ] = None,
-    limit: Annotated[
-        list[str] | None,
-        _flag(
-            "--limit",
-            "KEY=VALUE,...",
-            "Cap another CVaR. The keys are loss (MODULE:FUNCTION), at_most, and level or tail.",
-        ),
-    ] = None,
-    mean_weight: Annotated[
-        float | None, _flag("--mean-weight", "W", "The mean's share of the objective.")
-    ] = None,
-    maximize: Annotated[bool, _flag("--maximize", None, "The function returns profits.")] = False,
-    vectorized: Annotated[
-        bool, _flag("--vectorized", None, "The function takes many points at once.")
-    ] = False,
-    options: Annotated[
-        str | None, _flag("--options", "JSON", "The method's own constants, as an object.")
-    ] = None,
-    json: Json = False,
-    verbose: Verbose = False,
+    loss: str,
+    bounds: list[str],
+    size: int | None,
+    x0: str | None,
+    constraint: list[str] | None,
+    limit: list[str] | None,
+    options: str | None,
+    json: bool,
+    verbose: bool,
+    **settings: Any,
 ) -> None:
     """Minimise the CVaR of a nonlinear or black-box loss, by sampling it.
 
@@ -92,16 +76,9 @@ def simulate(
     """
     pairs = _read_bounds(bounds, size)
     given: dict[str, Any] = {
-        "method": method,
-        "level": level,
-        "tail": tail,
-        "budget": budget,
-        "seed": seed,
+        **settings,
         "x0": None if x0 is None else _numbers(x0, "--x0"),
         "constraints": [_read_constraint(text, len(pairs)) for text in constraint or ()],
-        "mean_weight": mean_weight,
-        "maximize": maximize,
-        "vectorized": vectorized,
         "options": None if options is None else _read_options(options),
         "callback": _log if verbose else None,
     }
@@ -119,7 +96,7 @@ def simulate(
     else:
         print_lines(list(_summarise(result)))
     if result.status not in ("converged", "budget_spent"):
-        raise typer.Exit(1)
+        sys.exit(1)
 
 
 def _numbers(text: str, flag: str) -> list[float]:

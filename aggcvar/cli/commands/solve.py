@@ -2,77 +2,67 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Any
 
 import aggcvar
 from aggcvar.cli.flags import (
-    FirstStage,
-    Json,
-    Maximize,
-    Minimize,
-    Model,
-    Output,
-    Points,
-    Server,
-    Verbose,
     flag,
+    model_argument,
+    model_flags,
     option_flags,
     read_program,
     read_sample,
+    repeated_flag,
     sense,
     settle_levels,
+    solving_flags,
 )
 from aggcvar.cli.limits import parse_limit
 from aggcvar.cli.output import check_files, deliver
 from aggcvar.cli.progress import watching
-from aggcvar.cli.report import Report, ReportFile, reporting
+from aggcvar.cli.report import Report, reporting
 from aggcvar.cli.summary import summarise, summarise_frontier
 from aggcvar.errors import InputError, InputWarning
 from aggcvar.limit import Limit
 from aggcvar.options import Options
 
 
+@model_argument
+@flag(
+    "--scenarios count",
+    "N",
+    "Draw this many scenarios, such as 1e7, by perturbing the model's costs or from a stoch file; "
+    "or 'auto', for as many as --accuracy takes.",
+)
+@flag(
+    "--scenario-file",
+    "FILE",
+    "A table with a row of costs for each scenario; or, with --scenarios, "
+    "a .toml distribution to draw from.",
+)
+@repeated_flag(
+    "--limit limit_texts",
+    "KEY=VALUE,...",
+    "Cap a CVaR, as in at_most=250,level=0.99,file=co2.csv; without a file, that of the model's "
+    "own cost. Other keys: at_least, tail, scenarios, distribution. May be repeated.",
+)
+@model_flags
+@solving_flags
 @option_flags(Options)
 def solve(
-    model: Model,
-    count: Annotated[
-        str | None,
-        flag(
-            "--scenarios",
-            "N",
-            "Draw this many scenarios, such as 1e7, by perturbing the model's costs or from a "
-            "stoch file; "
-            "or 'auto', for as many as --accuracy takes.",
-        ),
-    ] = None,
-    scenario_file: Annotated[
-        str | None,
-        flag(
-            "--scenario-file",
-            "FILE",
-            "A table with a row of costs for each scenario; or, with --scenarios, "
-            "a .toml distribution to draw from.",
-        ),
-    ] = None,
-    limit_texts: Annotated[
-        list[str] | None,
-        flag(
-            "--limit",
-            "KEY=VALUE,...",
-            "Cap a CVaR, as in at_most=250,level=0.99,file=co2.csv; without a file, that "
-            "of the model's own cost. Other keys: at_least, tail, scenarios, distribution. "
-            "May be repeated.",
-        ),
-    ] = None,
-    first_stage: FirstStage = None,
-    maximize: Maximize = False,
-    minimize: Minimize = False,
-    points: Points = None,
-    json: Json = False,
-    output: Output = None,
-    report_file: ReportFile = None,
-    verbose: Verbose = False,
-    server: Server = None,
+    model: str,
+    count: str | None,
+    scenario_file: str | None,
+    limit_texts: list[str] | None,
+    first_stage: list[str] | None,
+    maximize: bool,
+    minimize: bool,
+    points: int | None,
+    json: bool,
+    output: str | None,
+    report_file: str | None,
+    verbose: bool,
+    server: str | None,
     **options: Any,
 ) -> None:
     """Find the decision whose worst outcomes are best: the least CVaR of the model's cost."""
