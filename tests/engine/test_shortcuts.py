@@ -15,6 +15,7 @@ from aggcvar.engine.profile import Window
 from aggcvar.scenarios import fringe
 from aggcvar.scenarios.multipliers import Multiplier
 from aggcvar.scenarios.perturbed import PerturbedCosts
+from perf.portfolio_problems import stock_returns
 
 LAWS = ["uniform(-1, 2)", "normal", "lognormal(1, 2)", "mixture", "mixture(sd=0, spike_mean=0)"]
 SIZE = 300_003
@@ -179,6 +180,13 @@ def test_a_sample_in_between_spares_a_cramped_band_its_failures(monkeypatch):
     assert passes() < 4
     monkeypatch.setattr(method, "within_room", lambda size, target, load: target)
     assert passes() > 4
+
+
+def test_a_heavy_tailed_table_with_many_free_weights_is_scanned_and_checked_once():
+    for seed in range(3):
+        result = aggcvar.solve(spread(100), -stock_returns(50_000, 100, seed))
+        assert result.status == "optimal"
+        assert result.passes < 2.5
 
 
 def test_the_first_new_centre_takes_no_pass_of_its_own(monkeypatch):

@@ -32,6 +32,8 @@ from aggcvar.scenarios.source import Source
 _FEW = 300
 """So many scenarios take one master less time than aggregating them takes several."""
 _MANY_COSTS = 250
+_MANY_FREE = 16
+"""Directions. With more, some of a table's wilder rows cross a narrowed band as a rule."""
 _FEWEST_IN_TAIL = 5
 """Scenarios, for a sample to say where VaR lies in the next."""
 
@@ -170,7 +172,8 @@ def _share(run: Run, answer: Answer, k: int, is_final: bool) -> float:
     """Risk `k`'s `half_width` after `answer`."""
     band, gain = answer.bands[k], answer.gains[k] if is_final else 0.0
     share = half_width(band.tail, band.sample.size, answer.freedom, gain)
-    if is_quick(run.problem, run.master.kind):
+    would_miss = answer.freedom > _MANY_FREE and not (band.sample.independent or run.problem.limits)
+    if is_quick(run.problem, run.master.kind) and not would_miss:
         share = narrowed(share)
     # A limit's own sampling error moves `x` along the frontier.
     return 1.5 * share if run.problem.limits else share
