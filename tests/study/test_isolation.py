@@ -1,5 +1,6 @@
 """Whatever a run does to its process, the sweep records it and goes on."""
 
+import mmap
 import os
 import signal
 
@@ -48,5 +49,6 @@ def test_the_memory_cap_holds(task):
 
 
 def test_peak_memory_is_the_task_s_own():
-    large = outcome(lambda: {"sum": np.ones(25_000_000).sum()})
+    # New pages, since an array might get some that the parent has freed, and still holds.
+    large = outcome(lambda: {"none": np.frombuffer(mmap.mmap(-1, 200_000_000)).fill(1)})
     assert large["peak_mb"] - outcome(dict)["peak_mb"] == pytest.approx(200, abs=20)
