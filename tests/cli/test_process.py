@@ -51,9 +51,7 @@ def test_starting_loads_no_heavy_library(arguments):
 
 def test_the_main_job_loads_only_what_it_needs(power):
     job = "from aggcvar.cli import main; main('solve power.mps --scenarios 1e4'.split())"
-    # Older SciPys load `linalg` with `sparse`, which we cannot help.
-    start = "import sys, scipy.sparse; before = set(sys.modules)"
-    command = [sys.executable, "-c", f"{start}; {job}; print(*sys.modules.keys() - before)"]
+    command = [sys.executable, "-c", f"{job}; import sys; print(*sys.modules)"]
     loaded = set(subprocess.run(command, check=True, **PIPES).stdout.splitlines()[-1].split())
     assert "aggcvar.engine.driver" in loaded
     ours = "io.tables.reading io.models.lp distributions.file validation portfolio service plots"

@@ -249,8 +249,7 @@ def test_blas_threads_change_no_bit_and_are_given_back():
     for threads in (1, 2):
         with threadpool_limits(threads):
             before = threadpool_info()
-            pools = [each for each in before if each.get("threading_layer") != "disabled"]  # SCS's
-            assert {each["num_threads"] for each in pools} == {threads}
+            assert {each["num_threads"] for each in before} == {threads}
             found.append(portfolio.optimize(returns, bounds=(-0.05, 0.05), threads=threads).weights)
             assert threadpool_info()[: len(before)] == before
     assert (found[0] == found[1]).all()
